@@ -1,0 +1,56 @@
+"""Turn scanned, georeferenced map sheets into vector layers."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from contourvec.errors import ContourvecError
+from contourvec.version import __version__
+
+if TYPE_CHECKING:
+    from contourvec.graph import skeleton_to_graph
+    from contourvec.ink.boundaries import trace_boundaries
+    from contourvec.ink.morphology import denoise
+    from contourvec.pipeline import vectorize
+    from contourvec.plans import find_strokes
+    from contourvec.result import Result
+    from contourvec.scoring import is_perfectly_8_connected, similarity
+    from contourvec.thinning import connection_values, thin
+
+__all__ = [
+    "ContourvecError",
+    "Result",
+    "__version__",
+    "connection_values",
+    "denoise",
+    "find_strokes",
+    "is_perfectly_8_connected",
+    "similarity",
+    "skeleton_to_graph",
+    "thin",
+    "trace_boundaries",
+    "vectorize",
+]
+
+# Names load on first use, so that `contourvec --help` imports nothing heavy.
+_HOMES = {
+    "Result": "result",
+    "connection_values": "thinning",
+    "denoise": "ink.morphology",
+    "find_strokes": "plans",
+    "is_perfectly_8_connected": "scoring",
+    "similarity": "scoring",
+    "skeleton_to_graph": "graph",
+    "thin": "thinning",
+    "trace_boundaries": "ink.boundaries",
+    "vectorize": "pipeline",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'contourvec' has no attribute {name!r}")
+    return getattr(import_module(f"contourvec.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The line layer: which pixels of a sheet are the lines that we want."""

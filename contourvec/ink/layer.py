@@ -1,0 +1,22 @@
+"""The line layer, as every way of finding it hands it on."""
+
+from dataclasses import dataclass, field
+
+from contourvec.arrays import Bytes, Mask
+
+
+@dataclass(frozen=True)
+class LineLayer:
+    """The wanted lines on a grid `scale` times as fine as the sheet's.
+
+    Element [r, c] lies at ((c + 0.5) / scale, (r + 0.5) / scale) in sheet pixels.
+    """
+
+    mask: Mask
+    strength: Bytes
+    """Smooth across a line and highest on its centre: vertices slide to its crest."""
+    line_width_px: float
+    """The typical width of the mask's lines, on this grid."""
+    scale: float = 1.0
+    hints: dict[str, Bytes] = field(default_factory=dict)
+    """What else the network saw, by name, on a grid half as fine as this one."""
