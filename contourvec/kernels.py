@@ -1,13 +1,63 @@
-"""Compiled kernels: numba, cached, without the GIL."""
+"""Compiled kernels: numba, cached, without the GIL.
 
+Kernels run on plain Python threads. Numba's own `parallel=True` takes far longer to compile,
+and some of its threading layers abort after a fork or when two threads call a kernel at once.
+"""
+
+import logging
+import os
+import stat
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+log = logging.getLogger(__name__)
+
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use, and keep the machine code for later runs."""
-    return cast(Function, numba.njit(cache=True, nogil=True)(function))
+    """Compile `function` on first use, and keep the machine code for later runs.
+
+    The code is kept in the first writable place of: NUMBA_CACHE_DIR, the package, the user's cache folder,
+    a private temporary folder. Numba notices edits only in the kernel's own file.
+    """
+    compiled = numba.njit(nogil=True)(function)
+    if hasattr(compiled, "enable_caching"):  # NUMBA_DISABLE_JIT gives the function back as it is
+        _enable_caching(compiled)
+    return cast(Function, compiled)
+
+
+def thread_count() -> int:
+    """The cores that this process may use, or fewer if NUMBA_NUM_THREADS says so."""
+    return int(vars(numba.config)["NUMBA_NUM_THREADS"])
+
+
+def _enable_caching(compiled: Any) -> None:
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # none of numba's own places is writable
+        settings = vars(numba.config)
+        before = settings["CACHE_DIR"]
+        try:
+            settings["CACHE_DIR"] = str(_private_temporary_folder())
+            compiled.enable_caching()
+        except (OSError, RuntimeError) as error:
+            log.info("%s will be compiled on every run; set NUMBA_CACHE_DIR (%s)", compiled.__name__, error)
+        finally:
+            settings["CACHE_DIR"] = before
+
+
+def _private_temporary_folder() -> Path:
+    """Cached code gets executed, so nobody else may be able to write here."""
+    if not hasattr(os, "getuid"):  # on Windows each user has their own temporary folder
+        return Path(tempfile.gettempdir(), "contourvec-kernels")
+    folder = Path(tempfile.gettempdir(), f"contourvec-kernels-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o022:
+        raise PermissionError(f"{folder} is open to other users")
+    return folder
