@@ -1,0 +1,69 @@
+"""What the networks see of a sheet: optical densities, set against its paper and its contour ink."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from contourvec.arrays import Array, Bytes, Mask
+from contourvec.kernels import kernel
+
+CHANNELS = 6
+# The offset keeps the noise in dark pixels from being magnified by the logarithm.
+DENSITY = -np.log(np.arange(256, dtype=np.float32) + 30)
+# Darkness, blue against red, and green against both.
+OPPONENTS = np.array([[1 / 3, 1 / 3, 1 / 3], [-1, 0, 1], [-0.5, 1, -0.5]], np.float32)
+FEWEST_INK_PIXELS = 30
+BACKGROUND_PX = 9  # wider than any contour at the working scale
+
+
+@dataclass(frozen=True)
+class InkProfile:
+    paper: tuple[int, int, int]
+    hue: tuple[float, float] | None = None
+    """The contour ink's two colour opponents per unit of darkness, once known."""
+    contrast: float = 0.25
+
+
+def measure_paper(rgb: Bytes) -> InkProfile:
+    red, green, blue = np.percentile(rgb.reshape(-1, 3)[::7], 85, axis=0).astype(int)
+    return InkProfile((int(red), int(green), int(blue)))
+
+
+def measure_ink(rgb: Bytes, on_contour: Mask, paper: InkProfile) -> InkProfile:
+    """Add the contour ink to the profile, from pixels that are known to lie on contours."""
+    density = DENSITY[rgb]
+    background = ndimage.uniform_filter(density, (BACKGROUND_PX, BACKGROUND_PX, 1))
+    opponents = (density[on_contour] - background[on_contour]) @ OPPONENTS.T
+    opponents = opponents[opponents[:, 0] > 0.02]
+    if len(opponents) < FEWEST_INK_PIXELS:
+        return paper
+    first, second = np.median(opponents[:, 1:] / opponents[:, :1], axis=0)
+    return InkProfile(paper.paper, (float(first), float(second)), float(np.median(opponents[:, 0])))
+
+
+def features(rgb: Bytes, ink: InkProfile) -> Array:
+    """(CHANNELS, rows, cols): the opponents, how far each colour is from the contour ink's, and whether that is known."""
+    mix = np.zeros((CHANNELS, 3), np.float32)
+    mix[:3] = OPPONENTS * [[2], [2], [4]]
+    if ink.hue is not None:
+        mix[3:5] = (OPPONENTS[1:] - np.outer(ink.hue, OPPONENTS[0])) * [[3], [5]]
+        mix *= (0.25 / max(ink.contrast, 0.05)) ** 0.7  # faded sheets come out nearly like fresh ones
+    offset = -mix @ DENSITY[list(ink.paper)]
+    offset[5] = 0.5 * (ink.hue is not None)
+    mixed = np.empty((CHANNELS, *rgb.shape[:2]), np.float32)
+    _mix(np.ascontiguousarray(rgb), DENSITY, mix, offset, mixed)
+    return mixed
+
+
+@kernel
+def _mix(rgb: Bytes, density: Array, mix: Array, offset: Array, mixed: Array) -> None:
+    bands = np.empty((3, rgb.shape[1]), np.float32)
+    for row in range(rgb.shape[0]):
+        for col in range(rgb.shape[1]):
+            for band in range(3):
+                bands[band, col] = density[rgb[row, col, band]]
+        for channel in range(len(mix)):
+            red, green, blue, base = mix[channel, 0], mix[channel, 1], mix[channel, 2], offset[channel]
+            for col in range(rgb.shape[1]):
+                mixed[channel, row, col] = base + red * bands[0, col] + green * bands[1, col] + blue * bands[2, col]

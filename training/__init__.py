@@ -1,0 +1,1 @@
+"""Generated sheets, and the training of the networks on them."""

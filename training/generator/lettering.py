@@ -1,0 +1,135 @@
+"""Text as images in plate cells: from the machine's fonts, or drawn with a pen."""
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+from PIL import Image, ImageDraw, ImageFont
+from scipy.interpolate import make_interp_spline
+
+from contourvec.arrays import Array
+from training.generator.plate import FINE
+from training.generator.style import between, chance
+
+FONT_FOLDERS = ("/usr/share/fonts", "/usr/share/texmf/fonts", "/Library/Fonts", "C:/Windows/Fonts")
+NOT_LETTERS = ("symbol", "d050", "math", "initials", "keyboard", "_k", "_i.", "thin", "hairline", "emoji", "dingbat")
+PEN = "pen"
+BUILT_IN = "built-in"
+EM = 56  # glyphs are drawn once at this size, and scaled
+
+# Each digit's forms, as strokes through points on a 10 x 10 box with y down.
+PEN_FORMS = {
+    "0": ["5,0 1,2 0,5 1,8 5,10 9,8 10,5 9,2 5,0", "5,0 1,1 0,5 1,9 5,10 9,9 10,5 9,1 5,0"],
+    "1": ["5,0 5,10", "2,3 6,0|6,0 6,10", "2,2 5,0|5,0 5,10|2,10 8,10"],
+    "2": ["1,2 5,0 9,2 7,5 2,8 0,10|0,10 10,10", "2,4 1,2 5,0 9,2 7,5 2,7 0,10|0,10 3,9 7,10 10,8"],
+    "3": ["1,1 5,0 9,2 4,4.5|4,4.5 9,6 9,9 4,10 0,8", "1,0 9,0|9,0 4,4|4,4 9,5.5 9,9 4,10 0,8"],
+    "4": ["7,0 0,7|0,7 10,7|7,0 7,10", "4,0 0,7|0,7 10,7|7,4 7,10"],
+    "5": ["9,0 2,0|2,0 1,4.5|1,4.5 5,3.5 10,6 8,9.3 4,10 0,8.5"],
+    "6": ["9,1 5,0 1,3 0,7 5,10 10,7 5,4 0,7", "7,0 2,3.5 0,7 5,10 10,7 5,4 1,5.5"],
+    "7": ["0,0 10,0|10,0 3,10", "0,2 0,0|0,0 10,0|10,0 6,5 4,10"],
+    "8": ["5,4.5 1,2 5,0 9,2 5,4.5|5,4.5 0,7.5 5,10 10,7.5 5,4.5"],
+    "9": ["1,9 5,10 9,7 10,3 5,0 0,3 5,6 10,3", "3,10 8,6.5 10,3 5,0 0,3 5,6 9,4.5"],
+    "-": ["1,5.5 9,5.5"],
+    ".": ["5,9.6 5,10"],
+    ",": ["5,9.5 4,11.5"],
+    "'": ["5,-1 4,2"],
+}
+
+
+@dataclass(frozen=True)
+class Hand:
+    """One way of lettering."""
+
+    font: str = BUILT_IN
+    stretch: float = 1.0
+    slant: float = 0.0
+    tracking: float = 0.0
+    weight: float = 0.1
+    """The pen's width, as a share of the height."""
+    forms: int = 0
+
+
+@cache
+def fonts() -> list[list[str]]:
+    """The machine's text fonts, by folder, so that a large family does not crowd out a small one."""
+    families: dict[Path, list[str]] = {}
+    for folder in FONT_FOLDERS:
+        for path in sorted(Path(folder).rglob("*.[ot]tf")):
+            if not any(word in path.name.lower() for word in NOT_LETTERS) and _has_digits(str(path)):
+                families.setdefault(path.parent, []).append(str(path))
+    return list(families.values()) or [[BUILT_IN]]
+
+
+def _has_digits(font: str) -> bool:
+    return len({_glyph(font, digit).tobytes() for digit in "0123456789"}) == 10
+
+
+def random_hand(rng: Generator, *, digits_only: bool = False) -> Hand:
+    weights = np.sqrt([len(family) for family in fonts()])
+    family = fonts()[rng.choice(len(weights), p=weights / weights.sum())]
+    font = PEN if digits_only and chance(rng, 0.25) else family[rng.integers(len(family))]
+    sloped = chance(rng, 0.6 if font == PEN else 0.3)
+    return Hand(
+        font=font,
+        stretch=between(rng, 0.75, 1.25) if chance(rng, 0.7) else rng.uniform(1.2, 1.8),
+        slant=rng.uniform(0.1, 0.55) if sloped else 0,
+        tracking=rng.uniform(-0.04, 0.08) if chance(rng, 0.7) else rng.uniform(0.08, 0.3),
+        weight=rng.uniform(0.06, 0.17),
+        forms=int(rng.integers(2**30)),
+    )
+
+
+def letter(text: str, hand: Hand, height: float) -> Array:
+    """The text with its digits `height` pixels high, centred in the image."""
+    glyphs = [_pen_glyph(char, hand) if hand.font == PEN else _glyph(hand.font, char) for char in text]
+    zero = _pen_glyph("0", hand) if hand.font == PEN else _glyph(hand.font, "8")
+    rows = np.flatnonzero(zero.any(axis=1))
+    gap = round(hand.tracking * EM)
+    line = np.zeros((2 * EM, sum(glyph.shape[1] + abs(gap) for glyph in glyphs) + 2 * EM), np.uint8)
+    left = EM // 2
+    for glyph in glyphs:
+        area = line[:, left : left + glyph.shape[1]]
+        np.maximum(area, glyph, out=area)
+        left += max(glyph.shape[1] - EM // 2 + gap, 2)
+    if hand.font not in (PEN, BUILT_IN) and hand.weight > 0.11:  # ink spreads, and hairlines with it
+        line = cv2.dilate(line, np.ones((3, 3) if hand.weight > 0.14 else (2, 2), np.uint8))
+    inked = np.flatnonzero(line.any(axis=0))
+    first, last = (inked[0], inked[-1]) if len(inked) else (0, 1)
+    scale = height * FINE / (rows[-1] - rows[0] + 1)
+    shear = scale * np.array([[hand.stretch, -hand.slant], [0, 1]])
+    size = np.array([(last - first + 1) * scale * hand.stretch + hand.slant * height * FINE + 2, 1.7 * height * FINE])
+    move = size / 2 - shear @ ((first + last) / 2, (rows[0] + rows[-1]) / 2)
+    return cv2.warpAffine(line, np.column_stack([shear, move]), tuple(size.astype(int)))
+
+
+@lru_cache(maxsize=64)
+def _face(font: str) -> ImageFont.FreeTypeFont:
+    return ImageFont.load_default(EM) if font == BUILT_IN else ImageFont.truetype(font, EM)
+
+
+@cache
+def _glyph(font: str, char: str) -> Array:
+    """A glyph with a margin of a quarter em on each side."""
+    image = Image.new("L", (int(_face(font).getlength(char)) + EM // 2, 2 * EM))
+    ImageDraw.Draw(image).text((EM // 4, 1.35 * EM), char, 255, _face(font), anchor="ls")
+    return np.asarray(image)
+
+
+@lru_cache(maxsize=64)
+def _pen_glyph(char: str, hand: Hand) -> Array:
+    rng = np.random.default_rng([hand.forms, ord(char)])
+    height = 0.7 * EM
+    width = height * (0.6 if char.isdigit() else 0.3)
+    image = np.zeros((2 * EM, int(width + height * (0.15 + hand.weight)) + EM // 2), np.uint8)
+    for stroke in str(rng.choice(PEN_FORMS[char])).split("|"):
+        points = np.array([point.split(",") for point in stroke.split()], float)
+        points += rng.normal(0, 0.25, points.shape)
+        curve = make_interp_spline(np.linspace(0, 1, len(points)), points, min(3, len(points) - 1))
+        path = curve(np.linspace(0, 1, 40)) * (width / 10, height / 10) + (EM / 4 + 3, 0.65 * EM)
+        cv2.polylines(
+            image, [(path * 16).astype(np.int32)], False, 255, max(1, round(hand.weight * height)), cv2.LINE_AA, 4
+        )
+    return image

@@ -1,0 +1,110 @@
+"""How one sheet is printed and scanned. Lengths are in pixels, colours are RGB from 0 to 1."""
+
+import colorsys
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+Colour = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Style:
+    """The defaults are a clean, modern colour sheet."""
+
+    paper: Colour = (0.97, 0.95, 0.89)
+    ink: Colour = (0.66, 0.38, 0.2)
+    black: Colour = (0.13, 0.12, 0.12)
+    one_ink: bool = False
+    width: float = 1.7
+    index_width: float = 3.0
+    index_every: int = 5
+    spacing: float = 16.0
+    """The median distance between contours."""
+    roughness: float = 0.35
+    interval: float = 20.0
+    base: float = 400.0
+    """The height of the lowest ground."""
+    dashed_share: float = 0.0
+    """The share of ordinary contours that are dashed or dotted."""
+    supplementary: bool = False
+    tick_every: float = 0.0
+    """The distance between slope ticks along a contour; 0 for none."""
+    depression_ticks: bool = True
+    label_every: float = 500.0
+    """The distance between labels along an index contour; 0 for none."""
+    label_height: float = 12.0
+    plain_labels: bool = True
+    """True heights, in one built-in font, in gaps. Otherwise anything that a series might print."""
+    clutter: float = 0.6
+    odd_clutter: bool = False
+    """Adds what is easily taken for a contour: hachures, gullies, red roads, collars."""
+    shading: float = 0.0
+    stains: float = 0.03
+    wear: float = 0.0
+    blur: float = 0.6
+    noise: float = 0.008
+    coarseness: float = 1.0
+    """Scanned this many times coarser, then enlarged."""
+    storage: str = "full"
+    """full, jpeg, grey, palette or bilevel"""
+
+
+def between(rng: Generator, low: float, high: float) -> float:
+    """A random number, even on a logarithmic scale."""
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def chance(rng: Generator, probability: float) -> bool:
+    return bool(rng.random() < probability)
+
+
+def hue(
+    rng: Generator, degrees: tuple[float, float], saturation: tuple[float, float], value: tuple[float, float]
+) -> Colour:
+    return colorsys.hsv_to_rgb(rng.uniform(*degrees) / 360 % 1, rng.uniform(*saturation), rng.uniform(*value))
+
+
+def random_style(rng: Generator) -> Style:
+    """Any series, in any state."""
+    storage = str(rng.choice(["full", "jpeg", "grey", "palette", "bilevel"], p=[0.26, 0.5, 0.09, 0.08, 0.07]))
+    one_ink = storage == "bilevel" or chance(rng, 0.04)
+    black = (
+        hue(rng, (0, 360), (0, 0.3), (0.03, 0.38)) if chance(rng, 0.8) else hue(rng, (200, 240), (0.3, 0.8), (0.1, 0.3))
+    )
+    ink = hue(rng, (8, 36), (0.45, 0.95), (0.42, 0.9))
+    if chance(rng, 0.07):
+        ink = hue(rng, (-8, 10), (0.5, 0.85), (0.7, 0.95))
+    if one_ink or chance(rng, 0.07):
+        ink = black if one_ink or chance(rng, 0.5) else hue(rng, (10, 50), (0, 0.3), (0.25, 0.55))
+    coarseness = rng.uniform(1.2, 2.1) if chance(rng, 0.35) else 1.0
+    width = max(between(rng, 1.0, 3.3), coarseness * (1.1 if storage in ("palette", "bilevel") else 0.7))
+    spacing = max(between(rng, 6, 26) if chance(rng, 0.78) else between(rng, 26, 130), 2.9 * width, 3.8 * coarseness)
+    return Style(
+        paper=hue(rng, (28, 65), (0, 0.2 if chance(rng, 0.85) else 0.4), (0.78, 1)),
+        ink=ink,
+        black=black,
+        one_ink=one_ink,
+        width=width,
+        index_width=width * (rng.uniform(1.4, 2.3) if chance(rng, 0.9) else 1),
+        index_every=int(rng.choice([4, 5, 5])),
+        spacing=spacing,
+        roughness=rng.uniform(0, 1),
+        dashed_share=float(rng.choice([0, 0.3, 1], p=[0.89, 0.05, 0.06])),
+        supplementary=chance(rng, 0.35),
+        tick_every=between(rng, 150, 900) if chance(rng, 0.3) else 0,
+        depression_ticks=chance(rng, 0.6),
+        label_every=between(rng, 130, 600),
+        label_height=max(between(rng, 8, 22), 6.5 * coarseness, 4.2 * width),
+        plain_labels=False,
+        clutter=rng.uniform(0.4, 1.6) if chance(rng, 0.72 if one_ink else 0.96) else 0,
+        odd_clutter=chance(rng, 0.75),
+        shading=rng.uniform(0.1, 0.5) if chance(rng, 0.25) else 0,
+        stains=between(rng, 0.01, 0.2),
+        wear=rng.uniform(0, 1) if chance(rng, 0.6) else 0,
+        blur=rng.uniform(0.25, 0.75) if chance(rng, 0.8) else rng.uniform(0.75, 1.2),
+        noise=between(rng, 0.003, 0.04),
+        coarseness=coarseness,
+        storage=storage,
+    )

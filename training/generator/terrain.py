@@ -1,0 +1,77 @@
+"""Ground to print: made up, or cut from an elevation model."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import cv2
+import numpy as np
+import rasterio
+from numpy.random import Generator
+
+from contourvec.arrays import Array
+from training.generator.plate import noise, rotation, wander
+from training.generator.style import Style, between, chance
+
+
+def read_models(folder: Path | None) -> list[Array]:
+    """Every GeoTIFF in the folder, with NaN where it has no data."""
+    models = []
+    for path in sorted(folder.glob("*.tif")) if folder else []:
+        with rasterio.open(path) as source:
+            models.append(source.read(1, masked=True).astype(np.float32).filled(np.nan))
+    return models
+
+
+def make_terrain(rng: Generator, size: int, style: Style, models: Sequence[Array]) -> tuple[Array, list[Array]]:
+    """Heights whose contours lie `style.spacing` apart, and the streams that cut them."""
+    ground = _cut_from(rng, size, models) if len(models) and chance(rng, 0.4) else None
+    if ground is None:
+        ground = _made_up(rng, size, style)
+    ground = ground / _median_slope(ground)
+    streams = [
+        wander(rng, size, rng.uniform(0.2, 0.7), between(rng, 6, 50), size * rng.uniform(0.4, 2))
+        for _ in range(rng.poisson(size / 300))
+    ]
+    if streams and chance(rng, 0.7):
+        banks = np.full((size, size), 255, np.uint8)
+        cv2.polylines(banks, [(stream - 0.5).round().astype(np.int32) for stream in streams], False, 0)
+        away = cv2.GaussianBlur(cv2.distanceTransform(banks, cv2.DIST_L2, cv2.DIST_MASK_PRECISE), (0, 0), 1.3)
+        valley_width = between(rng, 6, 40)
+        ground = ground - valley_width * rng.uniform(0.5, 1.8) * np.exp(-away / valley_width)
+    ground = ground * (style.interval / style.spacing / _median_slope(ground))
+    return ground - ground.min() + style.base + rng.uniform(0, style.interval), streams
+
+
+def _median_slope(ground: Array) -> float:
+    return float(np.median(np.hypot(*np.gradient(ground[::3, ::3], 3)))) + 1e-9
+
+
+def _made_up(rng: Generator, size: int, style: Style) -> Array:
+    wavelength = between(rng, 90, 260)
+    finest = max(8.0, 32 * (1 - style.roughness) ** 2)
+    creased = rng.uniform(0, 1)
+    ground, height = np.zeros((size, size), np.float32), 1.0
+    while wavelength > finest:
+        layer = noise(rng, size, wavelength)
+        # Folding the noise at zero gives the sharp valleys of eroded ground.
+        ground += height * (1.6 * np.sqrt(layer * layer + 0.01) if chance(rng, creased) else layer)
+        wavelength, height = wavelength / 2, height * (0.25 + 0.2 * style.roughness)
+    ground = cv2.GaussianBlur(ground, (0, 0), 1.2)
+    rows, cols = np.ogrid[:size, :size]
+    tilt = rng.normal(0, 0.8 * _median_slope(ground) * min(1, 500 / size), 2)
+    return ground + (tilt[0] * rows + tilt[1] * cols).astype(np.float32)
+
+
+def _cut_from(rng: Generator, size: int, models: Sequence[Array]) -> Array | None:
+    model = models[rng.integers(len(models))]
+    cell_px = between(rng, 3, 12)
+    cells = int(size / cell_px)
+    turn = rotation(rng.uniform(0, 2 * np.pi)) * rng.uniform(1, 1.6)
+    move = np.column_stack([turn, rng.uniform(0, 1, 2) * model.shape[::-1]])
+    piece = cv2.warpAffine(
+        model, move, (cells, cells), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, borderValue=np.nan
+    )
+    if np.isnan(piece).any() or (np.diff(piece) == 0).mean() > 0.1:  # off the model, or on level water
+        return None
+    enlarged = cv2.resize(piece - piece.mean(), (size, size), interpolation=cv2.INTER_CUBIC)
+    return cv2.GaussianBlur(enlarged, (0, 0), cell_px * rng.uniform(0.3, 0.9))
