@@ -1,0 +1,202 @@
+"""The settings of a run. This module imports nothing heavy, since `--help` reads it."""
+
+import json
+import math
+import os
+import re
+from dataclasses import asdict, dataclass, fields
+from numbers import Real
+from pathlib import Path
+from typing import Any, NoReturn, Self
+
+from contourvec.errors import ContourvecError, OptionError
+
+KINDS = ("contour", "lines", "cadastral", "utility")
+METHODS = (
+    *("wpta4", "weighted", "zhang-suen", "lu-wang", "guo-hall-a1", "guo-hall-a2"),
+    *("holt", "chin", "hilditch", "naccache-shinghal", "jang-chin"),
+)
+DENOISE_ORDERS = ("open-close", "close-open")
+UNITS = ("m", "ft")
+FITS = ("auto", "affine", "poly2", "poly3", "tps")
+
+SETTINGS_FORMAT = 1
+MIN_TILE_PX = 64  # Below this, the margins are nearly all of the work.
+MAX_ELEMENT_PX = 99
+
+Element = int | str | tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What `vectorize` takes. None means that the sheet or the kind of drawing decides."""
+
+    kind: str = "contour"
+    ink: str = "auto"
+    method: str = "wpta4"
+    denoise: str | None = None
+    element: Element = "auto"
+    max_branch_px: int | None = None
+    tolerance_px: float | None = None
+    max_gap_px: float | None = None
+    interval: float | None = None
+    heights: str | None = None
+    unit: str | None = None
+    z: bool = False
+    clip: str | None = None
+    window: tuple[int, int, int, int] | None = None
+    crs: str | None = None
+    to_crs: str | None = None
+    fit: str = "auto"
+    tile_px: int = 1024
+
+    def __post_init__(self) -> None:
+        self._check_choice("kind", KINDS)
+        self._check_choice("method", METHODS)
+        self._check_choice("fit", FITS)
+        self._check_choice("denoise", DENOISE_ORDERS, optional=True)
+        self._check_choice("unit", UNITS, optional=True)
+        self._check_number("interval", least=1e-9, expected="a number above 0")
+        self._check_number("tolerance_px", least=0, expected="a number, 0 or more")
+        self._check_number("max_gap_px", least=0, expected="a number, 0 or more")
+        if self.max_branch_px is not None and not _is_whole(self.max_branch_px, least=1):
+            _refuse("max_branch_px", self.max_branch_px, "a whole number above 0")
+        if not _is_whole(self.tile_px, least=MIN_TILE_PX):
+            _refuse("tile_px", self.tile_px, f"a whole number, {MIN_TILE_PX} or more")
+        if not isinstance(self.z, bool):
+            _refuse("z", self.z, "true or false")
+        tidy = {"ink": _ink(self.ink), "element": _element(self.element), "window": _window(self.window)}
+        tidy |= {name: _path(name, getattr(self, name)) for name in ("heights", "clip")}
+        tidy |= {name: _crs(getattr(self, name)) for name in ("crs", "to_crs")}
+        for name, value in tidy.items():
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def of(cls, settings: dict[str, Any]) -> Self:
+        """Options from a mapping, with a plain error for a name that is not one."""
+        names = [field.name for field in fields(cls)]
+        for name in settings:
+            if name not in names:
+                raise OptionError(f"there is no setting {name!r}; the settings are {', '.join(names)}")
+        return cls(**settings)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a settings file. The paths in it are relative to its folder."""
+        from contourvec.sheet.text import read_text
+
+        try:
+            saved = json.loads(read_text(path))
+        except (ValueError, RecursionError) as error:
+            raise ContourvecError(f"{path}: not a settings file, which is JSON: {error}") from error
+        if not isinstance(saved, dict) or not isinstance(saved.get("settings"), dict):
+            raise ContourvecError(f'{path}: not a settings file: it has no "settings"')
+        if saved.get("format", SETTINGS_FORMAT) != SETTINGS_FORMAT:
+            raise ContourvecError(f"{path}: settings of format {saved['format']!r} need a newer contourvec")
+        settings = saved["settings"]
+        for name in ("heights", "clip"):
+            if isinstance(settings.get(name), str):
+                settings[name] = os.path.normpath(_folder_of(path) / settings[name])
+        try:
+            return cls.of(settings)
+        except OptionError as error:
+            raise ContourvecError(f"{path}: {error}") from error
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a settings file that `load` reads."""
+        from contourvec.export.staging import write_whole
+
+        settings = asdict(self)
+        for name in ("heights", "clip"):
+            if settings[name] is not None:
+                settings[name] = _relative(settings[name], _folder_of(path))
+        text = json.dumps({"format": SETTINGS_FORMAT, "settings": settings}, indent=2)
+        write_whole(path, f"{text}\n".encode())
+
+    def _check_choice(self, name: str, choices: tuple[str, ...], *, optional: bool = False) -> None:
+        value = getattr(self, name)
+        if value not in choices and not (optional and value is None):
+            _refuse(name, value, "one of " + ", ".join(choices))
+
+    def _check_number(self, name: str, *, least: float, expected: str) -> None:
+        value = getattr(self, name)
+        if value is None:
+            return
+        if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) < math.inf:
+            _refuse(name, value, expected)
+        object.__setattr__(self, name, float(value))
+
+
+def _refuse(name: str, value: object, expected: str) -> NoReturn:
+    raise OptionError(f"{name} must be {expected}, not {value!r}")
+
+
+def _is_whole(value: object, *, least: int) -> bool:
+    return isinstance(value, int) and not isinstance(value, bool) and value >= least
+
+
+def _ink(value: object) -> str:
+    text = str(value).strip().lower()
+    if text in ("auto", "colour", "color"):
+        return text.replace("color", "colour")
+    if not re.fullmatch("#?[0-9a-f]{6}", text):
+        _refuse("ink", value, "auto, colour or #RRGGBB")
+    return "#" + text[-6:]
+
+
+def _element(value: Any) -> Element:
+    """A size, "auto", or rows of 0 and 1, which text gives as "010,111,010"."""
+    expected = f"auto, a size from 1 to {MAX_ELEMENT_PX}, or rows of 0 and 1 such as 010,111,010"
+    given = value
+    if isinstance(value, str):
+        if value == "auto":
+            return value
+        value = int(value) if re.fullmatch("[0-9]{1,2}", value) else value.split(",")
+    if _is_whole(value, least=1) and value <= MAX_ELEMENT_PX:
+        return int(value)
+    try:
+        rows = tuple(tuple(int(cell) for cell in row) for row in value)
+    except (TypeError, ValueError):
+        _refuse("element", given, expected)
+    if len({len(row) for row in rows}) != 1 or {cell for row in rows for cell in row} not in ({1}, {0, 1}):
+        _refuse("element", given, expected)
+    return rows
+
+
+def _window(value: Any) -> tuple[int, int, int, int] | None:
+    if value is None:
+        return None
+    expected = "four whole numbers of pixels: left, top, width, height"
+    try:
+        parts = re.split(r"[,\s]+", value.strip()) if isinstance(value, str) else value
+        left, top, width, height = (int(str(part)) for part in parts)
+    except (TypeError, ValueError):
+        _refuse("window", value, expected)
+    if min(left, top) < 0 or min(width, height) < 1:
+        _refuse("window", value, expected)
+    return left, top, width, height
+
+
+def _path(name: str, value: Any) -> str | None:
+    if value is not None and not isinstance(value, str | os.PathLike):
+        _refuse(name, value, "a path")
+    return None if value is None else str(value)
+
+
+def _crs(value: Any) -> str | None:
+    if isinstance(value, int):
+        return f"EPSG:{value}"
+    if hasattr(value, "to_wkt"):
+        return str(value.to_wkt())
+    return None if value is None else str(value)
+
+
+def _folder_of(path: str | os.PathLike[str]) -> Path:
+    return Path(path).absolute().parent
+
+
+def _relative(path: str, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # On another Windows drive.
+        return str(Path(path).absolute())
