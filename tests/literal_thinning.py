@@ -55,3 +55,97 @@ def wpta4(mask, pre_pass):
                 ink -= {q for q in ink if stored[q] == k and not (p := ring(ink, q))[side] and not protected(p)}
         if len(ink) == len(stored):
             return image(ink, mask.shape)
+
+
+def repeat(mask, *passes):
+    """Each pass takes the ink and gives the pixels to delete."""
+    ink = pixels(mask)
+    while True:
+        before = len(ink)
+        for doomed in passes:
+            ink -= doomed(ink)
+        if len(ink) == before:
+            return image(ink, mask.shape)
+
+
+def is_edge(ink, q, fewest=2):
+    p = ring(ink, q)
+    return q in ink and fewest <= sum(p) <= 6 and sum(not p[i] and p[(i + 1) % 8] for i in range(8)) == 1
+
+
+def lu_wang(mask):
+    def unless(*triples):
+        return lambda ink: {
+            q for q in ink if is_edge(ink, q, 3) and not any(all(ring(ink, q)[i] for i in t) for t in triples)
+        }
+
+    return repeat(mask, unless((0, 2, 4), (2, 4, 6)), unless((0, 2, 6), (0, 4, 6)))
+
+
+def guo_hall_a2(mask):
+    def on(colour):
+        return lambda ink: {q for q in ink if sum(q) % 2 == colour and crossings(p := ring(ink, q)) == 1 and sum(p) > 1}
+
+    return repeat(mask, on(0), on(1))
+
+
+def holt(mask):
+    def stays(ink, q):
+        n, _, e, _, s, _, w, _ = ring(ink, q)
+        edge_e, edge_se, edge_s = (is_edge(ink, neighbour) for neighbour in around(q)[2:5])
+        return (edge_e and n and s) or (edge_s and w and e) or (edge_e and edge_se and edge_s)
+
+    return repeat(mask, lambda ink: {q for q in ink if is_edge(ink, q) and not stays(ink, q)})
+
+
+def chin(mask):
+    def goes(ink, q):
+        p = ring(ink, q)
+        if (p[2] and not p[6] and (q[0], q[1] + 2) not in ink) or (p[4] and not p[0] and (q[0] + 2, q[1]) not in ink):
+            return False
+        turns = [p[i:] + p[:i] for i in (0, 2, 4, 6)]
+        return any(w and s and not (n or ne) and (not nw if e else True) for n, ne, e, _, s, _, w, nw in turns)
+
+    return repeat(mask, lambda ink: {q for q in ink if goes(ink, q)})
+
+
+def hilditch(mask):
+    def scan(ink):
+        flagged = set()
+        for q in sorted(ink):
+            p = ring(ink, q)
+            north, west = around(q)[0], around(q)[6]
+            if (
+                connection_value(p) < 4
+                and sum(p) >= 2
+                and any(ring(ink - flagged, q))
+                and all(crossings(ring(ink - (gone & flagged), q)) == 1 for gone in (set(), {north}, {west}))
+            ):
+                flagged.add(q)
+        return flagged
+
+    return repeat(mask, scan)
+
+
+def naccache_shinghal(mask):
+    def scan(ink, sides):
+        left = set(ink)
+        for q in sorted(ink):
+            for side in sides:
+                p = ring(left, q)
+                nw, n, ne, e, se, s, sw = (p[(side + i) % 8] for i in range(1, 8))
+                if around(q)[side] not in ink and e and (n or ne or se or s) and (n or not nw) and (s or not sw):
+                    left.discard(q)
+        return ink - left
+
+    return repeat(mask, lambda ink: scan(ink, (6, 2)), lambda ink: scan(ink, (0, 4)))
+
+
+CLASSICS = {
+    "lu-wang": lu_wang,
+    "guo-hall-a2": guo_hall_a2,
+    "holt": holt,
+    "chin": chin,
+    "hilditch": hilditch,
+    "naccache-shinghal": naccache_shinghal,
+}

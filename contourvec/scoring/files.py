@@ -1,0 +1,151 @@
+"""Masks, skeletons and lines from files, brought onto one grid."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from rasterio.crs import CRS
+
+from contourvec.arrays import Array, Mask
+from contourvec.errors import ContourvecError
+from contourvec.scoring.agreement import burn, check_tolerance, line_agreement, skeleton_agreement
+from contourvec.scoring.connectivity import redundant_pixels
+from contourvec.sheet import open_sheet
+from contourvec.sheet.crs import reproject, same_crs
+from contourvec.sheet.placement import Placement
+from contourvec.sheet.store import strips
+from contourvec.sheet.vectors import read_vectors
+
+VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".dxf", ".gml", ".kml", ".tab", ".sqlite")
+ALIGNED_PX = 0.25  # two rasters whose corners are this near lie on one grid
+MOST_LENGTH_PX = 5e7  # more than the densest sheet of 19,000 px holds
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Raster:
+    """A two-valued raster file."""
+
+    name: str
+    mask: Mask
+    placement: Placement
+
+
+@dataclass(frozen=True)
+class Lines:
+    name: str
+    geometries: Array
+    crs: CRS | None
+
+
+def read_mask(
+    path: str, *, invert: bool = False, crs: str | None = None, colour: bytes | None = None, spread: float = 0
+) -> Raster:
+    """The ink is the rarer of the two values, or else what is within `spread` of `colour`. `invert` swaps it."""
+    with open_sheet(path, crs=crs) as sheet:
+        if colour is None and not sheet.two_valued:
+            raise ContourvecError(
+                f"{path}: expected a mask with two values, ink and paper, but it has colours or grey levels; "
+                "threshold it, or give it to `contourvec vectorize`"
+            )
+        mask = np.empty(sheet.shape, np.bool_)
+        for rows in strips(sheet.shape):
+            rgb = sheet.read(rows.start, 0, rows.stop - rows.start, sheet.shape[1])
+            if colour is None or sheet.two_valued:
+                mask[rows] = rgb[..., 0] == 0
+            else:
+                mask[rows] = np.linalg.norm(rgb - np.array(list(colour), np.float32), axis=2) <= spread
+        return Raster(path, ~mask if invert else mask, sheet.placement)
+
+
+def read_skeleton_or_lines(path: str, layer: str | None = None) -> Raster | Lines:
+    if Path(path).suffix.lower() not in VECTOR_SUFFIXES:
+        return read_mask(path)
+    found, crs = read_vectors(path, layer)
+    if found.geometry_type == "Point":
+        found, crs = read_vectors(path, layer, geometry_type="LineString")
+    geometries = found.geometries
+    if found.geometry_type == "Polygon":  # a side that two parcels share is drawn once
+        geometries = shapely.get_parts(shapely.union_all(shapely.boundary(geometries)))
+    return Lines(path, geometries, crs)
+
+
+def on_grid(drawing: Raster | Lines, grid: Raster) -> Mask:
+    """A skeleton, or lines drawn as one, on the pixels of `grid`."""
+    rows, columns = grid.mask.shape
+    if isinstance(drawing, Lines):
+        skeleton = burn(_in_pixels(drawing, grid.placement), grid.mask.shape)
+        if len(drawing.geometries) and not skeleton.any():
+            raise ContourvecError(f"{drawing.name}: none of its lines lies on {grid.name}; check their coordinates")
+        return skeleton
+    if drawing.mask.shape != grid.mask.shape:
+        height, width = drawing.mask.shape
+        raise ContourvecError(f"{drawing.name}: it is {width} x {height} px, but {grid.name} is {columns} x {rows}")
+    if "none" not in (drawing.placement.source, grid.placement.source):
+        corners = np.array([(0, 0), (columns, 0), (0, rows), (columns, rows)], float)
+        outline = Lines(drawing.name, shapely.points(drawing.placement.to_map(corners)), drawing.placement.crs)
+        if not np.abs(shapely.get_coordinates(_in_pixels(outline, grid.placement)) - corners).max() <= ALIGNED_PX:
+            raise ContourvecError(f"{drawing.name}: it lies elsewhere on the ground than {grid.name}")
+    return drawing.mask
+
+
+def score_files(
+    found: Raster | Lines, reference: Raster | Lines, tolerance_px: float, sheet: str | None
+) -> dict[str, Any]:
+    """What `contourvec score` prints. `sheet` gives the size of a pixel where both are lines."""
+    check_tolerance(tolerance_px)
+    if isinstance(found, Lines) and isinstance(reference, Lines):
+        placement = _placement(sheet, reference)
+        ours, theirs = _in_pixels(found, placement), _in_pixels(reference, placement)
+        _check_not_empty(reference, len(theirs))
+        if not max(shapely.length(ours).sum(), shapely.length(theirs).sum()) <= MOST_LENGTH_PX:
+            raise ContourvecError(
+                f"{found.name}: the lines are too long to score; give the scan they are from as --sheet"
+            )
+        agreement = line_agreement(ours, theirs, tolerance_px)
+        exact = line_agreement(ours, theirs, 0) if tolerance_px else agreement
+    else:
+        grid = next(drawing for drawing in (found, reference) if isinstance(drawing, Raster))
+        ours, theirs = on_grid(found, grid), on_grid(reference, grid)
+        _check_not_empty(reference, int(np.count_nonzero(theirs)))
+        agreement, exact = skeleton_agreement(ours, theirs, tolerance_px), skeleton_agreement(ours, theirs, 0)
+    figures: dict[str, Any] = {
+        "similarity": round(agreement.similarity, 3),
+        "completeness": round(agreement.completeness, 3),
+        "correctness": round(agreement.correctness, 3),
+        "exact_similarity": round(exact.similarity, 3),
+        "tolerance_px": tolerance_px,
+    }
+    if isinstance(found, Raster):
+        redundant = redundant_pixels(found.mask)
+        figures |= {"perfectly_8_connected": redundant == 0, "redundant_pixels": redundant}
+    return figures
+
+
+def _check_not_empty(reference: Raster | Lines, size: int) -> None:
+    if not size:
+        raise ContourvecError(f"{reference.name}: the reference has no lines, so there is nothing to score against")
+
+
+def _placement(sheet: str | None, reference: Lines) -> Placement:
+    if sheet is not None:
+        with open_sheet(sheet, window=(0, 0, 1, 1)) as opened:
+            return opened.placement
+    if reference.crs is not None and reference.crs.is_geographic:
+        raise ContourvecError(f"{reference.name}: it is in degrees; give the scan as --sheet, for the size of a pixel")
+    log.warning("with no --sheet, one unit of %s counts as a pixel", reference.name)
+    return Placement(crs=reference.crs)
+
+
+def _in_pixels(lines: Lines, placement: Placement) -> Array:
+    moves = lines.crs is not None and placement.crs is not None and not same_crs(lines.crs, placement.crs)
+
+    def to_pixels(xy: Array) -> Array:
+        return placement.to_pixels(reproject(xy, lines.crs, placement.crs) if moves else xy)
+
+    moved: Array = shapely.transform(lines.geometries, to_pixels)
+    return moved
