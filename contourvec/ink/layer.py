@@ -1,8 +1,9 @@
 """The line layer, as every way of finding it hands it on."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from contourvec.arrays import Bytes, Mask
+from contourvec.ink.hints import Hints
 
 
 @dataclass(frozen=True)
@@ -18,5 +19,5 @@ class LineLayer:
     line_width_px: float
     """The typical width of the mask's lines, on this grid."""
     scale: float = 1.0
-    hints: dict[str, Bytes] = field(default_factory=dict)
-    """What else the network saw, by name, on a grid half as fine as this one."""
+    hints: Hints | None = None
+    """What else the network saw, if it found these lines."""

@@ -1,0 +1,160 @@
+"""Carry the known heights to every contour that the sheet settles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from contourvec.arrays import Array
+from contourvec.contours.interval import Readings, find_index_period, find_interval, is_multiple
+from contourvec.contours.labels import Label
+from contourvec.contours.levels import Levels, solve_levels
+from contourvec.contours.paths import normals, owners
+from contourvec.contours.slopes import RAY_EVERY, Facings, Rays, find_facings
+from contourvec.graph import Lines
+
+LABEL_REACH_PX = 7.0
+ON_LINE_PX = 3.0  # a given height further than this from any contour is a spot height between two
+GIVEN_WEIGHT = 1000.0
+SPARE_LEVELS = 80  # the ground may run this far above and below the known heights
+MOST_LEVELS = 2000
+LEAST_AGREEMENT = 0.6  # of a stretch's neighbours, by weight; with less, its height is not to be trusted
+
+
+@dataclass(frozen=True)
+class Relief:
+    """Ordinary contours, divided into stretches at the places where a join may be wrong. Weights are log odds."""
+
+    lines: Lines
+    starts: Array
+    """The first vertex of each stretch."""
+    links: Array
+    """For each stretch, that the next one is the same contour."""
+    heavy: Array
+    """For each stretch, that it is an index contour."""
+    rising: Array
+    """For each stretch, that its side 1 is uphill."""
+
+    def stretch_of(self, vertices: Array) -> Array:
+        return np.searchsorted(self.starts, vertices, side="right") - 1
+
+
+@dataclass(frozen=True)
+class Known:
+    labels: Sequence[Label]
+    given: Array
+    """(n, 3): x and y in working pixels, and the height."""
+    interval: float | None
+
+
+@dataclass(frozen=True)
+class Heights:
+    levels: Levels
+    elev: Array
+    """For each stretch; NaN where it is not settled."""
+    interval: float | None = None
+    index_period: int | None = None
+
+
+def nearest_vertices(lines: Lines, xy: Array) -> tuple[Array, Array]:
+    """For each point, the distance to the nearest vertex, and that vertex."""
+    if not len(xy) or not len(lines):
+        return np.full(len(xy), np.inf), np.zeros(len(xy), int)
+    distance, vertex = KDTree(lines.points[::2], balanced_tree=False, compact_nodes=False).query(xy)
+    return distance, 2 * vertex
+
+
+def solve_heights(relief: Relief, known: Known) -> Heights:
+    count = len(relief.starts)
+    facings = find_facings(relief.lines, relief.starts)
+    places = np.array([label.centre for label in known.labels] + list(known.given[:, :2])).reshape(-1, 2)
+    values = np.r_[[label.value for label in known.labels], known.given[:, 2]]
+    trust = np.r_[[max(label.odds.values()) for label in known.labels], np.ones(len(known.given))]
+    is_given = np.arange(len(places)) >= len(known.labels)
+    distance, vertex = nearest_vertices(relief.lines, places)
+    stretch, on = relief.stretch_of(vertex), distance <= np.where(is_given, ON_LINE_PX, LABEL_REACH_PX)
+    readings = Readings(places[on], stretch[on], values[on], trust[on], is_given[on])
+
+    interval = known.interval
+    if interval is None or not (on | is_given).any():
+        levels = solve_levels(count, facings, relief.links)
+        interval = interval or find_interval(readings, levels)
+        if interval is None or not (on | is_given).any():
+            return Heights(levels, np.full(count, np.nan), interval)
+
+    # Contours lie at multiples of the interval, unless the user's heights are all there is and say otherwise.
+    is_offset = is_given.all() and on.all() and is_multiple(values - values[0], interval).all()
+    datum = float(values[0] % interval) if is_offset and not is_multiple(values[0], interval) else 0.0
+    period = find_index_period(readings, relief.heavy, interval)
+    lowest, columns = _level_range((values[on | is_given] - datum) / interval, is_given[on | is_given])
+    clues = np.zeros((count, 2, columns), np.float32)
+    clues += relief.rising[:, None, None] * np.array([[0.5], [-0.5]])
+    if period:
+        clues[:, :, ::period] += relief.heavy[:, None, None]
+
+    def add(at: int, way: int | slice, level: float, weight: float) -> None:
+        if 0 <= level - lowest < columns:
+            clues[at, way, round(level) - lowest] += weight
+
+    for number in np.flatnonzero(on & ~is_given):
+        for value, odd in known.labels[number].odds.items():
+            if is_multiple(value, interval):
+                add(stretch[number], slice(None), round(value / interval), np.log1p(500 * odd**1.5))
+    sides = ((places - relief.lines.points[vertex]) * normals(relief.lines, vertex)).sum(axis=1)
+    for number in np.flatnonzero(is_given):
+        level = (values[number] - datum) / interval
+        if on[number] and is_multiple(level, 1):
+            add(stretch[number], slice(None), round(level), GIVEN_WEIGHT)
+        else:  # the nearest contour bounds the band of ground that holds this height
+            add(stretch[number], int(sides[number] < 0), np.floor(level + 1e-6), GIVEN_WEIGHT / 50)
+            add(stretch[number], int(sides[number] >= 0), np.ceil(level - 1e-6), GIVEN_WEIGHT / 50)
+
+    levels = solve_levels(count, facings, relief.links, clues)
+    levels = replace(levels, level=np.where(_agreement(levels, facings) >= LEAST_AGREEMENT, levels.level, np.nan))
+    return Heights(levels, ((levels.level + lowest) * interval + datum).round(6), interval, period)
+
+
+def half_heights(halves: Lines, relief: Relief, heights: Heights) -> Array:
+    """The heights of supplementary contours: the middle of the band that each lies in."""
+    elev = np.full(len(halves), np.nan)
+    if not len(halves) or not len(relief.lines) or heights.interval is None:
+        return elev
+    vertices = np.arange(0, len(halves.points), RAY_EVERY)
+    rays = Rays.cast(halves, vertices, relief.lines)
+    stretch = relief.stretch_of(rays.hit)
+    uphill = heights.levels.uphill[stretch]
+    middle = (heights.elev[stretch] + uphill * rays.side_hit * heights.interval / 2).round(6)
+    seen = (rays.hit >= 0) & (uphill != 0) & np.isfinite(middle)
+    line = np.broadcast_to(owners(halves)[vertices, None], seen.shape)
+    return commonest(line[seen], middle[seen], 1 / (rays.distance[seen] + 10), len(halves), 0.7)
+
+
+def commonest(owner: Array, values: Array, weights: Array, count: int, least_share: float) -> Array:
+    """For each owner, the value that holds `least_share` (over a half) of its weight, or NaN."""
+    pairs, pair = np.unique(np.column_stack([owner, values]), axis=0, return_inverse=True)
+    who = pairs[:, 0].astype(int)
+    leads = np.bincount(pair.ravel(), weights, len(pairs)) >= least_share * np.bincount(owner, weights, count)[who]
+    winners = np.full(count, np.nan)
+    winners[who[leads]] = pairs[leads, 1]
+    return winners
+
+
+def _level_range(levels: Array, is_given: Array) -> tuple[int, int]:
+    """The lowest level and the number of levels: multiples of 20, so that every fourth or fifth stays in step."""
+    likely = np.r_[np.quantile(levels, [0.15, 0.85], method="nearest"), levels[is_given]]
+    middle = np.median(levels[is_given] if is_given.any() else levels)
+    low, high = np.clip([likely.min() - SPARE_LEVELS, likely.max() + SPARE_LEVELS], middle - MOST_LEVELS / 2, middle + MOST_LEVELS / 2)
+    return int(low // 20 * 20), int((high - low) // 20 * 20 + 40)
+
+
+def _agreement(levels: Levels, facings: Facings) -> Array:
+    """For each stretch, the share of its settled neighbours that put the band between them where it does."""
+    uphill = levels.uphill[facings.stretches]
+    bands = levels.level[facings.stretches] + uphill * facings.sides / 2
+    weight = facings.weight * (np.isfinite(bands) & (uphill != 0)).all(axis=1)
+    agreed, total = (
+        np.bincount(facings.stretches.ravel(), np.repeat(votes, 2), len(levels.level))
+        for votes in (weight * (bands[:, 0] == bands[:, 1]), weight)
+    )
+    return np.asarray((agreed + 0.5) / (total + 0.5))

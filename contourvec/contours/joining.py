@@ -1,0 +1,90 @@
+"""Join pieces into whole contours: the surest bridges first, and none that crosses a line or another bridge."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from contourvec.arrays import Array
+from contourvec.contours.bridges import Bridges, find_bridges
+from contourvec.contours.evidence import Evidence
+from contourvec.contours.paths import densified
+from contourvec.graph import Lines
+from contourvec.networks import run_network
+
+# Each round sees the lines that the last one mended, and can run its bridges beside them.
+ROUNDS = ((0.25, 2.0), (1.0, 1.0), (1.0, 0.0))  # the share of the longest gap, and the log odds that a bridge needs
+DOUBTFUL_ODDS = 1.5
+DOUBTFUL_LENGTH_PX = 8
+EDGE_REACH_PX = 7.0
+
+Advice = Callable[[Array], Array]
+"""Given (n, 2) ends, the log odds to add to their bridges."""
+
+
+@dataclass(frozen=True)
+class Joined:
+    lines: Lines
+    doubts: Array
+    """(n, 2): the middles of the bridges that a person should check."""
+
+
+def join(lines: Lines, evidence: Evidence, max_gap_px: float) -> Joined:
+    doubts = []
+    for share, least_odds in ROUNDS:
+        joined = join_once(lines, evidence, share * max_gap_px, least_odds)
+        lines = joined.lines
+        doubts.append(joined.doubts)
+    return Joined(lines, np.concatenate(doubts))
+
+
+def join_once(lines: Lines, evidence: Evidence, max_gap_px: float, least_odds: float, advice: Advice | None = None) -> Joined:
+    if not len(lines):
+        return Joined(lines, np.empty((0, 2)))
+    bridges = find_bridges(lines, evidence, max_gap_px)
+    if not len(bridges.ends):
+        return Joined(lines, np.empty((0, 2)))
+    odds = run_network("bridges", trait_table(bridges))[0][:, 0]
+    if advice:
+        odds = odds + advice(bridges.ends)
+    chosen = choose(bridges, odds, least_odds)
+    built = densified(bridges.paths[chosen], lines.nodes.ravel()[bridges.ends[chosen]])
+    doubtful = chosen[(odds[chosen] < DOUBTFUL_ODDS) & (built.lengths > DOUBTFUL_LENGTH_PX)]
+    return Joined((lines + built).merged(), bridges.paths[doubtful, bridges.paths.shape[1] // 2])
+
+
+def trait_table(bridges: Bridges) -> Array:
+    return np.column_stack([bridges.traits[name] for name in sorted(bridges.traits)]).astype(np.float32)
+
+
+def choose(bridges: Bridges, odds: Array, least_odds: float) -> Array:
+    likely = np.flatnonzero(odds > least_odds)
+    likely = likely[np.argsort(-odds[likely], kind="stable")]
+    if not len(likely):
+        return likely
+    shapes = shapely.linestrings(bridges.paths[likely])
+    one, other = shapely.STRtree(shapes).query(shapes, predicate="intersects")  # sharing an end counts too
+    rivals = np.split(other, np.searchsorted(one, np.arange(1, len(likely))))
+    is_open, chosen = np.ones(len(likely), bool), []
+    for rank, bridge in enumerate(likely):
+        if is_open[rank]:
+            chosen.append(bridge)
+            is_open[rivals[rank]] = False
+    return np.array(chosen)
+
+
+def reach_edge(lines: Lines, evidence: Evidence) -> Lines:
+    """Carry on to the edge of the map face each line that stops just short of it."""
+    tips, headings = lines.tips(), lines.headings(5)
+    away = evidence.to_edge(tips)
+    ends = np.flatnonzero((lines.degrees.ravel() == 1) & (away > 0.3) & (away < EDGE_REACH_PX))
+    ends = ends[shapely.contains_xy(evidence.face, tips[ends])]
+    if not len(ends):
+        return lines
+    rays = shapely.linestrings(np.stack([tips[ends], tips[ends] + EDGE_REACH_PX * headings[ends]], axis=1))
+    run = shapely.distance(shapely.points(tips[ends]), shapely.intersection(rays, evidence.face.boundary))
+    ends, run = ends[np.isfinite(run)], run[np.isfinite(run)]
+    paths = np.stack([tips[ends], tips[ends] + run[:, None] * headings[ends]], axis=1)
+    nodes = np.column_stack([lines.nodes.ravel()[ends], lines.unused_node + np.arange(len(ends))])
+    return (lines + densified(paths, nodes)).merged()

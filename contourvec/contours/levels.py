@@ -1,0 +1,150 @@
+"""Solve a whole sheet's levels at once. A level is a height counted in contour intervals.
+
+Each stretch of contour has a level and an uphill side. Stretches are gathered into groups within which both are
+known up to a shift and a flip. The two groups whose fit is least in doubt are merged first, so that a weak or wrong
+clue is weighed only when many others can outvote it. All weights are log odds.
+"""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+
+from contourvec.arrays import Array
+from contourvec.contours.slopes import Facings
+
+# The lead that the best fit of two groups needs over the next, pass by pass.
+LEADS = (14.0, 9.0, 6.0, 4.5, 3.5, 2.6, 2.0)
+SETTLED_LEAD = 4.0
+
+Fit = tuple[int, int]
+"""(flip, shift): a level k of one group is flip * k + shift in the other."""
+
+
+@dataclass(frozen=True)
+class Levels:
+    """For each stretch."""
+
+    group: Array
+    relative: Array
+    """Its level within its group."""
+    relative_uphill: Array
+    level: Array
+    """Its column in the clues; NaN where they do not settle it."""
+    uphill: Array
+    """The side, 1 or -1, that is uphill; 0 where that is not settled."""
+
+
+def solve_levels(count: int, facings: Facings, links: Array, clues: Array | None = None) -> Levels:
+    """`links[i]` speaks for stretch i + 1 being the same contour as stretch i.
+
+    `clues[i, u, k]` speaks for stretch i having level k, with its side 1 (u = 0) or -1 (u = 1) uphill.
+    """
+    groups = _Groups(count, clues)
+    for (one, other), (side, other_side), weight, sloping in zip(
+        facings.stretches.tolist(), facings.sides.tolist(), facings.weight.tolist(), facings.sloping.tolist(), strict=True
+    ):
+        groups.vote(one, other, (-side * other_side, side), weight + sloping)
+        groups.vote(one, other, (side * other_side, 0), weight)
+    for stretch in np.flatnonzero(links).tolist():
+        groups.vote(stretch, stretch + 1, (1, 0), float(links[stretch]))
+    for lead in LEADS:
+        groups.merge_all(lead)
+    return groups.levels()
+
+
+class _Groups:
+    def __init__(self, count: int, clues: Array | None) -> None:
+        self.votes: list[dict[int, dict[Fit, float]]] = [{} for _ in range(count)]
+        self.merges: list[tuple[int, int, Fit]] = []
+        self.clues = clues
+        self.best = [0.0] * count if clues is None else clues.max(axis=(1, 2), initial=-np.inf).tolist()
+
+    def vote(self, one: int, other: int, fit: Fit, weight: float) -> None:
+        flip, shift = fit
+        for into, source, way in ((one, other, fit), (other, one, (flip, -flip * shift))):
+            fits = self.votes[into].setdefault(source, {})
+            fits[way] = fits.get(way, 0.0) + weight
+
+    def merge_all(self, least_lead: float) -> None:
+        pairs = [(one, other) for one, others in enumerate(self.votes) for other in others if one < other]
+        queue = [(-lead, *pair) for pair in pairs if (lead := self._judge(*pair, least_lead)[0]) >= least_lead]
+        heapq.heapify(queue)
+        while queue:
+            promised, one, other = heapq.heappop(queue)
+            if other not in self.votes[one]:
+                continue
+            if len(self.votes[one]) < len(self.votes[other]):
+                one, other = other, one
+            lead, fit = self._judge(one, other, least_lead)
+            if lead < least_lead:
+                continue
+            if lead < -0.8 * promised:
+                heapq.heappush(queue, (-lead, one, other))
+                continue
+            for neighbour in self._merge(one, other, fit):
+                if (lead := _lead(self.votes[one][neighbour])) >= least_lead:
+                    heapq.heappush(queue, (-lead, one, neighbour))
+
+    def _judge(self, one: int, other: int, least_lead: float) -> tuple[float, Fit]:
+        """The best fit and its lead, less what each fit costs in clues that then disagree."""
+        ranked = sorted(self.votes[one][other].items(), key=lambda item: -item[1])
+        first, second, best = 0.0, 0.0, ranked[0][0]
+        if ranked[0][1] < least_lead:
+            return 0.0, best
+        for fit, score in ranked:
+            if score <= second:
+                break
+            if self.clues is not None:
+                score += float((self.clues[one] + _moved(self.clues[other], fit)).max()) - self.best[one] - self.best[other]
+            if score > first:
+                first, second, best = score, first, fit
+            else:
+                second = max(second, score)
+        return first - second, best
+
+    def _merge(self, one: int, other: int, fit: Fit) -> list[int]:
+        """Returns the groups that had votes with `other`."""
+        flip, shift = fit
+        self.merges.append((one, other, fit))
+        if self.clues is not None:
+            self.clues[one] += _moved(self.clues[other], fit)
+            self.best[one] = float(self.clues[one].max())
+        moved, self.votes[other] = self.votes[other], {}
+        del moved[one], self.votes[one][other]
+        for neighbour, fits in moved.items():
+            del self.votes[neighbour][other]
+            for (its_flip, its_shift), weight in fits.items():
+                self.vote(one, neighbour, (flip * its_flip, flip * its_shift + shift), weight)
+        return list(moved)
+
+    def levels(self) -> Levels:
+        count = len(self.votes)
+        group, relative, side = np.arange(count), np.zeros(count, int), np.ones(count, int)
+        for one, other, (flip, shift) in reversed(self.merges):
+            group[other], relative[other], side[other] = group[one], side[one] * shift + relative[one], side[one] * flip
+        level, uphill = np.full(count, np.nan), np.zeros(count, int)
+        if self.clues is not None and count:
+            order = np.argsort(group, kind="stable")
+            for members in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
+                root = group[members[0]]
+                flipped, shifts = np.nonzero(self.clues[root] > self.best[root] - SETTLED_LEAD)
+                if len(shifts) <= 2:  # one label and no slope settles its own contour, and no other
+                    options = ((1 - 2 * flipped)[:, None] * relative[members] + shifts[:, None]) % self.clues.shape[2]
+                    level[members] = np.where(options[0] == options[-1], options[0], np.nan)
+                if flipped[0] == flipped[-1]:
+                    uphill[members] = (1 - 2 * flipped[0]) * side[members]
+        return Levels(group, relative, side, level, uphill)
+
+
+def _lead(fits: dict[Fit, float]) -> float:
+    *_, second, first = sorted([0.0, *fits.values()])
+    return first - second
+
+
+def _moved(clues: Array, fit: Fit) -> Array:
+    """One group's clues in the terms of the group that it is fitted to. Levels wrap round."""
+    flip, shift = fit
+    upright, flipped = clues[::flip]
+    up, down = shift % len(upright), -shift % len(upright)
+    return np.concatenate([upright[up:], upright[:up], flipped[down:], flipped[:down]]).reshape(2, -1)

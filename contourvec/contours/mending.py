@@ -1,0 +1,49 @@
+"""Use the solved levels to undo wrong joins, and to close the gaps that shape alone could not."""
+
+import numpy as np
+
+from contourvec.arrays import Array
+from contourvec.contours.evidence import Evidence
+from contourvec.contours.heights import Heights, Relief
+from contourvec.contours.joining import Joined, join_once
+from contourvec.contours.paths import cut
+from contourvec.contours.relief import doubtful_vertices
+from contourvec.graph import Lines
+
+SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS = 4.0, -5.0
+
+
+def mend(relief: Relief, halves: Lines, heights: Heights, evidence: Evidence, max_gap_px: float) -> Joined:
+    """All the lines again. `halves` are the supplementary ones, with the node numbers that they had beside the rest."""
+    lines, starts = relief.lines, relief.starts
+    linked = np.flatnonzero(relief.links)
+    wrong = linked[_compare(heights, linked, linked + 1, np.ones(len(linked))) < 0]
+    doubtful = doubtful_vertices(lines, evidence)
+    run = np.cumsum(doubtful & ~np.roll(doubtful, 1))
+    drop = doubtful & np.isin(run, run[starts[wrong + 1]])
+
+    # Cutting is done on the vertices' numbers, so that each new end still knows its stretch.
+    everything = lines + halves
+    stretch = np.r_[relief.stretch_of(np.arange(len(lines.points))), np.full(len(halves.points), -1)]
+    tags = np.repeat(np.arange(len(stretch), dtype=np.int32)[:, None], 2, axis=1)
+    kept = cut(Lines(tags, everything.offsets, everything.nodes), np.r_[drop, np.zeros(len(halves.points), bool)])
+    vertex = kept.tips()[:, 0]
+    leaves_forwards = np.where(vertex - kept.tips(1)[:, 0] > 0, 1, -1)
+
+    def advice(ends: Array) -> Array:
+        one, other = stretch[vertex[ends]].T
+        verdict = _compare(heights, one, other, -leaves_forwards[ends].prod(axis=1)) if len(starts) else np.zeros(len(ends))
+        verdict = np.where((one < 0) | (other < 0), 0, verdict)
+        return np.select([verdict > 0, verdict < 0], [SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS], 0)
+
+    return join_once(Lines(everything.points[kept.points[:, 0]], kept.offsets, kept.nodes), evidence, max_gap_px, 0, advice)
+
+
+def _compare(heights: Heights, one: Array, other: Array, same_way: Array) -> Array:
+    """1 where two stretches could be one contour, -1 where they cannot, 0 where it is not known."""
+    levels = heights.levels
+    agree = (levels.relative[one] == levels.relative[other]) & (levels.relative_uphill[one] * same_way == levels.relative_uphill[other])
+    within_group = np.where(agree, 1, -1)
+    rise = np.abs(heights.elev[one] - heights.elev[other])
+    across_groups = np.select([rise > 0, (rise == 0) & (levels.uphill[one] * levels.uphill[other] * same_way > 0)], [-1, 1], 0)
+    return np.where(levels.group[one] == levels.group[other], within_group, across_groups)

@@ -1,0 +1,62 @@
+"""Operations on contours that are still dense paths: a vertex about every working pixel."""
+
+import numpy as np
+
+from contourvec.arrays import Array
+from contourvec.graph import Lines
+from contourvec.graph.lines import unit
+
+
+def owners(lines: Lines) -> Array:
+    """The line of each vertex."""
+    return np.repeat(np.arange(len(lines), dtype=np.int32), lines.counts)
+
+
+def means(lines: Lines, values: Array) -> Array:
+    """Each line's mean of a value that is given for every vertex."""
+    return np.asarray(np.add.reduceat(values, lines.offsets[:-1]) / lines.counts) if len(lines) else np.zeros(0)
+
+
+def rings(lines: Lines) -> Array:
+    return np.asarray(lines.nodes[:, 0] == lines.nodes[:, 1])
+
+
+def normals(lines: Lines, vertices: Array, reach: int = 3) -> Array:
+    """Unit vectors to each line's side 1; the other way is its side -1."""
+    line = np.searchsorted(lines.offsets, vertices, side="right") - 1
+    before = np.maximum(vertices - reach, lines.offsets[line])
+    after = np.minimum(vertices + reach, lines.offsets[line + 1] - 1)
+    return np.asarray(unit(lines.points[after] - lines.points[before])[..., ::-1] * (-1, 1))
+
+
+def near_ends(lines: Lines, steps: Array) -> Array:
+    """For each vertex, whether it is among the first `steps[end]` from an end."""
+    near = np.zeros(len(lines.points), bool)
+    for step in range(int(steps.max(initial=0))):
+        near[lines.index_from_ends(step)[steps > step]] = True
+    return near
+
+
+def cut(lines: Lines, drop: Array) -> Lines:
+    """What is left without the vertices `drop`. Each new end gets a node of its own."""
+    if not drop.any():
+        return lines
+    first, last = np.zeros(len(drop), bool), np.zeros(len(drop), bool)
+    first[lines.offsets[:-1]], last[lines.offsets[1:] - 1] = True, True
+    starts = np.flatnonzero(~drop & (first | np.roll(drop, 1)))
+    finishes = np.flatnonzero(~drop & (last | np.roll(drop, -1)))
+    fresh = lines.unused_node + np.arange(2 * len(starts)).reshape(-1, 2)
+    old = lines.nodes[np.searchsorted(lines.offsets, starts, side="right") - 1]
+    nodes = np.where(np.column_stack([first[starts], last[finishes]]), old, fresh)
+    pieces = Lines(lines.points[~drop], np.r_[0, np.cumsum(finishes - starts + 1)], nodes)
+    return pieces.select(pieces.counts > 1).merged()
+
+
+def densified(paths: Array | list[Array], nodes: Array) -> Lines:
+    """Polylines as dense paths, with their ends where they were."""
+    dense = []
+    for path in paths:
+        along = np.r_[0, np.cumsum(np.hypot(*np.diff(path, axis=0).T))]
+        steps = np.linspace(0, along[-1], int(along[-1]) + 2)
+        dense.append(np.column_stack([np.interp(steps, along, path[:, 0]), np.interp(steps, along, path[:, 1])]))
+    return Lines.of(dense, nodes)

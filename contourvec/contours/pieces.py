@@ -1,0 +1,64 @@
+"""From the skeleton's graph to pieces of contour that neither branch nor touch."""
+
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+
+from contourvec.contours.evidence import Evidence
+from contourvec.contours.paths import cut, densified, means, near_ends, owners
+from contourvec.graph import Lines, centre, lines_of, prune_lines
+
+SPUR_PX = 7.0
+JUNCTION_STEPS = 3  # lines bend towards each other for this long before they meet
+SURE = 0.5
+FRAYED_STEPS = 12  # a line that fades out wanders; it is cut back to where it was sure
+IN_LABEL = 0.2
+FACE_SLACK_PX = 1.5
+EDGE_PX = 5.0
+LEAST_SUPPORT = (5.0, 7.0, 9.0)  # by the number of loose ends; a pixel of sure line gives about 0.4
+
+
+def pieces_of(graph: nx.MultiGraph, evidence: Evidence) -> Lines:
+    """Contours never branch, so every junction is opened, and joining decides what carries on."""
+    ink = evidence.ink
+    paths = prune_lines(lines_of(graph), max_spur_px=max(SPUR_PX, 2.5 * ink.line_width_px), max_loop_px=6 * ink.line_width_px, max_speck_px=2)
+    lines = centre(paths, replace(ink, scale=ink.scale / evidence.hints.scale), smoothing=2)
+    if ink.hints is None:
+        lines = densified(list(lines), lines.nodes)
+        lines = cut(lines, _in_lettering(lines, evidence))
+    lines = cut(lines, near_ends(lines, np.where(lines.degrees.ravel() > 2, JUNCTION_STEPS, 0)))
+    lines = cut(lines, near_ends(lines, _frayed_steps(lines, evidence)))
+    return lines.select((lines.lengths >= 2) & (means(lines, evidence.strength(lines.points)) > 0.4))
+
+
+def _frayed_steps(lines: Lines, evidence: Evidence) -> np.ndarray:
+    frayed = (lines.degrees.ravel() == 1) & (evidence.to_edge(lines.tips()) > 1)
+    steps = frayed.astype(int)
+    for step in range(1, FRAYED_STEPS):
+        frayed &= evidence.strength(lines.tips(step)) < SURE
+        steps += frayed
+    return steps
+
+
+def _in_lettering(lines: Lines, evidence: Evidence) -> np.ndarray:
+    """A mask by colour holds the labels' digits too. The label hint covers only their middle."""
+    around = [(0, 0), (4, 0), (-4, 0), (0, 4), (0, -4)]
+    return np.asarray(np.max([evidence.hints.at("label", lines.points + step) for step in around], axis=0) > IN_LABEL)
+
+
+def within_face(lines: Lines, evidence: Evidence) -> Lines:
+    """A neatline is found only to a pixel or two, so a line may run that far past it."""
+    face = evidence.face.buffer(FACE_SLACK_PX)
+    shapely.prepare(face)
+    near_edge = ~shapely.contains(face, shapely.envelope(lines.geometries()))[owners(lines)]
+    outside = np.zeros(len(near_edge), bool)
+    outside[near_edge] = ~shapely.contains_xy(face, lines.points[near_edge])
+    return cut(lines, outside)
+
+
+def without_strays(lines: Lines, evidence: Evidence) -> Lines:
+    """Drop what is too short and faint to be a contour. A ring, or a line from edge to edge, needs less to be believed."""
+    support = means(lines, evidence.strength(lines.points) - SURE) * lines.lengths
+    loose_ends = ((lines.degrees.ravel() == 1) & (evidence.to_edge(lines.tips()) > EDGE_PX)).reshape(-1, 2).sum(axis=1)
+    return lines.select(support > np.take(LEAST_SUPPORT, loose_ends))

@@ -1,0 +1,94 @@
+"""What the look of the lines says of the ground: which are heavy or supplementary, and which way is up."""
+
+import numpy as np
+import shapely
+
+from contourvec.arrays import Array
+from contourvec.contours.evidence import Evidence
+from contourvec.contours.heights import Relief, nearest_vertices
+from contourvec.contours.labels import blobs
+from contourvec.contours.paths import means, normals, owners, rings
+from contourvec.contours.slopes import RAY_EVERY, Rays
+from contourvec.graph import Lines
+
+SURE = 0.6
+SHORTEST_STRETCH = 20  # vertices; less has too few neighbours to be judged apart from its line
+TICK_WEIGHT, MOST_TICK_WEIGHT = 2.0, 9.0
+TICK_REACH_PX = 14
+HILLTOP_WEIGHT = 2.6  # a ring with nothing in it is a hilltop some thirteen times as often as an unticked hollow
+
+
+def find_supplementary(lines: Lines, evidence: Evidence) -> Array:
+    """Dashed lines between solid ones. Where dashed lines lie side by side, they are ordinary contours."""
+    dashed = means(lines, evidence.hints.at("dashed", lines.points)) > 0.5
+    if not dashed.any() or lines.lengths[dashed].sum() > 0.6 * lines.lengths.sum():
+        return np.zeros(len(lines), bool)
+    owner = owners(lines)
+    vertices = np.flatnonzero(dashed[owner])[::RAY_EVERY]
+    rays = Rays.cast(lines, vertices, lines)
+    source = np.broadcast_to(owner[vertices, None], rays.hit.shape)
+    seen = (rays.hit >= 0) & (owner[rays.hit] != source)
+    alike, total = (np.bincount(source[seen], votes, len(lines)) for votes in (dashed[owner[rays.hit[seen]]], None))
+    return np.asarray(dashed & (alike <= 0.6 * total))
+
+
+def describe_relief(lines: Lines, evidence: Evidence) -> Relief:
+    starts, links = _stretches(lines, evidence)
+    stretches = Lines(lines.points, np.r_[starts, len(lines.points)], np.zeros((len(starts), 2), int))
+    relief = Relief(lines, starts, links, _heavy(stretches, evidence), np.zeros(len(starts)))
+    ticks = np.array([xy.mean(axis=0) for xy in blobs(evidence.hints.planes["tick"], 110)]).reshape(-1, 2)
+    distance, vertex = nearest_vertices(lines, ticks)
+    near = (distance > 1.5) & (distance < TICK_REACH_PX)
+    downhill = np.sign(((ticks[near] - lines.points[vertex[near]]) * normals(lines, vertex[near])).sum(axis=1))
+    np.add.at(relief.rising, relief.stretch_of(vertex[near]), -TICK_WEIGHT * downhill)
+    relief.rising.clip(-MOST_TICK_WEIGHT, MOST_TICK_WEIGHT, out=relief.rising)
+    relief.rising[relief.stretch_of(lines.offsets[:-1])] += hilltop_odds(lines)
+    return relief
+
+
+def hilltop_odds(lines: Lines) -> Array:
+    """For each line, the log odds that its side 1 is uphill, going only by its being an innermost ring."""
+    odds = np.zeros(len(lines))
+    closed = np.flatnonzero(rings(lines) & (lines.counts > 3))
+    if len(closed):
+        areas = np.array([shapely.Polygon(lines[line]) for line in closed])
+        area, inside = shapely.STRtree(shapely.points(lines.tips()[::2])).query(areas, predicate="contains")
+        innermost = ~np.isin(np.arange(len(closed)), area[closed[area] != inside])
+        odds[closed] = HILLTOP_WEIGHT * innermost * np.where(shapely.is_ccw(shapely.get_exterior_ring(areas)), 1, -1)
+    return odds
+
+
+def doubtful_vertices(lines: Lines, evidence: Evidence) -> Array:
+    return np.asarray((evidence.strength(lines.points) < SURE) | (evidence.hints.at("label", lines.points) > 0.5))
+
+
+def _stretches(lines: Lines, evidence: Evidence) -> tuple[Array, Array]:
+    """Divide the lines in the middle of each faint or bridged run."""
+    strength = evidence.strength(lines.points)
+    runs = np.flatnonzero(np.diff(np.r_[False, doubtful_vertices(lines, evidence), False])).reshape(-1, 2)
+    middles = runs.sum(axis=1) // 2
+    line = np.searchsorted(lines.offsets, middles, side="right") - 1
+    inner = np.minimum(middles - lines.offsets[line], lines.offsets[line + 1] - middles) >= SHORTEST_STRETCH // 2
+    total = np.r_[0, np.cumsum((1 - strength) ** 2, dtype=float)]
+    doubt = total[runs[:, 1]] - total[runs[:, 0]]
+    cuts = inner & (doubt > 0.8)
+    starts = np.r_[lines.offsets[:-1], middles[cuts]]
+    link_before = np.r_[np.zeros(len(lines)), np.interp(doubt[cuts], [1, 5, 30], [13, 9, 5])]
+    order = np.argsort(starts)
+    return starts[order], np.roll(link_before[order], -1)
+
+
+def _heavy(stretches: Lines, evidence: Evidence) -> Array:
+    """The network compares a line with its neighbours; its width tells even where it has none."""
+    if not len(stretches):
+        return np.zeros(0)
+    index, width = (means(stretches, evidence.hints.at(name, stretches.points)) for name in ("index", "width"))
+    odds = 0.7 * np.log((index + 0.02) / (1.02 - index)) + 0.4
+    counts, is_index = stretches.counts, index > 0.5
+    if 0.05 < counts[is_index].sum() / counts.sum() < 0.6:
+        thin, thick = (np.average(width[part], weights=counts[part]) for part in (~is_index, is_index))
+        if thick > 1.2 * thin:
+            odds += 2 * np.clip((2 * width - thin - thick) / (thick - thin), -1, 1)
+    elif not is_index.any():  # a sheet of one weight
+        odds *= 0.3
+    return np.asarray(odds * np.clip(counts / 80, 0, 1))

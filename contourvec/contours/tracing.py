@@ -1,0 +1,102 @@
+"""The steps from a skeleton's graph to whole contours with their heights."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import shapely
+
+
+from contourvec.arrays import Array
+from contourvec.contours.evidence import Evidence
+from contourvec.contours.fields import contour_layers
+from contourvec.contours.given import read_given_heights
+from contourvec.contours.heights import Known, nearest_vertices, solve_heights
+from contourvec.contours.joining import join, reach_edge
+from contourvec.contours.labels import read_labels
+from contourvec.contours.mending import mend
+from contourvec.contours.pieces import pieces_of, without_strays, within_face
+from contourvec.contours.relief import describe_relief, find_supplementary
+from contourvec.contours.survey import survey
+from contourvec.errors import ContourvecError
+from contourvec.graph import Lines
+from contourvec.ink.layer import LineLayer
+from contourvec.ink.network import line_layer_by_network
+from contourvec.layers import Layer
+from contourvec.options import Options
+from contourvec.progress import Progress
+from contourvec.sheet import Sheet
+from contourvec.sheet.face import find_face
+
+log = logging.getLogger(__name__)
+
+# In working pixels, where a contour is about 2 px wide.
+MAX_GAP_PX = 110.0
+TOLERANCE_PX = 0.14
+MENDING_ROUNDS = 2
+
+
+def trace_contours(
+    sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Options, progress: Progress
+) -> tuple[list[Layer], dict[str, Any]]:
+    """The layers contours, labels and review in the sheet's pixels, and what was found out about the heights."""
+    hints = ink.hints or line_layer_by_network(sheet, options, progress).hints
+    assert hints is not None
+    scale = hints.scale
+    max_gap_px = MAX_GAP_PX if options.max_gap_px is None else options.max_gap_px * scale
+    given = _given_heights(sheet, options.heights) * (scale, scale, 1)
+
+    progress("joining", 0)
+    evidence = Evidence(ink, hints, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
+    lines = pieces_of(graph, evidence)
+    evidence = replace(evidence, face=shapely.transform(_face(sheet, lines, scale), lambda xy: xy * scale))
+    joined = join(within_face(lines, evidence), evidence, max_gap_px)
+    lines, doubts = without_strays(joined.lines, evidence), joined.doubts
+
+    progress("reading labels", 0)
+    labels = [label for label in read_labels(sheet, hints) if shapely.contains_xy(evidence.face, *label.centre)]
+    known = Known(labels, given, options.interval)
+    for done in range(MENDING_ROUNDS + 1):
+        progress("solving heights", done / (MENDING_ROUNDS + 1))
+        lines = reach_edge(lines, evidence)
+        is_half = find_supplementary(lines, evidence)
+        relief = describe_relief(lines.select(~is_half), evidence)
+        heights = solve_heights(relief, known)
+        known = replace(known, interval=heights.interval)
+        if done < MENDING_ROUNDS:
+            joined = mend(relief, lines.select(is_half), heights, evidence, max_gap_px)
+            lines, doubts = without_strays(joined.lines, evidence), np.concatenate([doubts, joined.doubts])
+
+    found = survey(lines, is_half, relief, heights, known)
+    if "why_no_heights" in found.findings:
+        log.warning("%s: heights are left empty: %s", sheet.name, found.findings["why_no_heights"])
+    tolerance_px = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px * scale
+    layers = contour_layers(found, labels, _still_on(lines, doubts), evidence, tolerance_px=tolerance_px, unit=options.unit)
+    return layers, found.findings | {"unit": options.unit}
+
+
+def _face(sheet: Sheet, lines: Lines, scale: float) -> shapely.Geometry:
+    if sheet.face is not None:
+        return sheet.face
+    longer = lines.select(lines.lengths > 30)
+    return find_face(sheet, longer.points / scale, longer.tips()[longer.degrees.ravel() == 1] / scale)
+
+
+def _given_heights(sheet: Sheet, path: str | None) -> Array:
+    if path is None:
+        return np.empty((0, 3))
+    points = read_given_heights(path, sheet.crs)
+    points[:, :2] = sheet.to_pixels(points[:, :2])
+    on_sheet = ((points[:, :2] >= 0) & (points[:, :2] <= sheet.shape[::-1])).all(axis=1)
+    if not on_sheet.any():
+        raise ContourvecError(f"{path}: none of its points lies on {sheet.name}; check their CRS, and the order of x and y")
+    if not on_sheet.all():
+        log.warning("%s: %d of its points lie off %s", path, np.count_nonzero(~on_sheet), sheet.name)
+    return points[on_sheet]
+
+
+def _still_on(lines: Lines, doubts: Array) -> Array:
+    """Leave out the doubts about joins that were undone later."""
+    return doubts[nearest_vertices(lines, doubts)[0] < 2]

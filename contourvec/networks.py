@@ -1,0 +1,22 @@
+"""The trained networks that ship in the package, run by onnxruntime."""
+
+from functools import cache
+from importlib.resources import files
+
+import onnxruntime
+
+from contourvec.arrays import Array
+
+
+@cache
+def _session(name: str) -> onnxruntime.InferenceSession:
+    settings = onnxruntime.SessionOptions()
+    settings.intra_op_num_threads = 1  # callers run one tile on each core, which scales better
+    settings.log_severity_level = 3
+    weights = (files("contourvec") / "weights" / f"{name}.onnx").read_bytes()
+    return onnxruntime.InferenceSession(weights, settings, providers=["CPUExecutionProvider"])
+
+
+def run_network(name: str, batch: Array) -> list[Array]:
+    outputs: list[Array] = _session(name).run(None, {"features": batch})
+    return outputs

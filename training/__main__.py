@@ -1,0 +1,89 @@
+"""Generate sheets, train the three networks on them, and write their weights into the package.
+
+    python -m training WORK_FOLDER [--terrain FOLDER]
+
+Run again with the same folder, it goes on from its checkpoints.
+"""
+
+import logging
+from functools import partial
+from pathlib import Path
+
+import click
+import cv2
+import torch
+
+import contourvec
+from contourvec.contours.digits import STRIP_COLS, STRIP_ROWS
+from contourvec.ink.features import CHANNELS
+from training.bridge_network import BridgeNetwork, bridge_loss, judged_bridges
+from training.digit_network import DigitNetwork, digit_loss, whole_labels
+from training.examples import read_shards, write_shards
+from training.fitting import export, fit
+from training.generator.terrain import read_models
+from training.line_network import LineNetwork, LinesAsBytes, line_loss
+
+NETWORKS = ("lines", "digits", "bridges")
+Folder = click.Path(file_okay=False, path_type=Path)
+
+
+@click.command(help=__doc__, context_settings={"show_default": True})
+@click.argument("work", type=Folder)
+@click.option("--terrain", type=Folder, help="GeoTIFF elevation models to print, beside made-up ground.")
+@click.option("--output", type=Folder, default=Path(contourvec.__file__).parent / "weights", show_default=False)
+@click.option("--only", type=click.Choice(NETWORKS), multiple=True, help="Train just this network.")
+@click.option("--seed", default=1)
+@click.option("--sheets", default=6000)
+@click.option("--line-steps", default=25000)
+@click.option("--digit-steps", default=12000)
+@click.option("--bridge-sheets", default=600)
+@click.option("--threads", default=2)
+def main(
+    work: Path,
+    terrain: Path | None,
+    output: Path,
+    only: tuple[str, ...],
+    seed: int,
+    sheets: int,
+    line_steps: int,
+    digit_steps: int,
+    bridge_sheets: int,
+    threads: int,
+) -> None:
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    cv2.setNumThreads(threads)
+    torch.set_num_threads(threads)
+    torch.set_flush_denormal(True)
+    torch.manual_seed(seed)
+    output.mkdir(parents=True, exist_ok=True)
+    wanted, models, examples = only or NETWORKS, read_models(terrain), []
+    write_shards(work / "sheets", sheets, seed, models)
+    if wanted != ("bridges",):
+        examples = list(read_shards(work / "sheets"))
+
+    if "lines" in wanted:
+        lines = LineNetwork().to(memory_format=torch.channels_last)
+        fit(lines, partial(line_loss, lines, examples), steps=line_steps, rate=0.007, seed=seed, checkpoint=work / "lines.pt")
+        free = {2: "rows", 3: "cols"}
+        axes = {"features": free, "ridge": free, "hints": {2: "half_rows", 3: "half_cols"}}
+        export(LinesAsBytes(lines), torch.zeros(1, CHANNELS, 64, 64), axes, output / "lines.onnx")
+
+    if "digits" in wanted:
+        digits = DigitNetwork().to(memory_format=torch.channels_last)
+        loss = partial(digit_loss, digits, whole_labels(examples))
+        fit(digits, loss, steps=digit_steps, rate=0.015, seed=seed, checkpoint=work / "digits.pt")
+        axes = {"features": {0: "strips"}, "odds": {0: "strips"}}
+        export(digits, torch.zeros(2, CHANNELS, STRIP_ROWS, STRIP_COLS), axes, output / "digits.onnx")
+
+    if "bridges" in wanted:
+        first = seed * 10**6 + 500_000  # sheets that the line network has not seen
+        traits, right = judged_bridges(range(first, first + bridge_sheets), models)
+        bridges = BridgeNetwork(traits)
+        loss = partial(bridge_loss, bridges, traits, right)
+        (work / "bridges.pt").unlink(missing_ok=True)  # it belongs to one line network, and takes a minute
+        fit(bridges, loss, steps=10 * bridge_sheets, rate=0.01, seed=seed, checkpoint=work / "bridges.pt")
+        export(bridges, torch.from_numpy(traits[:2]), {"features": {0: "n"}, "odds": {0: "n"}}, output / "bridges.onnx")
+
+
+if __name__ == "__main__":
+    main()

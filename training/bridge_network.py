@@ -1,0 +1,95 @@
+"""The small network that judges whether two loose ends are one contour.
+
+It learns from the gaps that the line network really leaves on generated sheets, so it is trained after that one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+import torch
+from numpy.random import Generator
+from scipy.spatial import KDTree
+from torch import Tensor, nn
+from torch.nn import functional
+
+from contourvec.arrays import Array
+from contourvec.contours.bridges import Bridges, find_bridges
+from contourvec.contours.evidence import Evidence
+from contourvec.contours.joining import trait_table
+from contourvec.contours.paths import densified
+from contourvec.contours.pieces import pieces_of
+from contourvec.contours.tracing import MAX_GAP_PX
+from contourvec.graph import Lines, skeleton_to_graph
+from contourvec.ink.calibration import see
+from contourvec.ink.hints import HINTS, Hints
+from contourvec.ink.network import ridge_layer
+from contourvec.thinning import thin
+from training.examples import make_example
+from training.generator import GeneratedSheet, make_sheet, random_style
+
+SHEET_PX = 512
+BATCH = 512
+ON_TRUTH_PX = 1.8
+
+
+class BridgeNetwork(nn.Module):
+    def __init__(self, traits: Array) -> None:
+        super().__init__()
+        self.register_buffer("centre", torch.from_numpy(traits.mean(axis=0)))
+        self.register_buffer("spread", torch.from_numpy(traits.std(axis=0) + 1e-2))
+        self.layers = nn.Sequential(nn.Linear(traits.shape[1], 64), nn.ReLU(), nn.Linear(64, 32), nn.ReLU(), nn.Linear(32, 1))
+
+    def forward(self, traits: Tensor) -> Tensor:
+        return self.layers((traits - self.centre) / self.spread)
+
+
+def bridge_loss(network: BridgeNetwork, traits: Array, right: Array, rng: Generator) -> Tensor:
+    rows = rng.integers(len(traits), size=BATCH)
+    odds = network(torch.from_numpy(traits[rows]))[:, 0].float()
+    return functional.binary_cross_entropy_with_logits(odds, torch.from_numpy(right[rows]).float())
+
+
+def judged_bridges(seeds: range, models: Sequence[Array]) -> tuple[Array, Array]:
+    """The traits of every candidate on these sheets, and whether it is right."""
+    tables, verdicts = [], []
+    for seed in seeds:
+        rng = np.random.default_rng([seed, 1])
+        sheet = make_sheet(seed, SHEET_PX, replace(random_style(rng), label_every=rng.uniform(250, 900)), models=models)
+        if not sheet.contours:
+            continue
+        ink = make_example(sheet).ink
+        ridge, planes = see(sheet.rgb, ink)
+        hints = Hints(dict(zip(HINTS, planes, strict=True)), 1.0, ink)
+        layer = ridge_layer(np.ascontiguousarray(ridge), hints)
+        evidence = Evidence(layer, hints, shapely.box(0, 0, SHEET_PX, SHEET_PX))
+        lines = pieces_of(skeleton_to_graph(thin(layer.mask)), evidence)
+        for _ in range(2):  # as in use: again, once some of the gaps are closed
+            if len(lines):
+                bridges = find_bridges(lines, evidence, MAX_GAP_PX)
+                right = _are_right(bridges, lines, sheet)
+                tables.append(trait_table(bridges))
+                verdicts.append(right)
+                short = np.flatnonzero(right & (bridges.traits["length"] < rng.uniform(2, 3.5)))
+                short = short[np.unique(bridges.ends[short, 0], return_index=True)[1]]
+                short = short[(np.bincount(bridges.ends[short].ravel(), minlength=1)[bridges.ends[short]] == 1).all(axis=1)]
+                lines = (lines + densified(bridges.paths[short], lines.nodes.ravel()[bridges.ends[short]])).merged()
+    return np.concatenate(tables), np.concatenate(verdicts)
+
+
+def _are_right(bridges: Bridges, lines: Lines, sheet: GeneratedSheet) -> Array:
+    """Both ends are on one true contour, and the bridge follows it from one to the other."""
+    truth = np.concatenate([contour.path for contour in sheet.contours])
+    counts = np.array([len(contour.path) for contour in sheet.contours])
+    contour, tree = np.repeat(np.arange(len(counts)), counts), KDTree(truth)
+    away, inner = tree.query(lines.tips(5))
+    tip = tree.query(lines.tips())[1]
+    one, other = bridges.ends.T
+    same = (contour[inner[one]] == contour[inner[other]]) & (np.maximum(away[one], away[other]) < ON_TRUTH_PX)
+    along = np.abs(tip[one] - tip[other])
+    is_ring = np.array([line.is_ring for line in sheet.contours])[contour[tip[one]]]
+    along = np.where(is_ring, np.minimum(along, np.abs(counts[contour[tip[one]]] - along)), along)
+    off, nearest = tree.query(bridges.paths)
+    follows = (contour[nearest] == contour[inner[one], None]).mean(axis=1) > 0.7
+    return same & follows & (along < 1.5 * np.exp(bridges.traits["length"]) + 8) & (off.mean(axis=1) < 3.5)

@@ -1,0 +1,95 @@
+"""Generated sheets with what the networks should say of them, kept in a folder of shards."""
+
+import pickle
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from contourvec.arrays import Array, Bytes
+from contourvec.ink.features import InkProfile, measure_ink, measure_paper
+from contourvec.ink.hints import HINTS, WIDEST_PX
+from contourvec.kernels import kernel
+from training.generator import GeneratedSheet, make_sheet
+from training.generator.plate import Plate, box, circle
+from training.generator.relief import Label
+
+SHEET_PX = 384
+SHARD_SHEETS = 100
+RIDGE_SIGMA_PX = 0.8
+
+
+@dataclass(frozen=True)
+class Example:
+    rgb: Bytes
+    ink: InkProfile
+    ridge: Bytes
+    hints: Bytes
+    """(rows / 2, cols / 2, HINTS)"""
+    labels: list[Label]
+
+
+def make_example(sheet: GeneratedSheet) -> Example:
+    size = len(sheet.rgb)
+    distance, nearest = np.full((size, size), 9, np.float32), np.full((size, size), -1, np.int32)
+    for number, contour in enumerate(sheet.contours):
+        _mark_nearest(np.ascontiguousarray(contour.path), number, distance, nearest)
+    ridge = np.exp(-0.5 * (distance / RIDGE_SIGMA_PX) ** 2)
+
+    labels, ticks, boxes = Plate(size), Plate(size), Plate(size)
+    for label in sheet.labels:  # a thin bar, so that labels side by side stay apart and show their angle
+        labels.fill(box(label.centre, label.length, 0.45 * label.height, label.angle))
+        boxes.fill(box(label.centre, label.length, label.height, label.angle))
+    for tick in sheet.ticks:
+        ticks.fill(circle(tick[1], 2.2))
+    inked = (cv2.dilate(sheet.relief_cover, np.ones((2, 2))) > 0.25) & (boxes.coverage() < 0.5)
+    traits = np.array(
+        [(c.width / WIDEST_PX, c.type == "index", c.dashed) for c in sheet.contours] + [(0, 0, 0)], np.float32
+    )
+    planes = dict(zip(("width", "index", "dashed"), traits[nearest].transpose(2, 0, 1), strict=True))
+    planes["hidden"] = ~inked
+    halved = {name: _halve(plane * ridge) / (_halve(ridge) + 1e-9) for name, plane in planes.items()}
+    halved |= {"label": _halve(labels.coverage()), "tick": _halve(ticks.coverage())}
+    ink = measure_ink(sheet.rgb, ridge > 0.7, measure_paper(sheet.rgb))
+    return Example(sheet.rgb, ink, _bytes(ridge), _bytes(np.dstack([halved[name] for name in HINTS])), sheet.labels)
+
+
+def write_shards(folder: Path, sheets: int, seed: int, models: Sequence[Array]) -> None:
+    """Generate what the folder still lacks."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for first in range(0, sheets, SHARD_SHEETS):
+        path = folder / f"{seed}-{first:06}.pickle"
+        if not path.exists():
+            numbers = range(first, min(first + SHARD_SHEETS, sheets))
+            shard = [make_example(make_sheet(seed * 10**6 + number, SHEET_PX, models=models)) for number in numbers]
+            path.with_suffix(".part").write_bytes(pickle.dumps(shard))
+            path.with_suffix(".part").rename(path)
+
+
+def read_shards(folder: Path) -> Iterator[Example]:
+    for path in sorted(folder.glob("*.pickle")):
+        yield from pickle.loads(path.read_bytes())
+
+
+def _halve(plane: Array) -> Array:
+    return cv2.resize(plane.astype(np.float32), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+
+
+def _bytes(share: Array) -> Bytes:
+    return np.clip(share * 255 + 0.5, 0, 255).astype(np.uint8)
+
+
+@kernel
+def _mark_nearest(path: Array, number: int, distance: Array, nearest: Array) -> None:
+    for step in range(len(path) - 1):
+        x, y = path[step]
+        along_x, along_y = path[step + 1, 0] - x, path[step + 1, 1] - y
+        for row in range(max(int(y) - 4, 0), min(int(y) + 5, len(distance))):
+            for col in range(max(int(x) - 4, 0), min(int(x) + 5, len(distance))):
+                away_x, away_y = col + 0.5 - x, row + 0.5 - y
+                share = min(max((away_x * along_x + away_y * along_y) / (along_x**2 + along_y**2 + 1e-9), 0), 1)
+                away = np.sqrt((away_x - share * along_x) ** 2 + (away_y - share * along_y) ** 2)
+                if away < distance[row, col]:
+                    distance[row, col], nearest[row, col] = away, number

@@ -1,0 +1,89 @@
+"""The training loop that both networks share, and their export."""
+
+import logging
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+import onnx
+import torch
+from onnx import helper, numpy_helper
+from torch import Tensor, nn
+
+log = logging.getLogger(__name__)
+CHECKPOINT_STEPS = 250
+
+
+class Muon(torch.optim.Optimizer):
+    """Momentum whose steps are made orthogonal (Jordan and others, 2024). torch's own takes no convolutions."""
+
+    def __init__(self, weights: Iterable[Tensor], lr: float) -> None:
+        super().__init__(weights, {"lr": lr})
+
+    @torch.no_grad()
+    def step(self) -> None:
+        group = self.param_groups[0]
+        for weight in group["params"]:
+            momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
+            momentum.lerp_(weight.grad, 0.07)
+            step = weight.grad.lerp(momentum, 0.93).flatten(1).bfloat16()
+            step = step / (step.norm() + 1e-9)
+            for _ in range(4):
+                square = step @ step.T
+                step = 3.4445 * step + (2.0315 * square @ square - 4.775 * square) @ step
+            weight.mul_(1 - 0.02 * group["lr"]).sub_(step.view(weight.shape), alpha=group["lr"])
+
+
+def fit(
+    network: nn.Module,
+    loss_of: Callable[[np.random.Generator], Tensor],
+    *,
+    steps: int,
+    rate: float,
+    seed: int,
+    checkpoint: Path,
+) -> None:
+    """Train, going on from the checkpoint if there is one."""
+    weights = list(network.parameters())
+    inner = [weight for weight in weights if weight.ndim > 1 and min(weight.shape[:2]) >= 24]
+    outer = [weight for weight in weights if not any(weight is other for other in inner)]
+    optimizers = {Muon(inner, rate): rate, torch.optim.AdamW(outer, betas=(0.9, 0.98), weight_decay=0): rate / 5}
+    done, losses = 0, []
+    if checkpoint.exists():
+        state = torch.load(checkpoint)
+        network.load_state_dict(state["network"])
+        done = state["done"]
+    for step in range(done, steps):
+        warmth = min((step - done + 1) / 60, 1, (1 - step / steps) / 0.7 + 0.01)
+        with torch.autocast("cpu", torch.bfloat16):
+            loss = loss_of(np.random.default_rng([seed, step]))
+        network.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(weights, 1.0)
+        for optimizer, full_rate in optimizers.items():
+            optimizer.param_groups[0]["lr"] = full_rate * warmth
+            optimizer.step()
+        losses.append(loss.item())
+        if (step + 1) % CHECKPOINT_STEPS == 0 or step + 1 == steps:
+            log.info(
+                "%s: step %d of %d, loss %.4f", checkpoint.stem, step + 1, steps, np.mean(losses[-CHECKPOINT_STEPS:])
+            )
+            torch.save({"network": network.state_dict(), "done": step + 1}, checkpoint.with_suffix(".part"))
+            checkpoint.with_suffix(".part").replace(checkpoint)
+
+
+def export(network: nn.Module, sample: Tensor, axes: dict[str, dict[int, str]], path: Path) -> None:
+    """Write ONNX. `axes` names the input and then the outputs, each with its free axes."""
+    first, *outputs = axes
+    torch.onnx.export(
+        network.eval(), (sample,), path, input_names=[first], output_names=outputs, dynamic_axes=axes, dynamo=False
+    )
+    model = onnx.load(path)
+    for tensor in model.graph.initializer:  # stored as halves; the runtime widens them once, on loading
+        if tensor.data_type == onnx.TensorProto.FLOAT:
+            name = tensor.name
+            tensor.CopyFrom(numpy_helper.from_array(numpy_helper.to_array(tensor).astype(np.float16), f"{name}.half"))
+            model.graph.node.insert(0, helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT))
+    for node in model.graph.node:
+        node.doc_string = ""  # holds the paths of the machine that trained
+    onnx.save(model, path)
