@@ -1,0 +1,175 @@
+"""The line layer by colour: survey the sheet, then mark its lines tile by tile."""
+
+import logging
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from contourvec.arrays import Array, Bytes
+from contourvec.ink import survey
+from contourvec.ink.filters import absorption, blur, blur_reach, enlarge
+from contourvec.ink.layer import LineLayer
+from contourvec.ink.palette import Ink, contour_ink, named_ink
+from contourvec.kernels import kernel, thread_count
+from contourvec.options import Options
+from contourvec.progress import Progress, silent
+from contourvec.sheet import Sheet
+from contourvec.sheet.tiles import Tile, tiles
+
+log = logging.getLogger(__name__)
+
+WIDEST_CONTOUR_PX = 15
+WIDEST_LINE_PX = 41
+"""First guesses at the widest mark that is a line, not a tint. Sheets with wide lines raise them."""
+FINE_WIDTH_PX = 2.6
+"""Lines that measure less than this once blurred are under 1.5 px on the sheet, and are traced at twice the size."""
+MAX_ENLARGED_PIXELS = 80_000_000
+"""Larger sheets are not enlarged, for the memory that it would take."""
+WEAK, STRONG = 0.25, 0.55
+"""Shares of the typical line's darkness: ink that is only weak counts where it leads to strong ink."""
+FLAT = 0.05
+"""The top of a wide line is flat and noisy, so it may be this convex, as a share of its darkness."""
+MAX_TILE_PX = 768
+"""The filters run fastest on tiles that fit the processor's cache."""
+
+_WEAK, _STRONG, _KEPT = 1, 2, 3
+
+
+def line_layer_by_colour(sheet: Sheet, options: Options, progress: Progress = silent) -> LineLayer:
+    """The lines of the contour ink, of the ink that `options.ink` names, or of every ink for the other kinds."""
+    windows = survey.patches(sheet)
+    method = _ready_mask(windows) if sheet.two_valued else _ridges(windows, options, sheet.shape)
+    if method is None:
+        log.warning("%s is noise or dithering: no lines can be told in it", sheet.name)
+        return LineLayer(np.zeros(sheet.shape, bool), np.zeros(sheet.shape, np.uint8), survey.DEFAULT_WIDTH_PX)
+    marks, strength = _by_tiles(sheet, method, min(options.tile_px, MAX_TILE_PX), progress)
+    if isinstance(method, _Ridges):
+        _hysteresis(marks)
+    return LineLayer(marks.view(bool), strength, method.width_px, method.scale)
+
+
+@dataclass(frozen=True)
+class _ReadyMask:
+    width_px: float
+    scale: int = 1
+
+    @property
+    def sigma_px(self) -> float:
+        return min(max(0.8, 0.35 * self.width_px), 8.0)
+
+    @property
+    def margin_px(self) -> int:
+        return blur_reach(self.sigma_px) + 1
+
+    def __call__(self, rgb: Bytes) -> tuple[Bytes, Bytes]:
+        ink = (rgb[..., 1] < 128).view(np.uint8)
+        if self.width_px >= 3:  # fill pinholes, which would each become a loop
+            ink[1:-1, 1:-1] |= ink[:-2, 1:-1] + ink[2:, 1:-1] + ink[1:-1, :-2] + ink[1:-1, 2:] >= 3
+        return ink, blur(ink * np.uint8(255), self.sigma_px).astype(np.uint8)
+
+
+@dataclass(frozen=True)
+class _Ridges:
+    width_px: float
+    scale: int
+    widest_px: int
+    floor: Array
+    ink: Ink | None
+    weak: float
+    strong: float
+    darkest: float
+
+    @property
+    def sigma_px(self) -> float:
+        return max(0.6 * self.scale, 0.25 * self.width_px)
+
+    @property
+    def margin_px(self) -> int:
+        return self.widest_px + blur_reach(self.sigma_px) + 6
+
+    def __call__(self, rgb: Bytes) -> tuple[Bytes, Bytes]:
+        absorbed = absorption(rgb, self.widest_px) - self.floor[:, None, None]
+        dark = survey.brightness_taken(absorbed)
+        dark = blur(enlarge(dark) if self.scale > 1 else dark, self.sigma_px)
+        on = (dark > self.weak) & (survey.convexity(dark) * self.sigma_px**2 < FLAT * dark)
+        if self.ink:
+            sigma = max(survey.HUE_SIGMA_PX, self.sigma_px / self.scale)
+            own = self.ink.matches(survey.hue_of(np.stack([blur(band, sigma) for band in absorbed])))
+            on &= own.repeat(self.scale, 0).repeat(self.scale, 1)
+        marks = on.view(np.uint8) + (on & (dark > self.strong))
+        return marks, np.clip(dark * np.float32(255 / self.darkest), 0, 255).astype(np.uint8)
+
+
+def _ready_mask(windows: list[Bytes]) -> _ReadyMask | None:
+    _, widths, skeletons = zip(*(survey.line_points(rgb[..., 1] < 128) for rgb in windows), strict=True)
+    width = np.concatenate(widths)
+    if survey.is_noise(len(width), sum(skeletons), sum(rgb[..., 0].size for rgb in windows)):
+        return None
+    return _ReadyMask(survey.typical_width(width))
+
+
+def _ridges(windows: list[Bytes], options: Options, shape: tuple[int, int]) -> _Ridges | None:
+    widest = WIDEST_CONTOUR_PX if options.kind == "contour" else WIDEST_LINE_PX
+    lines = survey.sample_lines(windows, widest)
+    ink = None
+    if options.ink.startswith("#"):
+        paper = np.quantile(np.concatenate([rgb[::8, ::8].reshape(-1, 3) for rgb in windows]), 0.9, axis=0)
+        ink = named_ink(options.ink, paper, lines.hues, lines.darkness)
+    elif options.kind == "contour":
+        ink = contour_ink(lines.hues, lines.darkness)
+    own = ink.matches(lines.hues.T) if ink else np.ones(len(lines.hues), bool)
+    faintest = survey.faintest(lines.noise)
+    typical = float(np.median(lines.darkness[own])) if own.any() else 0.4
+    width = survey.typical_width(lines.widths[own])
+    scale = 2 if width < FINE_WIDTH_PX and own.any() and shape[0] * shape[1] <= MAX_ENLARGED_PIXELS else 1
+    log.debug("ink %s, %.1f px wide, darkness %.2f over noise %.3f", ink, width, typical, lines.noise)
+    return _Ridges(
+        width_px=width * scale,
+        scale=scale,
+        widest_px=max(widest, round(4 * width)),
+        floor=lines.floor,
+        ink=ink,
+        weak=max(WEAK * typical, faintest / 2),
+        strong=max(STRONG * typical, faintest),
+        darkest=min(4 * typical, 1.0),
+    )
+
+
+def _by_tiles(sheet: Sheet, method: _ReadyMask | _Ridges, tile_px: int, progress: Progress) -> tuple[Bytes, Bytes]:
+    (rows, cols), scale = sheet.shape, method.scale
+    wholes = np.empty((rows * scale, cols * scale), np.uint8), np.empty((rows * scale, cols * scale), np.uint8)
+
+    def mark(tile: Tile) -> None:
+        fine = Tile(*(scale * size for size in tile))
+        for whole, part in zip(wholes, method(sheet.read(*tile.padded)), strict=True):
+            whole[fine.place] = part[fine.inner]
+
+    grid, pool = tiles(sheet.shape, tile_px, method.margin_px), ThreadPoolExecutor(thread_count())
+    try:
+        for done, _ in enumerate(pool.map(mark, grid), 1):
+            progress("finding the ink", done / len(grid))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return wholes
+
+
+@kernel
+def _hysteresis(marks: Bytes) -> None:
+    """Leave 1 on strong ink and on the weak ink that is connected to it, and 0 elsewhere."""
+    rows, cols = marks.shape
+    pending = [(0, 0)][:0]
+    for row in range(rows):
+        for col in range(cols):
+            if marks[row, col] == _STRONG:
+                pending.append((row, col))
+            while len(pending):
+                r, c = pending.pop()
+                for near_r in range(max(r - 1, 0), min(r + 2, rows)):
+                    for near_c in range(max(c - 1, 0), min(c + 2, cols)):
+                        if marks[near_r, near_c] == _WEAK:
+                            marks[near_r, near_c] = _KEPT
+                            pending.append((near_r, near_c))
+    for row in range(rows):
+        for col in range(cols):
+            marks[row, col] >>= 1

@@ -1,0 +1,79 @@
+"""Close short gaps between ends that plainly face each other."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from contourvec.arrays import Array
+from contourvec.graph import Lines
+from contourvec.graph.lines import unit
+from contourvec.plans.tidying import near_pairs, trimmed
+
+MAX_TURN = np.radians(35)
+"""How far an end's heading may differ from the way across the gap. Dashes round a tight bend need this much."""
+MAX_DASH_GAPS = 3.0
+"""A dash is at most this many times as long as the longest gap."""
+
+
+def default_gap_px(width_px: float) -> float:
+    """Skeletons stop half a width short of the ink's end, and wider lines are dashed more coarsely."""
+    return 10 + 3 * width_px
+
+
+def close_gaps(lines: Lines, *, width_px: float, max_gap_px: float, scale: float = 1.0) -> Lines:
+    """Bridge facing ends of dense lines. A dashed line is taken off any solid one that it crosses and touches."""
+    if max_gap_px <= 0 or not len(lines):
+        return lines
+    free = lines.degrees.ravel() == 1
+    veer = np.where(free, round(width_px * scale / 2), round(width_px * scale) + 1)
+    pairs = facing_pairs(lines, np.flatnonzero(free), veer, width_px, max_gap_px, scale)
+
+    bridged = np.zeros(len(free), bool)
+    bridged[pairs] = True
+    short = np.repeat(lines.lengths <= MAX_DASH_GAPS * max_gap_px, 2)
+    after_dash = np.zeros(len(free), bool)
+    after_dash[pairs] = (short & free[np.arange(len(free)) ^ 1])[pairs[:, ::-1]]
+    stuck = np.flatnonzero(after_dash & short) ^ 1
+    stuck = stuck[~free[stuck]]
+    if len(stuck):
+        ends = np.concatenate([stuck, np.flatnonzero(free & ~bridged)])
+        across = facing_pairs(lines, ends, veer, width_px, max_gap_px + 2 * width_px, scale)
+        pairs = np.concatenate([pairs, across[~free[across].all(axis=1)]])
+    return bridge(lines, pairs, veer)
+
+
+def facing_pairs(lines: Lines, ends: Array, veer: Array, width_px: float, max_gap_px: float, scale: float) -> Array:
+    """(n, 2) of `ends`, each the other's best match. The last `veer[end]` points do not count for its heading."""
+    heading = lines.headings(veer + round((2 * width_px + 4) * scale), veer)
+    pairs = ends[near_pairs(lines.tips()[ends], max_gap_px)]
+    a, b = pairs.T
+    anchor = lines.tips(np.minimum(veer, np.repeat(lines.counts - 1, 2) // 3))
+    gap = np.linalg.norm(lines.tips()[a] - lines.tips()[b], axis=1)
+    way = unit(anchor[b] - anchor[a])
+    turns = np.arccos(np.clip([(heading[a] * way).sum(axis=1), -(heading[b] * way).sum(axis=1)], -1, 1))
+    # A stub that is hardly longer than wide has no heading to speak of.
+    stub = lines.lengths[pairs.T // 2] < width_px + 1
+    turns = np.where(stub, turns[::-1], turns)
+    plain = (turns.max(axis=0) <= MAX_TURN) & ~stub.all(axis=0)
+    plain &= (a // 2 != b // 2) | (lines.lengths[a // 2] > 3 * gap)
+    return best_matches(pairs[plain], ((gap + width_px) * (1 + 2 * turns.sum(axis=0)))[plain])
+
+
+def best_matches(pairs: Array, costs: Array) -> Array:
+    """The cheapest pairs that use no end twice."""
+    pairs, chosen = pairs[np.argsort(costs, kind="stable")], [pairs[:0]]
+    while len(pairs):
+        first = np.zeros(pairs.size, bool)
+        first[np.unique(pairs.ravel(), return_index=True)[1]] = True
+        chosen.append(pairs[first.reshape(-1, 2).all(axis=1)])
+        pairs = pairs[~np.isin(pairs, chosen[-1]).any(axis=1)]
+    return np.concatenate(chosen)
+
+
+def bridge(lines: Lines, pairs: Array, veer: Array) -> Lines:
+    """Take each pair of ends off their nodes, drop their last `veer` points, and join them by a straight step."""
+    ends = pairs.ravel()
+    steps, nodes = np.zeros(2 * len(lines), np.int64), lines.nodes.flatten()
+    steps[ends], nodes[ends] = veer[ends], lines.unused_node + np.arange(len(ends))
+    lines = replace(trimmed(lines, steps), nodes=nodes.reshape(-1, 2))
+    return (lines + Lines(lines.tips()[ends], np.arange(0, len(ends) + 1, 2), nodes[pairs])).merged()

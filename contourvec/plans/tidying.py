@@ -1,0 +1,114 @@
+"""Steps that every kind of plan takes between the skeleton's graph and its lines."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from contourvec.arrays import Array
+from contourvec.graph import Lines
+from contourvec.ink.layer import LineLayer
+from contourvec.ink.widths import widths_at
+
+BLOB_WIDTHS = 2.6
+"""Ink this many times as wide as the typical line is wider than any crossing of two."""
+MAX_BLOB_ELONGATION = 4.0
+"""Wide ink that runs on for more than this many times its width is a heavy line."""
+
+
+def groups(count: int, pairs: Array) -> Array:
+    """A number for each of `count` things, the same for those that (n, 2) `pairs` connect."""
+    links = sparse.coo_matrix((np.ones(len(pairs), bool), (pairs[:, 0], pairs[:, 1])), (count, count))
+    return np.asarray(sparse.csgraph.connected_components(links, directed=False)[1], np.int64)
+
+
+def spur_px(ink: LineLayer) -> float:
+    """Rim noise and square ends leave spurs up to about this long, on the ink's grid."""
+    return 1.5 * ink.line_width_px + 2
+
+
+def line_of_points(lines: Lines) -> Array:
+    return np.repeat(np.arange(len(lines)), lines.counts)
+
+
+def cut_at(lines: Lines, cuts: Array) -> Lines:
+    """Split the lines at the points with these indices, each at a new node."""
+    cuts = np.setdiff1d(cuts, lines.index_from_ends())
+    node = np.full(len(lines.points), -1)
+    node[lines.index_from_ends()] = lines.nodes.ravel()
+    node[cuts] = lines.unused_node + np.arange(len(cuts))
+    index = np.sort(np.concatenate([np.arange(len(node)), cuts]), kind="stable")
+    offsets = np.sort(np.concatenate([np.searchsorted(index, lines.offsets), np.searchsorted(index, cuts) + 1]))
+    return Lines(lines.points[index], offsets, node[index[np.column_stack([offsets[:-1], offsets[1:] - 1])]])
+
+
+def trimmed(lines: Lines, steps: Array) -> Lines:
+    """The lines without `steps[end]` points at each end. No end loses more than a third of its line."""
+    steps = np.minimum(steps, np.repeat(lines.counts - 1, 2) // 3)
+    keep = np.ones(len(lines.points), bool)
+    for step in range(steps.max(initial=0)):
+        keep[lines.index_from_ends(step)[steps > step]] = False
+    return lines.keep_points(keep)
+
+
+def without_blobs(paths: Lines, ink: LineLayer) -> tuple[Lines, Array, Array]:
+    """Cut the skeleton of solid areas out of the pixel paths.
+
+    Returns the rest, the blob that each of its nodes borders on (or -1), and each blob's x, y and width on the sheet.
+    """
+    widths = widths_at(ink.mask, paths.points)
+    wide = widths >= BLOB_WIDTHS * ink.line_width_px + 2
+    if not wide.any():
+        return paths, np.full(paths.unused_node, -1), np.empty((0, 3))
+    change = np.flatnonzero(wide[1:] != wide[:-1])
+    pieces = cut_at(paths, change + wide[change])
+    widths = widths_at(ink.mask, pieces.points)
+    widest = np.maximum.reduceat(widths, pieces.offsets[:-1])
+    solid = widest >= BLOB_WIDTHS * ink.line_width_px + 2
+    area = groups(pieces.unused_node, pieces.nodes[solid])
+    of_piece = area[pieces.nodes[:, 0]]
+    width, low, high = np.zeros(len(area)), np.full((len(area), 2), np.inf), np.zeros((len(area), 2))
+    np.maximum.at(width, of_piece[solid], widest[solid])
+    np.minimum.at(low, of_piece[solid], np.minimum.reduceat(pieces.points, pieces.offsets[:-1])[solid])
+    np.maximum.at(high, of_piece[solid], np.maximum.reduceat(pieces.points, pieces.offsets[:-1])[solid])
+    is_blob = (width > 0) & (np.hypot(*(high - low).T) <= MAX_BLOB_ELONGATION * width)
+    blob = np.where(is_blob, np.cumsum(is_blob) - 1, -1)[area]
+    blobs = np.column_stack([((low[is_blob] + high[is_blob]) / 2 + 0.5)[:, ::-1], width[is_blob]]) / ink.scale
+    # Twigs run on from a blob's middle into each of its corners.
+    beside = blob[pieces.nodes]
+    twig = (beside.max(axis=1) >= 0) & (pieces.lengths <= width[area[pieces.nodes]].max(axis=1) / 2 + spur_px(ink))
+    twig &= (pieces.degrees.min(axis=1) == 1) | (beside[:, 0] == beside[:, 1])
+    rest = pieces.select(~(solid & is_blob[of_piece]) & ~twig)
+    return rest.merged(), blob, blobs
+
+
+def contracted(lines: Lines, max_link_px: float) -> Lines:
+    """Make one node of junctions that lie this close along a line: thinning splits a crossing into two forks."""
+    link = (lines.degrees.min(axis=1) >= 3) & (lines.lengths <= max_link_px)
+    if not link.any():
+        return lines
+    cluster = groups(lines.unused_node, lines.nodes[link])
+    # A mesh of short links is hatching or a screen, not one crossing.
+    link &= np.bincount(cluster)[cluster[lines.nodes[:, 0]]] <= 4
+    cluster = groups(lines.unused_node, lines.nodes[link])
+    rest = lines.select(~link)
+    return met_at_nodes(replace(rest, nodes=cluster[rest.nodes])).merged()
+
+
+def met_at_nodes(lines: Lines) -> Lines:
+    """Move the ends at each node to their mean."""
+    points, index, node = lines.points.copy(), lines.index_from_ends(), lines.nodes.ravel()
+    for axis in range(2):
+        points[index, axis] = np.bincount(node, points[index, axis])[node] / lines.degrees.ravel()
+    return replace(lines, points=points)
+
+
+def near_pairs(xy: Array, reach: float) -> Array:
+    """(n, 2): points within `reach` of each other, each with at most its eight nearest."""
+    if len(xy) < 2:
+        return np.empty((0, 2), np.int64)
+    near = cKDTree(xy).query(xy, 9, distance_upper_bound=reach)[1]
+    first = np.broadcast_to(np.arange(len(xy))[:, None], near.shape)
+    found = (near < len(xy)) & (near > first)
+    return np.column_stack([first[found], near[found]])
