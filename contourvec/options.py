@@ -11,7 +11,8 @@ from typing import Any, NoReturn, Self
 
 from contourvec.errors import ContourvecError, OptionError
 
-KINDS = ("contour", "lines", "cadastral", "utility")
+MAIN_LAYERS = {"contour": "contours", "lines": "lines", "cadastral": "parcels", "utility": "lines"}
+KINDS = tuple(MAIN_LAYERS)
 METHODS = (
     *("wpta4", "weighted", "zhang-suen", "lu-wang", "guo-hall-a1", "guo-hall-a2"),
     *("holt", "chin", "hilditch", "naccache-shinghal", "jang-chin"),

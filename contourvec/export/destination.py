@@ -1,0 +1,62 @@
+"""Where layers go: a file, or a table in PostGIS."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from rasterio.crs import CRS
+
+from contourvec.errors import OptionError
+from contourvec.export import record
+from contourvec.export.writing import check_output, write_layers
+from contourvec.layers import Layer
+
+
+@dataclass(frozen=True)
+class Destination:
+    place: str | os.PathLike[str] = field(repr=False)  # A URL may hold a password.
+    table: str | None = None
+    overwrite: bool = False
+    append: bool = False
+
+    def __post_init__(self) -> None:
+        if self.overwrite and self.append:
+            raise OptionError("--overwrite and --append exclude each other")
+        if self.is_database and not self.table:
+            raise OptionError("a PostgreSQL output needs --table")
+        if not self.is_database and ("://" in str(self.place) or str(self.place).upper().startswith("PG:")):
+            raise OptionError("the output must be a file or a postgresql:// URL")
+        if not self.is_database and self.table:
+            raise OptionError("--table is only for a postgresql:// output")
+
+    @property
+    def is_database(self) -> bool:
+        return str(self.place).startswith(("postgresql://", "postgres://"))
+
+    def __str__(self) -> str:
+        return f"table {self.table}" if self.is_database else os.fspath(self.place)
+
+    def check(self, names: Sequence[str]) -> None:
+        """Raise before the work what writing layers of these `names` would raise after it."""
+        if self.table:
+            from contourvec.export.postgis import check_postgis
+
+            check_postgis(str(self.place), names, table=self.table, overwrite=self.overwrite, append=self.append)
+        else:
+            check_output(self.place, names=names, overwrite=self.overwrite, append=self.append)
+
+    def write(self, layers: list[Layer], crs: CRS | None, run: record.Run) -> None:
+        if self.table:
+            from contourvec.export.postgis import write_postgis
+
+            write_postgis(
+                layers,
+                crs,
+                str(self.place),
+                table=self.table,
+                overwrite=self.overwrite,
+                append=self.append,
+                metadata=run,
+            )
+        else:
+            write_layers(layers, crs, self.place, overwrite=self.overwrite, append=self.append, metadata=run)

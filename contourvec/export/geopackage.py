@@ -1,0 +1,190 @@
+"""GeoPackage: a copy is changed and then takes the file's place, so the user's own layers are never at risk."""
+
+import sqlite3
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import fiona
+from rasterio.crs import CRS
+
+from contourvec.errors import ContourvecError
+from contourvec.export import record
+from contourvec.export.features import features_of, moved, schema_of, warn_of_lost_fields
+from contourvec.export.staging import Stage
+from contourvec.export.styles import qml_for
+from contourvec.layers import Layer
+from contourvec.sheet.vectors import crs_of
+
+TAG = "CONTOURVEC"
+"""The item of a layer's metadata that holds our record. It is what makes a layer ours."""
+STYLE_NAME = "contourvec"
+
+_SQLITE = b"SQLite format 3\0"
+_WAL_VERSION = b"\x02"  # At byte 18, while QGIS has the file open for editing.
+_BUSY_SECONDS = 10
+_STYLE_FIELDS = {
+    **dict.fromkeys(("f_table_catalog", "f_table_schema", "f_table_name", "f_geometry_column"), "str:256"),
+    **{"styleName": "str:30", "styleQML": "str", "styleSLD": "str", "useAsDefault": "bool", "description": "str"},
+    **{"owner": "str:30", "ui": "str:30", "update_time": "datetime"},
+}
+
+
+def survey(path: Path, label: object) -> tuple[list[str], list[str], list[record.Run]]:
+    """Our layers, the user's layers, and the runs that went into ours."""
+    ours: list[str] = []
+    theirs: list[str] = []
+    runs: list[record.Run] = []
+    for name in _tables(path):
+        with fiona.open(path, layer=name) as layer:
+            text = layer.tags().get(TAG)
+        (ours if text else theirs).append(name)
+        if text:
+            runs = max(runs, record.decode(text, label)["runs"], key=len)
+    return ours, theirs, runs
+
+
+def check(path: Path, label: object, names: Iterable[str], *, append: bool) -> None:
+    if append and path.exists() and path.stat().st_size and not _is_database(path):
+        raise ContourvecError(f"{label}: cannot add to it, since it is not a GeoPackage")
+    theirs = {name.lower() for name in survey(path, label)[1]}
+    for name in names:
+        if name.lower() in theirs:
+            raise ContourvecError(
+                f"{label}: its layer {name!r} was not written by contourvec and is kept; rename it or write elsewhere"
+            )
+
+
+def write(
+    stage: Stage, label: object, layers: Iterable[tuple[Layer, CRS | None]], runs: list[record.Run], *, append: bool
+) -> None:
+    copy = stage.new / stage.target.name
+    with closing(_Original(stage.target)) as original:
+        original.copy_to(copy)
+        ours, theirs, earlier = survey(copy, label)
+        if not append:
+            for name in ours:
+                fiona.remove(copy, layer=name)
+            ours, earlier = [], []
+        created: list[Layer] = []
+        for layer, crs in layers:
+            if layer.name in ours:
+                _append(copy, layer, crs, label)
+                continue
+            if theirs:
+                check(copy, label, [layer.name], append=append)
+            _create(copy, layer, crs)
+            ours.append(layer.name)
+            created.append(layer)
+        for name in ours:
+            with fiona.open(copy, "a", layer=name) as written:
+                # The main layer, which is the first, holds the runs; the others need only be known as ours.
+                written.update_tag_item(TAG, record.encode(earlier + runs if name == ours[0] else []))
+        _store_styles(copy, created)
+        original.replace_with(stage, copy, label)
+
+
+class _Original:
+    """The file that is there already, watched for another program's changes while we work on its copy."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._database = sqlite3.connect(path, timeout=_BUSY_SECONDS) if _is_database(path) else None
+        self._version = self._data_version()
+
+    def copy_to(self, copy: Path) -> None:
+        if self._database is not None:
+            with closing(sqlite3.connect(copy)) as database:
+                self._database.backup(database, progress=_give_up_if_busy)
+                database.execute("PRAGMA journal_mode = DELETE")
+
+    def replace_with(self, stage: Stage, copy: Path, label: object) -> None:
+        if self._data_version() != self._version:
+            raise ContourvecError(f"{label}: another program changed it meanwhile, so it is left as it is; run again")
+        if self._database is None or _head(self._path)[18:19] != _WAL_VERSION:
+            self.close()
+            stage.publish(stale=[f"{copy.name}-{side}" for side in ("wal", "shm", "journal")])
+            return
+        # Swapping the file under its write-ahead log would corrupt it. This is one transaction in that log.
+        with closing(sqlite3.connect(copy)) as database:
+            database.backup(self._database, progress=_give_up_if_busy)
+
+    def close(self) -> None:
+        if self._database is not None:
+            self._database.close()
+
+    def _data_version(self) -> Any:
+        return self._database and self._database.execute("PRAGMA data_version").fetchone()
+
+
+def _give_up_if_busy(status: int, remaining: int, total: int) -> None:
+    if status in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+        raise sqlite3.OperationalError("another program has it locked")
+
+
+def _head(path: Path) -> bytes:
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(100)
+
+
+def _is_database(path: Path) -> bool:
+    return _head(path).startswith(_SQLITE)
+
+
+def _tables(path: Path) -> list[str]:
+    if not _is_database(path):
+        return []
+    with closing(sqlite3.connect(path, timeout=_BUSY_SECONDS)) as database:
+        query = "SELECT table_name FROM gpkg_contents WHERE data_type IN ('features', 'attributes') ORDER BY rowid"
+        return [name for (name,) in database.execute(query)]
+
+
+def _create(path: Path, layer: Layer, crs: CRS | None) -> None:
+    schema = schema_of(layer)
+    wkt = crs.to_wkt() if crs else None
+    with fiona.open(path, "w", driver="GPKG", layer=layer.name, schema=schema, crs_wkt=wkt) as written:
+        written.writerecords(features_of(layer, schema))
+    _confirm(path, layer.name, len(layer))
+
+
+def _append(path: Path, layer: Layer, crs: CRS | None, label: object) -> None:
+    with fiona.open(path, "a", layer=layer.name) as written:
+        count = len(written) + len(layer)
+        warn_of_lost_fields(layer, written.schema, label)
+        written.writerecords(features_of(moved(layer, crs, crs_of(written), label), written.schema))
+    _confirm(path, layer.name, count)
+
+
+def _confirm(path: Path, name: str, count: int) -> None:
+    """GDAL reports no error for what it fails to write as it closes a file."""
+    with fiona.open(path, layer=name) as written:
+        if len(written) != count:
+            raise OSError("not all of it reached the disk, which may be full")
+
+
+def _store_styles(path: Path, created: list[Layer]) -> None:
+    """Give QGIS a default style for each new layer, unless the user has saved one, and drop ours for lost layers."""
+    styles = {layer.name: qml for layer in created if (qml := qml_for(layer))}
+    if "layer_styles" not in _tables(path):
+        if not styles:
+            return
+        schema = {"geometry": "None", "properties": _STYLE_FIELDS}
+        fiona.open(path, "w", driver="GPKG", layer="layer_styles", schema=schema).close()
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute(
+            "DELETE FROM layer_styles WHERE styleName = ?"
+            " AND f_table_name NOT IN (SELECT table_name FROM gpkg_contents)",
+            [STYLE_NAME],
+        )
+        for name, qml in styles.items():
+            values = {"name": name, "style": STYLE_NAME, "qml": qml}
+            database.execute("DELETE FROM layer_styles WHERE f_table_name = :name AND styleName = :style", values)
+            database.execute(
+                "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, f_geometry_column,"
+                " styleName, styleQML, styleSLD, useAsDefault) SELECT '', '', :name, 'geom', :style, :qml, '',"
+                " NOT EXISTS (SELECT 1 FROM layer_styles WHERE f_table_name = :name AND useAsDefault)",
+                values,
+            )

@@ -1,0 +1,133 @@
+"""Files are written in a hidden folder beside their place, and moved there only when they are whole."""
+
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from contourvec.errors import ContourvecError
+from contourvec.sheet.text import cause_of
+
+
+def check_writable(path: str | os.PathLike[str], *, may_exist: bool = True) -> None:
+    """Raise now what writing `path` would raise after the work."""
+    target = Path(path)
+    try:
+        if target.is_dir():
+            raise ContourvecError(f"{path}: this is a folder")
+        if not target.parent.is_dir():
+            raise ContourvecError(f"{path}: the folder {target.parent} does not exist")
+        if target.exists() and not may_exist:
+            raise ContourvecError(f"{path}: it exists already; pass --overwrite to replace it")
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise ContourvecError(f"{path}: the file is read-only")
+        tempfile.TemporaryFile(dir=target.parent).close()
+    except OSError as error:
+        raise ContourvecError(f"{path}: cannot be written: {cause_of(error)}") from error
+
+
+def write_whole(path: str | os.PathLike[str], data: bytes) -> None:
+    """Write one file, or leave the earlier one as it is."""
+    check_writable(path)
+    with staged(Path(path)) as stage:
+        (stage.new / stage.target.name).write_bytes(data)
+        stage.publish()
+
+
+class Stage:
+    """Write the files into `new`, then `publish` them."""
+
+    def __init__(self, target: Path) -> None:
+        self.target = target
+        self._folder = target.parent
+        self._root = self._folder / f".contourvec-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}"
+        self.new = self._root / "new"
+
+    def publish(self, *, stale: Iterable[str] = ()) -> None:
+        """Put the new files in place and remove the `stale` ones, as one step."""
+        fresh = sorted(file.name for file in self.new.iterdir())
+        for name in fresh:
+            with (self.new / name).open("r+b") as file:
+                os.fsync(file.fileno())
+            with suppress(OSError):
+                shutil.copymode(self._folder / name, self.new / name)
+        gone = sorted(name for name in set(stale) - set(fresh) if (self._folder / name).exists())
+        if len(fresh + gone) > 1 and self._switch(fresh + gone):
+            return
+        for name in fresh:
+            (self.new / name).replace(self._folder / name)
+        for name in gone:
+            (self._folder / name).unlink()
+
+    def _switch(self, names: list[str]) -> bool:
+        """Change several files at one stroke, which renaming them one by one cannot.
+
+        Each name becomes a link through `current`, which points at the old files and then at the new ones. `clear`
+        turns the links back into files. Returns False where the file system has no links.
+        """
+        old, link = self._root / "old", self._root / "link"
+        try:
+            old.mkdir()
+            (self._root / "current").symlink_to("old", target_is_directory=True)
+            for name in names:
+                if (self._folder / name).exists():
+                    (old / name).hardlink_to((self._folder / name).resolve())
+        except OSError:
+            return False
+        for name in names:
+            link.symlink_to(Path(self._root.name, "current", name))
+            link.replace(self._folder / name)
+        link.symlink_to("new", target_is_directory=True)
+        link.replace(self._root / "current")
+        return True
+
+    def clear(self) -> None:
+        """Remove the hidden folder, ours or a killed run's, once no name leads into it."""
+        current = self._root / "current"
+        if current.is_symlink():
+            for place in list(self._folder.iterdir()):
+                if place.is_symlink() and place.readlink() == Path(self._root.name, "current", place.name):
+                    if place.exists():
+                        (current / place.name).replace(place)
+                    else:
+                        place.unlink()
+            current.unlink()
+        shutil.rmtree(self._root, ignore_errors=True)
+
+
+@contextmanager
+def staged(path: Path) -> Iterator[Stage]:
+    """A stage for `path`, or for the file that it is a link to. Writers in one folder take turns."""
+    try:
+        with _turn_in(path.absolute().parent):
+            Stage(path.absolute()).clear()
+        stage = Stage(path.resolve())
+        with _turn_in(stage.target.parent):
+            try:
+                stage.clear()
+                stage.new.mkdir(parents=True)
+                yield stage
+            finally:
+                stage.clear()
+    except OSError as error:
+        raise ContourvecError(f"{path}: cannot be written: {cause_of(error)}") from error
+
+
+@contextmanager
+def _turn_in(folder: Path) -> Iterator[None]:
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # Some network file systems have no locks.
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,104 @@
+"""Choose the format by the extension, and guard what is there already."""
+
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import fiona
+from fiona._err import CPLE_BaseError
+from fiona.errors import FionaError
+from rasterio.crs import CRS
+
+from contourvec.errors import ContourvecError, OptionError
+from contourvec.export import geopackage, record, siblings
+from contourvec.export.staging import check_writable, staged
+from contourvec.layers import Layer
+from contourvec.sheet.crs import parse_crs
+from contourvec.sheet.text import cause_of
+
+EXTENSIONS = (".gpkg", *siblings.DRIVERS)
+
+_GDAL_SETTINGS = {
+    "OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z",  # So that the same input gives the same bytes.
+    "OGR_SQLITE_SYNCHRONOUS": "OFF",  # We write a copy, and flush it once.
+    "DXF_WRITE_HATCH": "NO",  # A parcel is an outline, not a fill.
+}
+_FAILURES = (FionaError, CPLE_BaseError, RuntimeError, sqlite3.Error, OSError)
+
+
+def write_layers(
+    layers: Iterable[Layer],
+    crs: CRS | None,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    append: bool = False,
+    metadata: record.Run | None = None,
+) -> None:
+    """Write all the layers, the main one first, or leave everything as it was. `metadata` is any JSON."""
+    layers, crs = list(layers), parse_crs(crs)
+    pairs = [(layer, crs) for layer in layers]
+    names = [layer.name for layer in layers]
+    write_runs(pairs, [record.stamped(metadata)], path, names=names, overwrite=overwrite, append=append)
+
+
+def write_runs(
+    layers: Iterable[tuple[Layer, CRS | None]],
+    runs: list[record.Run],
+    path: str | os.PathLike[str],
+    *,
+    names: Sequence[str] = (),
+    overwrite: bool,
+    append: bool,
+) -> None:
+    """As `write_layers`, for a stream of many sheets' layers. Those of one name become one, in the first's CRS."""
+    check_output(path, names=names, overwrite=overwrite, append=append)
+    with staged(Path(path)) as stage, _gdal(path):
+        check_output(path, overwrite=overwrite, append=append)  # Another writer may have had its turn first.
+        writer = geopackage.write if _is_geopackage(path) else siblings.write
+        writer(stage, path, layers, runs, append=append)
+
+
+def check_output(
+    path: str | os.PathLike[str], *, names: Sequence[str] = (), overwrite: bool = False, append: bool = False
+) -> None:
+    """Raise before the work what writing layers of these `names` would raise after it."""
+    if overwrite and append:
+        raise OptionError("--overwrite and --append exclude each other")
+    if Path(path).suffix.lower() not in EXTENSIONS:
+        raise OptionError(f"{path}: the extension must be one of {', '.join(EXTENSIONS)}")
+    check_writable(path)
+    if Path(path).exists() and not (overwrite or append):
+        raise ContourvecError(f"{path}: it exists already; pass --overwrite to replace it, or --append to add to it")
+    with _gdal(path):
+        if _is_geopackage(path):
+            geopackage.check(Path(path).absolute(), path, names, append=append)
+        else:
+            siblings.check(Path(path), path, list(names), append=append)
+
+
+def read_runs(path: str | os.PathLike[str]) -> list[record.Run]:
+    """The version, source and settings of each run that went into this output."""
+    if not Path(path).exists():
+        return []
+    with _gdal(path):
+        if _is_geopackage(path):
+            return geopackage.survey(Path(path).absolute(), path)[2]
+        return list(siblings.survey(Path(path))["runs"])
+
+
+def _is_geopackage(path: str | os.PathLike[str]) -> bool:
+    return Path(path).suffix.lower() == ".gpkg"
+
+
+@contextmanager
+def _gdal(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        with fiona.Env(**_GDAL_SETTINGS):
+            yield
+    except _FAILURES as error:
+        cause = cause_of(error).partition(" <fiona.")[0]
+        # GDAL quotes the whole of a failed SQL statement before the reason.
+        raise ContourvecError(f"{path}: cannot be written: {cause.rpartition('failed: ')[2][:200]}") from error

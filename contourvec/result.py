@@ -1,0 +1,130 @@
+"""What `vectorize` returns."""
+
+import io
+import os
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import shapely
+from PIL import Image
+from rasterio.crs import CRS
+
+from contourvec.arrays import Array, Bytes, Mask
+from contourvec.export import record
+from contourvec.export.destination import Destination
+from contourvec.export.features import rows_of, with_heights
+from contourvec.export.preview import draw_preview
+from contourvec.ink.layer import LineLayer
+from contourvec.layers import Layer
+from contourvec.options import Options
+from contourvec.sheet import Sheet
+from contourvec.sheet.clip import STEP_PX
+from contourvec.sheet.crs import crs_name, parse_crs, reproject
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """The layers of one sheet, and the stages that led to them."""
+
+    layers: dict[str, Layer]
+    """By name, in map coordinates. The main layer is the first."""
+    crs: CRS | None
+    options: Options
+    pixel_layers: dict[str, Layer]
+    """The same features in the sheet's pixels."""
+    graph: nx.MultiGraph
+    """The skeleton's graph, before pruning."""
+    timings: dict[str, float]
+    """Seconds, by stage."""
+    findings: dict[str, Any]
+    sheet: Sheet
+    ink: LineLayer
+    skeleton: Mask
+
+    @property
+    def lines(self) -> list[shapely.Geometry]:
+        """The main layer's geometries."""
+        return list(self._main.geometries)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        placement = self.sheet.placement
+        summary = {
+            "source": self.sheet.name,
+            "size_px": list(self.sheet.shape[::-1]),
+            "kind": self.options.kind,
+            "crs": crs_name(self.crs),
+            "georeferencing": placement.source,
+            **({"control_points": placement.control} if placement.control else {}),
+            "line_width_px": round(float(self.ink.line_width_px / self.ink.scale), 2),
+            "layers": {name: len(layer) for name, layer in self.layers.items()},
+        }
+        if "elev" in self._main.fields:
+            summary["with_height"] = int(np.isfinite(self._main.fields["elev"]).sum())
+        return summary | self.findings | {"seconds": {stage: round(s, 2) for stage, s in self.timings.items()}}
+
+    @property
+    def record(self) -> record.Run:
+        """What an output stores of this run."""
+        run = {"source": self.sheet.name, "settings": asdict(self.options)}
+        control = self.sheet.placement.control
+        return record.stamped(run | ({"control_points": control} if control else {}))
+
+    def write(
+        self, path: str | os.PathLike[str], *, overwrite: bool = False, append: bool = False, table: str | None = None
+    ) -> None:
+        """Write every layer to a file, by its extension, or to `table` at a postgresql:// URL. All or nothing."""
+        Destination(path, table, overwrite, append).write(list(self.layers.values()), self.crs, self.record)
+
+    def stage_images(self, max_side: int) -> Iterator[tuple[str, Bytes]]:
+        """The scan in RGB, then each stage in grey as dark lines on white, all of one size."""
+        scan, _ = self.sheet.overview(max_side)
+        yield "scan", scan
+        for name, grid in (("ink", self.ink.strength), ("line layer", self.ink.mask), ("skeleton", self.skeleton)):
+            image = Image.fromarray(grid if grid.dtype == np.uint8 else grid.view(np.uint8) * np.uint8(255))
+            yield name, 255 - np.asarray(image.resize(scan.shape[1::-1], Image.Resampling.BOX))
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        """The main layer as a GeoJSON feature collection, in `crs`."""
+        features = [
+            {"type": "Feature", "id": str(number), "geometry": shapely.geometry.mapping(geometry), "properties": row}
+            for number, (geometry, row) in enumerate(zip(self._main.geometries, rows_of(self._main), strict=True))
+        ]
+        return {"type": "FeatureCollection", "features": features}
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        draw_preview(self).save(picture, "PNG")
+        return picture.getvalue()
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{len(layer)} {name}" for name, layer in self.layers.items())
+        return f"<Result of {self.sheet.name}: {counts}>"
+
+    @property
+    def _main(self) -> Layer:
+        return next(iter(self.layers.values()))
+
+
+def on_the_map(layer: Layer, sheet: Sheet, options: Options) -> Layer:
+    """A layer of pixels in the output's coordinates, with the name of its sheet on each feature."""
+    target = parse_crs(options.to_crs)
+
+    def place(pixels: Array) -> Array:
+        xy = sheet.to_map(pixels)
+        return xy if target is None else reproject(xy, sheet.crs, target)
+
+    geometries = layer.geometries
+    # Polygons are left as they are, so that neighbours go on sharing their vertices exactly.
+    if sheet.placement.warp is not None and layer.geometry_type == "LineString":
+        geometries = shapely.segmentize(geometries, STEP_PX)
+    fields = layer.fields | {"sheet": np.full(len(layer), Path(sheet.name).stem, object)}
+    placed = replace(layer, geometries=shapely.transform(geometries, place), fields=fields)
+    return with_heights(placed) if options.z else placed
