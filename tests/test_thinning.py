@@ -74,7 +74,7 @@ def test_threads_and_skipped_tiles_change_nothing(monkeypatch):
     fast = thin(mask)
     every_tile = wpta4._tiles_near
     monkeypatch.setattr(wpta4, "thread_count", lambda: 1)
-    monkeypatch.setattr(wpta4, "_tiles_near", lambda changed, stride: every_tile(changed | changed.any(), stride))
+    monkeypatch.setattr(wpta4, "_tiles_near", lambda tiles, stride: every_tile(tiles | tiles.any(), stride))
     assert np.array_equal(fast, thin(mask))
 
 

@@ -2,7 +2,7 @@
 
 Rows are packed 64 pixels to a word, and the rule is bitwise logic on whole words. A plane stores each
 column of words contiguously, so the compiler vectorizes down the rows of a 64 x 64 tile. Threads share
-out the tiles, and a tile is skipped when nothing in or around it changed in the last iteration.
+out the tiles, and a tile is skipped when nothing in or around it can be deleted.
 """
 
 from collections.abc import Callable
@@ -28,8 +28,8 @@ def thin_wpta4(mask: Mask, pre_pass: PrePass = "guarded") -> tuple[Mask, int]:
     ink = _pack(mask)
     spare, low, high = (np.zeros(ink.shape, np.uint64) for _ in range(3))
     stride = np.uint64(ink.shape[1])
-    changed = np.ones((ink.shape[0] - 2, ink.shape[1] // TILE), np.bool_)
-    tiles = _tiles_near(changed, ink.shape[1])
+    unsettled = np.ones((ink.shape[0] - 2, ink.shape[1] // TILE), np.bool_)
+    tiles = _tiles_near(unsettled, ink.shape[1])
 
     with ThreadPoolExecutor(max(1, thread_count() - 1)) as pool:
 
@@ -47,18 +47,18 @@ def thin_wpta4(mask: Mask, pre_pass: PrePass = "guarded") -> tuple[Mask, int]:
             run(_pre_pass, ink, low, spare, ALL if pre_pass == "literal" else NONE)
             ink, spare = spare, ink
 
-        iterations = -1
-        while len(tiles):
-            changed[:] = False
-            run(_store_values, ink, low, high)
+        iterations = 0
+        while True:
+            run(_survey, ink, low, high, spare, unsettled)
+            tiles = _tiles_near(unsettled, ink.shape[1])
+            if not len(tiles):
+                return _unpack(ink, mask.shape), iterations
             # Value 0 needs no turn: such a pixel is alone, or has a corner neighbour that hangs on it.
             for value in (1, 2, 3):
                 for side in (NORTH, SOUTH, EAST, WEST):
-                    run(_delete, ink, low, high, spare, changed, value, side)
+                    run(_delete, ink, low, high, spare, value, side)
                     ink, spare = spare, ink
-            tiles = _tiles_near(changed, ink.shape[1])
             iterations += 1
-    return _unpack(ink, mask.shape), iterations
 
 
 def _pack(mask: Mask) -> Array:
@@ -80,16 +80,16 @@ def _unpack(plane: Array, shape: tuple[int, ...]) -> Mask:
     return np.unpackbits(words.view(np.uint8), axis=1, count=shape[1], bitorder="little").view(np.bool_)
 
 
-def _tiles_near(changed: Mask, stride: int) -> Array:
-    """For each tile that changed or touches one that did: its first word in the plane, and its number."""
-    near = changed.copy()
-    near[1:] |= changed[:-1]
-    near[:-1] |= changed[1:]
+def _tiles_near(unsettled: Mask, stride: int) -> Array:
+    """For each tile that is unsettled or touches one that is: its first word in the plane, and its number."""
+    near = unsettled.copy()
+    near[1:] |= unsettled[:-1]
+    near[:-1] |= unsettled[1:]
     beside = near.copy()
     near[:, 1:] |= beside[:, :-1]
     near[:, :-1] |= beside[:, 1:]
     numbers = np.flatnonzero(near)
-    column, row = np.divmod(numbers, changed.shape[1])
+    column, row = np.divmod(numbers, unsettled.shape[1])
     return np.column_stack([(column + 1) * stride + row * TILE + 1, numbers]).astype(np.uint64)
 
 
@@ -147,21 +147,38 @@ def _pre_pass(tiles: Array, stride: Any, ink: Array, bodies: Array, out: Array, 
 
 
 @kernel
-def _store_values(tiles: Array, stride: Any, ink: Array, low: Array, high: Array) -> None:
-    """The two low bits of each connection value. That 4 reads as 0 does no harm: neither is ever deleted."""
-    for tile in range(len(tiles)):
-        first = tiles[tile, 0]
-        for row in range(TILE):
-            at = first + np.uint64(row)
-            n, _, e, _, s, _, w, _ = _ring(ink, at, stride)
-            low[at] = n ^ e ^ s ^ w
-            high[at] = n & e ^ s & w ^ (n ^ e) & (s ^ w)
+def _unprotected(n: Any, ne: Any, e: Any, se: Any, s: Any, sw: Any, w: Any, nw: Any) -> Any:
+    # Once C3 covers the hanging corners, C1 and C2 are left with the straight runs.
+    c1_c2 = n & s & ~(e | w) | e & w & ~(n | s)
+    c3 = ne & ~(n | e) | se & ~(e | s) | sw & ~(s | w) | nw & ~(w | n)
+    # Without those, two neighbours always include a corner and a side, or two adjacent sides.
+    not_an_end = ne | se | sw | nw | (n | s) & (e | w)
+    return not_an_end & ~(c1_c2 | c3)
 
 
 @kernel
-def _delete(
-    tiles: Array, stride: Any, ink: Array, low: Array, high: Array, out: Array, changed: Array, value: int, side: int
-) -> None:
+def _survey(tiles: Array, stride: Any, ink: Array, low: Array, high: Array, spare: Array, unsettled: Array) -> None:
+    """Store the two low bits of each connection value, and note the tiles that have a pixel to delete.
+
+    That 4 reads as 0 does no harm: neither is ever deleted. `spare` is made equal to `ink`, since a tile
+    that is skipped is read from the two in turn.
+    """
+    for tile in range(len(tiles)):
+        first = tiles[tile, 0]
+        deletable = NONE
+        for row in range(TILE):
+            at = first + np.uint64(row)
+            n, ne, e, se, s, sw, w, nw = _ring(ink, at, stride)
+            here = ink[at]
+            deletable |= here & ~(n & e & s & w) & _unprotected(n, ne, e, se, s, sw, w, nw)
+            low[at] = n ^ e ^ s ^ w
+            high[at] = n & e ^ s & w ^ (n ^ e) & (s ^ w)
+            spare[at] = here
+        unsettled[tiles[tile, 1]] = deletable != NONE
+
+
+@kernel
+def _delete(tiles: Array, stride: Any, ink: Array, low: Array, high: Array, out: Array, value: int, side: int) -> None:
     """One parallel sub-pass: unprotected pixels of one stored value with paper on one side."""
     flip_low = NONE if value & 1 else ALL
     flip_high = NONE if value & 2 else ALL
@@ -169,18 +186,8 @@ def _delete(
     east, west = ALL if side == EAST else NONE, ALL if side == WEST else NONE
     for tile in range(len(tiles)):
         first = tiles[tile, 0]
-        deleted = NONE
         for row in range(TILE):
             at = first + np.uint64(row)
             n, ne, e, se, s, sw, w, nw = _ring(ink, at, stride)
-            # Once C3 covers the hanging corners, C1 and C2 are left with the straight runs.
-            c1_c2 = n & s & ~(e | w) | e & w & ~(n | s)
-            c3 = ne & ~(n | e) | se & ~(e | s) | sw & ~(s | w) | nw & ~(w | n)
-            # Without those, two neighbours always include a corner and a side, or two adjacent sides.
-            not_an_end = ne | se | sw | nw | (n | s) & (e | w)
-            covered = n & north | s & south | e & east | w & west
-            gone = ink[at] & (low[at] ^ flip_low) & (high[at] ^ flip_high) & not_an_end & ~(c1_c2 | c3 | covered)
-            out[at] = ink[at] ^ gone
-            deleted |= gone
-        if deleted:
-            changed[tiles[tile, 1]] = True
+            due = (low[at] ^ flip_low) & (high[at] ^ flip_high) & ~(n & north | s & south | e & east | w & west)
+            out[at] = ink[at] & ~(due & _unprotected(n, ne, e, se, s, sw, w, nw))
