@@ -1,0 +1,1 @@
+"""Measures contourvec beside its peers: `python -m benchmarks.methods`, `.quality` and `.speed`."""

@@ -1,0 +1,108 @@
+"""How whole and how true the contours are: ours, GRASS's, and those of scikit-image with skan.
+
+FOLDER holds yardstick.py, practice/NAME.tif with NAME.truth.gpkg, and real/NAME.* with NAME.marks.tsv.
+"""
+
+import argparse
+import hashlib
+import runpy
+from collections.abc import Callable
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+import fiona
+
+from benchmarks.meter import CONTOURVEC, measure
+from benchmarks.peer_masks import mask_by_our_network, mask_tuned_on_the_truth
+from benchmarks.peers import PEERS
+from benchmarks.tables import print_table
+
+Figures = dict[str, Any]
+Yardstick = Callable[[Path, Path], Figures]
+
+LINES = {"f1": ".3f", "whole": ".3f", "fixes_per_100": ".1f", "offset_px": ".3f", "touching": ".1f"}
+HEIGHTS = {"elev_right": ".3f", "elev_wrong": ".3f"}
+MARKS = {f"marks_{kind}": ".2f" for kind in ("transect", "other", "label", "label_elev")}
+SHAPES = {"touching": ".1f", "typical_line_px": ".0f", "with_elev": ".2f"}
+ONE_INK = "mono"  # it has targets of its own, and is left out of the mean
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--work", type=Path, required=True, help="for outputs; the peers' are kept and used again")
+    parser.add_argument("--quick", action="store_true", help="leave out the peers")
+    parser.add_argument("--only", nargs="+", default=[""], metavar="TEXT", help="the sheets with this in their name")
+    arguments = parser.parse_args()
+    folder, work = arguments.folder, arguments.work
+    work.mkdir(parents=True, exist_ok=True)
+    score = runpy.run_path(str(folder / "yardstick.py"))["score"]
+    practice, real = (
+        [scan for scan in scans if any(text in scan.stem for text in arguments.only)] for scans in _scans(folder)
+    )
+
+    ours = {scan.stem: _ours(scan, work, score) for scan in practice}
+    _print("Practice sheets", ours, LINES | HEIGHTS)
+    _print("Marked real scans", {scan.stem: _ours(scan, work, score) for scan in real}, MARKS | SHAPES)
+    if practice and not arguments.quick:
+        _compare_with_peers(practice, ours, work, score)
+
+
+def _scans(folder: Path) -> tuple[list[Path], list[Path]]:
+    truths = [path for path in sorted(folder.glob("practice/*.truth.gpkg")) if "contours" in fiona.listlayers(path)]
+    images = [path for path in sorted(folder.glob("real/*")) if path.suffix in (".tif", ".jpg", ".png")]
+    marked = [path for path in images if path.with_suffix(".marks.tsv").exists()]
+    return [path.with_suffix("").with_suffix(".tif") for path in truths], marked
+
+
+def _ours(scan: Path, work: Path, score: Yardstick) -> Figures:
+    output = work / f"{scan.stem}.gpkg"
+    measure([*CONTOURVEC, "vectorize", scan, "-o", output, "--overwrite"])
+    return score(output, scan)
+
+
+def _compare_with_peers(scans: list[Path], ours: dict[str, Figures], work: Path, score: Yardstick) -> None:
+    everyone = {"contourvec, from the scan": ours}
+    for scan in scans:
+        tuned, learned = work / f"{scan.stem}-tuned.tif", work / f"{scan.stem}-learned.tif"
+        if not tuned.exists():
+            mask_tuned_on_the_truth(scan, scan.with_suffix(".truth.gpkg"), tuned)
+        mask_by_our_network(scan, learned)
+        for origin, mask in (("a colour mask tuned on the truth", tuned), ("our network's mask", learned)):
+            for peer, command in PEERS.items():
+                digest = hashlib.sha256(mask.read_bytes()).hexdigest()[:10]
+                output = work / f"{mask.stem}-{command.__name__}-{digest}.gpkg"
+                if not output.exists():
+                    partial = work / "partial.gpkg"
+                    partial.unlink(missing_ok=True)
+                    measure(command(mask, partial))
+                    partial.replace(output)
+                everyone.setdefault(f"{peer}, from {origin}", {})[scan.stem] = score(output, scan)
+    for name, sheets in list(everyone.items())[1:]:
+        _print(name, sheets, LINES)
+    rows = [[name, *_cells(_mean(sheets), LINES)] for name, sheets in everyone.items()]
+    print_table(f"Mean of the practice sheets other than {ONE_INK}", ["", *LINES], rows)
+
+
+def _print(title: str, sheets: dict[str, Figures], forms: dict[str, str]) -> None:
+    if sheets:
+        mean = {f"mean without {ONE_INK}" if ONE_INK in sheets else "mean": _mean(sheets)}
+        print_table(title, ["sheet", *forms], ([name, *_cells(each, forms)] for name, each in (sheets | mean).items()))
+
+
+def _mean(sheets: dict[str, Figures]) -> Figures:
+    values: dict[str, list[float]] = {}
+    for name, figures in sheets.items():
+        for key, value in figures.items():
+            if name != ONE_INK and value is not None:
+                values.setdefault(key, []).append(value)
+    return {key: fmean(each) for key, each in values.items()}
+
+
+def _cells(figures: Figures, forms: dict[str, str]) -> list[str]:
+    return ["-" if figures.get(key) is None else format(figures[key], form) for key, form in forms.items()]
+
+
+if __name__ == "__main__":
+    main()
