@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -33,35 +33,43 @@ OWN_SRIDS = (910_000, 998_999)  # left free by EPSG and ESRI, and below what Pos
 _COLUMN_TYPES = {"float": "double precision", "int": "bigint", "str": "text"}
 
 
-def write_postgis(
-    layers: Sequence[Layer],
-    crs: CRS | None,
+def write_postgis_runs(
+    layers: Iterable[tuple[Layer, CRS | None]],
+    runs: list[record.Run],
     url: str,
     *,
     table: str,
-    overwrite: bool = False,
-    append: bool = False,
-    metadata: record.Run | None = None,
+    names: Sequence[str] = (),
+    overwrite: bool,
+    append: bool,
 ) -> None:
-    """Write the first layer to `table` ("name" or "schema.name") and each other to "name_layer", or change nothing."""
+    """Write the first layer to `table` ("name" or "schema.name") and each other to "name_layer", or change nothing.
+
+    Layers of one name become one table, in the first's CRS. `names` are checked before a layer is asked for.
+    """
     with _transaction(url, table) as database:
-        tables = _plan(database, table, [layer.name for layer in layers], overwrite=overwrite, append=append)
-        main = tables[0]
+        main = _plan(database, table, names, overwrite=overwrite, append=append)
         earlier = main.record or {}
-        runs = [*(earlier.get("runs", []) if append else []), record.stamped(metadata)]
-        names = [each.name for each in tables]
-        for name in set(earlier.get("tables", [])) - set(names):
+        written: dict[str, _Table] = {}
+        for layer, crs in layers:
+            if layer.name not in written:
+                target = _side_table(main, layer.name, may_exist=overwrite or append) if written else main
+                if not (append and target.exists):
+                    target.make_empty(layer, _srid(database, crs))
+                written[layer.name] = target
+            written[layer.name].add(layer, crs)
+        if not written:
+            return
+        tables = [each.name for each in written.values()]
+        for name in sorted(set(earlier.get("tables", [])) - set(tables)):
             if append:
-                names.append(name)
+                tables.append(name)
             elif name.startswith(f"{main.name}_") and (stale := _Table(database, main.schema, name)).record:
                 stale.drop()
-        for layer, target in zip(layers, tables, strict=True):
-            is_ours = not (append and target.exists) or target.record is not None
-            if not (append and target.exists):
-                target.make_empty(layer, _srid(database, crs))
-            target.add(layer, crs)
-            if is_ours:
-                target.mark(record.encode(runs, tables=names) if target is main else record.encode([]))
+        if not (append and main.exists and main.record is None):  # a user's own table keeps its comment
+            main.mark(record.encode([*(earlier.get("runs", []) if append else []), *runs], tables=tables))
+        for target in list(written.values())[1:]:
+            target.mark(record.encode([]))
 
 
 def check_postgis(url: str, names: Sequence[str], *, table: str, overwrite: bool = False, append: bool = False) -> None:
@@ -154,24 +162,35 @@ def _with_z(layer: Layer) -> Any:
     return solid
 
 
-def _plan(database: Database, table: str, layers: Sequence[str], *, overwrite: bool, append: bool) -> list[_Table]:
+def _plan(database: Database, table: str, layers: Sequence[str], *, overwrite: bool, append: bool) -> _Table:
+    """The main table, once it is this writer's turn and every layer's table may be written."""
     if overwrite and append:
         raise OptionError("--overwrite and --append exclude each other")
     if not _row(database, "SELECT 1 FROM pg_extension WHERE extname = 'postgis'"):
         raise ContourvecError(f"table {table}: the database has no PostGIS; run CREATE EXTENSION postgis in it")
     schema, name = _split(database, table)
-    database.execute("SELECT pg_advisory_xact_lock(hashtext(%s))", [f"{MARK}{schema}.{name}"])  # writers take turns
-    tables = [_Table(database, schema, name), *(_Table(database, schema, f"{name}_{layer}") for layer in layers[1:])]
-    for each in tables:
-        if each.exists and each.record is None and each is not tables[0]:
-            raise ContourvecError(
-                f"table {each.name}: it was not written by contourvec and is kept; choose another --table"
-            )
-        if each.exists and not (overwrite or append):
-            raise ContourvecError(
-                f"table {each.name}: it exists already; pass --overwrite to replace it, or --append to add to it"
-            )
-    return tables
+    database.execute("SELECT pg_advisory_xact_lock(hashtext(%s))", [f"{MARK}{schema}.{name}"])
+    main = _Table(database, schema, name)
+    _check_free(main, may_exist=overwrite or append)
+    for layer in layers[1:]:
+        _side_table(main, layer, may_exist=overwrite or append)
+    return main
+
+
+def _side_table(main: _Table, layer: str, *, may_exist: bool) -> _Table:
+    """The user named only the main table, so no other may be touched unless we wrote it for that one."""
+    side = _Table(main.database, main.schema, f"{main.name}_{layer}")
+    if side.exists and (side.record is None or side.record["runs"]):
+        raise ContourvecError(f"table {side.name}: it is not part of this output and is kept; choose another --table")
+    _check_free(side, may_exist=may_exist)
+    return side
+
+
+def _check_free(table: _Table, *, may_exist: bool) -> None:
+    if table.exists and not may_exist:
+        raise ContourvecError(
+            f"table {table.name}: it exists already; pass --overwrite to replace it, or --append to add to it"
+        )
 
 
 def _split(database: Database, table: str) -> tuple[str, str]:
