@@ -7,3 +7,7 @@ class ContourvecError(Exception):
 
 class OptionError(ContourvecError, ValueError):
     """An argument or setting has a value that cannot be used."""
+
+
+class OutsideClipError(ContourvecError):
+    """The clip polygon does not reach the sheet: a mistake for one sheet, but usual in a series."""

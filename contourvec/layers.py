@@ -2,12 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 import shapely
 
 from contourvec.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The features of a user's file that a layer was read from, so that it can be written back with nothing lost."""
+
+    path: Path
+    name: str
+    schema: dict[str, Any]
+    features: list[Any]
+    rows: Array
+    """The feature that each of the layer's geometries is a part of."""
+    geometries: Array
+    fields: dict[str, Array]
+    """With `geometries`, the layer as it was read. A field has changed if it is no longer the same array."""
 
 
 @dataclass(frozen=True)
@@ -22,9 +38,17 @@ class Layer:
     geometry_type: Literal["Point", "LineString", "Polygon"]
     geometries: Array
     fields: dict[str, Array] = field(default_factory=dict)
+    origin: Origin | None = field(default=None, repr=False)
+    is_3d: bool = False
+    """Its features have Z where their height is known, even if none is."""
 
     def __len__(self) -> int:
         return len(self.geometries)
+
+    def select(self, rows: Array) -> "Layer":
+        """These features, by their numbers or by a mask."""
+        fields = {name: values[rows] for name, values in self.fields.items()}
+        return Layer(self.name, self.geometry_type, self.geometries[rows], fields, is_3d=self.is_3d)
 
 
 def review_layer(xy: Array, reasons: Sequence[str]) -> Layer:

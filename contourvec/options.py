@@ -20,6 +20,8 @@ METHODS = (
 DENOISE_ORDERS = ("open-close", "close-open")
 UNITS = ("m", "ft")
 FITS = ("auto", "affine", "poly2", "poly3", "tps")
+FORMATS = ("gpkg", "shp", "geojson", "fgb", "dxf")
+PATH_SETTINGS = ("heights", "clip")
 
 SETTINGS_FORMAT = 1
 MIN_TILE_PX = 64  # Below this, the margins are nearly all of the work.
@@ -67,10 +69,15 @@ class Options:
         if not isinstance(self.z, bool):
             _refuse("z", self.z, "true or false")
         tidy = {"ink": _ink(self.ink), "element": _element(self.element), "window": _window(self.window)}
-        tidy |= {name: _path(name, getattr(self, name)) for name in ("heights", "clip")}
+        tidy |= {name: _path(name, getattr(self, name)) for name in PATH_SETTINGS}
         tidy |= {name: _crs(getattr(self, name)) for name in ("crs", "to_crs")}
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
+
+    @property
+    def layer_names(self) -> list[str]:
+        """The layers that a run writes, the main one first."""
+        return [MAIN_LAYERS[self.kind], *["labels"] * (self.kind == "contour"), "review"]
 
     @classmethod
     def of(cls, settings: dict[str, Any]) -> Self:
@@ -95,7 +102,7 @@ class Options:
         if saved.get("format", SETTINGS_FORMAT) != SETTINGS_FORMAT:
             raise ContourvecError(f"{path}: settings of format {saved['format']!r} need a newer contourvec")
         settings = saved["settings"]
-        for name in ("heights", "clip"):
+        for name in PATH_SETTINGS:
             if isinstance(settings.get(name), str):
                 settings[name] = os.path.normpath(_folder_of(path) / settings[name])
         try:
@@ -107,12 +114,18 @@ class Options:
         """Write a settings file that `load` reads."""
         from contourvec.export.staging import write_whole
 
+        write_whole(path, self._as_file(path))
+
+    def is_saved_in(self, path: str | os.PathLike[str]) -> bool:
+        return os.access(path, os.R_OK) and Path(path).is_file() and Path(path).read_bytes() == self._as_file(path)
+
+    def _as_file(self, path: str | os.PathLike[str]) -> bytes:
         settings = asdict(self)
-        for name in ("heights", "clip"):
+        for name in PATH_SETTINGS:
             if settings[name] is not None:
                 settings[name] = _relative(settings[name], _folder_of(path))
         text = json.dumps({"format": SETTINGS_FORMAT, "settings": settings}, indent=2)
-        write_whole(path, f"{text}\n".encode())
+        return f"{text}\n".encode()
 
     def _check_choice(self, name: str, choices: tuple[str, ...], *, optional: bool = False) -> None:
         value = getattr(self, name)
@@ -189,6 +202,10 @@ def _crs(value: Any) -> str | None:
         return f"EPSG:{value}"
     if hasattr(value, "to_wkt"):
         return str(value.to_wkt())
+    if str(value).lower().endswith((".prj", ".wkt")):  # Read now, so that the settings stand on their own.
+        from contourvec.sheet.text import read_text
+
+        return read_text(value).strip()
     return None if value is None else str(value)
 
 

@@ -1,6 +1,5 @@
 """What `vectorize` returns."""
 
-import io
 import os
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
@@ -18,13 +17,13 @@ from contourvec.arrays import Array, Bytes, Mask
 from contourvec.export import record
 from contourvec.export.destination import Destination
 from contourvec.export.features import rows_of, with_heights
-from contourvec.export.preview import draw_preview
+from contourvec.export.pictures import render
 from contourvec.ink.layer import LineLayer
 from contourvec.layers import Layer
 from contourvec.options import Options
 from contourvec.sheet import Sheet
 from contourvec.sheet.clip import STEP_PX
-from contourvec.sheet.crs import crs_name, parse_crs, reproject
+from contourvec.sheet.crs import crs_name, parse_crs, reproject, unit_ratio
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -100,9 +99,7 @@ class Result:
         return {"type": "FeatureCollection", "features": features}
 
     def _repr_png_(self) -> bytes:
-        picture = io.BytesIO()
-        draw_preview(self).save(picture, "PNG")
-        return picture.getvalue()
+        return render(self, "preview")
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(layer)} {name}" for name, layer in self.layers.items())
@@ -111,6 +108,13 @@ class Result:
     @property
     def _main(self) -> Layer:
         return next(iter(self.layers.values()))
+
+
+def pixel_size(sheet: Sheet, options: Options) -> float:
+    """The longer side of a pixel, in the output's units."""
+    t = sheet.placement.transform
+    side = max(np.hypot(t.a, t.d), np.hypot(t.b, t.e))
+    return float(side * unit_ratio(sheet.crs, parse_crs(options.to_crs)))
 
 
 def on_the_map(layer: Layer, sheet: Sheet, options: Options) -> Layer:

@@ -102,6 +102,15 @@ def is_quiet() -> bool:
     return log.level > logging.WARNING
 
 
+def say(*lines: str) -> None:
+    """Print results in words, unless the user asked for quiet."""
+    if is_quiet():
+        return
+    if sys.stderr.isatty():
+        click.echo(_CLEAR_LINE, err=True, nl=False)
+    click.echo("\n".join(map(one_line, lines)))
+
+
 def print_json(value: object) -> None:
     click.echo(json.dumps(value, indent=2, default=lambda item: item.tolist()))
 

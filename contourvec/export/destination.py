@@ -1,14 +1,14 @@
 """Where layers go: a file, or a table in PostGIS."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from rasterio.crs import CRS
 
 from contourvec.errors import OptionError
 from contourvec.export import record
-from contourvec.export.writing import check_output, write_layers
+from contourvec.export.writing import check_output, read_runs, write_layers, write_runs
 from contourvec.layers import Layer
 
 
@@ -45,18 +45,29 @@ class Destination:
         else:
             check_output(self.place, names=names, overwrite=self.overwrite, append=self.append)
 
-    def write(self, layers: list[Layer], crs: CRS | None, run: record.Run) -> None:
+    def runs(self) -> list[record.Run]:
+        """What went into the output that is there already."""
         if self.table:
-            from contourvec.export.postgis import write_postgis
+            from contourvec.export.postgis import read_postgis_runs
 
-            write_postgis(
-                layers,
-                crs,
-                str(self.place),
-                table=self.table,
-                overwrite=self.overwrite,
-                append=self.append,
-                metadata=run,
-            )
+            return read_postgis_runs(str(self.place), table=self.table)
+        return read_runs(self.place)
+
+    def write(self, layers: list[Layer], crs: CRS | None, run: record.Run) -> None:
+        """Write one sheet's layers, the main one first. A layer read from this very file is edited in place."""
+        if self.table:
+            self.write_runs([(layer, crs) for layer in layers], [run], [layer.name for layer in layers])
         else:
             write_layers(layers, crs, self.place, overwrite=self.overwrite, append=self.append, metadata=run)
+
+    def write_runs(
+        self, layers: Iterable[tuple[Layer, CRS | None]], runs: list[record.Run], names: Sequence[str]
+    ) -> None:
+        """Write a stream of many sheets' layers, all or nothing. Those of one name become one."""
+        how = {"overwrite": self.overwrite, "append": self.append}
+        if self.table:
+            from contourvec.export.postgis import write_postgis_runs
+
+            write_postgis_runs(layers, runs, str(self.place), table=self.table, names=names, **how)
+        else:
+            write_runs(layers, runs, self.place, names=names, **how)

@@ -22,14 +22,14 @@ _BATCH = 2000  # Features whose coordinates are Python lists at one time.
 
 
 def schema_of(layer: Layer) -> dict[str, Any]:
-    prefix = "3D " if shapely.has_z(layer.geometries).any() else ""
+    prefix = "3D " if layer.is_3d or shapely.has_z(layer.geometries).any() else ""
     fields = {name: _FIELD_TYPES.get(values.dtype.kind, "str") for name, values in layer.fields.items()}
     return {"geometry": prefix + layer.geometry_type, "properties": fields}
 
 
 def rows_of(layer: Layer) -> Iterator[dict[str, Any]]:
     """Each feature's fields as plain Python values, with None for empty."""
-    columns = {name: _plain(values) for name, values in layer.fields.items()}
+    columns = {name: plain_values(values) for name, values in layer.fields.items()}
     return ({name: values[row] for name, values in columns.items()} for row in range(len(layer)))
 
 
@@ -63,7 +63,7 @@ def with_heights(layer: Layer) -> Layer:
     known = np.isfinite(heights)
     geometries = shapely.force_2d(layer.geometries)
     geometries[known] = shapely.force_3d(geometries[known], heights[known])
-    return replace(layer, geometries=geometries)
+    return replace(layer, geometries=geometries, is_3d=True)
 
 
 def warn_of_lost_fields(layer: Layer, schema: dict[str, Any], label: object) -> None:
@@ -72,7 +72,7 @@ def warn_of_lost_fields(layer: Layer, schema: dict[str, Any], label: object) -> 
         log.warning("%s: layer %s has no field %s, so that is left out", label, layer.name, " or ".join(lost))
 
 
-def _plain(values: Array) -> list[Any]:
+def plain_values(values: Array) -> list[Any]:
     if values.dtype.kind == "f":
         return [value if np.isfinite(value) else None for value in values.tolist()]
     if values.dtype.kind in "iub":

@@ -11,8 +11,9 @@ from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError
 from contourvec.export import record
-from contourvec.export.features import features_of, moved, schema_of, warn_of_lost_fields
-from contourvec.export.staging import Stage
+from contourvec.export.editing import is_from, restored_features, restored_schema, update_table
+from contourvec.export.features import features_of, moved, warn_of_lost_fields
+from contourvec.export.staging import Mode, Stage
 from contourvec.export.styles import qml_for
 from contourvec.layers import Layer
 from contourvec.sheet.vectors import crs_of
@@ -48,32 +49,40 @@ def survey(path: Path, label: object) -> tuple[list[str], list[str], list[record
 def check(path: Path, label: object, names: Iterable[str], *, append: bool) -> None:
     if append and path.exists() and path.stat().st_size and not _is_database(path):
         raise ContourvecError(f"{label}: cannot add to it, since it is not a GeoPackage")
-    theirs = {name.lower() for name in survey(path, label)[1]}
+    _refuse_theirs(label, names, survey(path, label)[1])
+
+
+def _refuse_theirs(label: object, names: Iterable[str], theirs: list[str]) -> None:
     for name in names:
-        if name.lower() in theirs:
+        if name.lower() in map(str.lower, theirs):
             raise ContourvecError(
                 f"{label}: its layer {name!r} was not written by contourvec and is kept; rename it or write elsewhere"
             )
 
 
 def write(
-    stage: Stage, label: object, layers: Iterable[tuple[Layer, CRS | None]], runs: list[record.Run], *, append: bool
+    stage: Stage, label: object, layers: Iterable[tuple[Layer, CRS | None]], runs: list[record.Run], mode: Mode
 ) -> None:
     copy = stage.new / stage.target.name
     with closing(_Original(stage.target)) as original:
         original.copy_to(copy)
         ours, theirs, earlier = survey(copy, label)
-        if not append:
+        if mode == "replace":
             for name in ours:
                 fiona.remove(copy, layer=name)
             ours, earlier = [], []
         created: list[Layer] = []
         for layer, crs in layers:
+            if mode == "edit" and layer.origin and is_from(layer, stage.target):
+                update_table(copy, layer, layer.origin, label)
+                continue
+            if mode == "edit" and layer.name in ours:
+                fiona.remove(copy, layer=layer.name)
+                ours.remove(layer.name)
             if layer.name in ours:
                 _append(copy, layer, crs, label)
                 continue
-            if theirs:
-                check(copy, label, [layer.name], append=append)
+            _refuse_theirs(label, [layer.name], theirs)
             _create(copy, layer, crs)
             ours.append(layer.name)
             created.append(layer)
@@ -143,11 +152,13 @@ def _tables(path: Path) -> list[str]:
 
 
 def _create(path: Path, layer: Layer, crs: CRS | None) -> None:
-    schema = schema_of(layer)
+    schema, origin = restored_schema(layer), layer.origin
+    if origin and origin.path.suffix.lower() == ".gpkg":  # GDAL takes this field for the key.
+        schema["properties"] = {"fid": "int"} | schema["properties"]
     wkt = crs.to_wkt() if crs else None
     with fiona.open(path, "w", driver="GPKG", layer=layer.name, schema=schema, crs_wkt=wkt) as written:
-        written.writerecords(features_of(layer, schema))
-    _confirm(path, layer.name, len(layer))
+        written.writerecords(restored_features(layer, schema))
+    _confirm(path, layer.name, len(origin.features if origin else layer))
 
 
 def _append(path: Path, layer: Layer, crs: CRS | None, label: object) -> None:

@@ -20,6 +20,11 @@ def encode(runs: list[Run], **more: Any) -> str:
     return json.dumps({"format": FORMAT, **more, "runs": runs}, indent=1, default=str)
 
 
+def as_stored(value: Any) -> Any:
+    """The value as it reads back from a record, with lists for its tuples."""
+    return json.loads(json.dumps(value, default=str))
+
+
 def decode(text: str, label: object) -> dict[str, Any]:
     try:
         record = json.loads(text)

@@ -15,8 +15,9 @@ from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError
 from contourvec.export import record
-from contourvec.export.features import features_of, moved, schema_of, with_heights
-from contourvec.export.staging import Stage
+from contourvec.export.editing import restored_features, restored_schema
+from contourvec.export.features import moved, with_heights
+from contourvec.export.staging import Mode, Stage
 from contourvec.layers import Layer
 from contourvec.sheet.crs import crs_name, parse_crs
 from contourvec.sheet.text import read_text
@@ -59,12 +60,13 @@ def check(path: Path, label: object, names: list[str], *, append: bool) -> None:
 
 
 def write(
-    stage: Stage, label: object, layers: Iterable[tuple[Layer, CRS | None]], runs: list[record.Run], *, append: bool
+    stage: Stage, label: object, layers: Iterable[tuple[Layer, CRS | None]], runs: list[record.Run], mode: Mode
 ) -> None:
     path, driver = stage.target, DRIVERS[Path(str(label)).suffix.lower()]
     earlier = survey(path)
-    append = append and path.exists()
-    names: list[str] = list(earlier["layers"]) if append else []
+    keep = mode != "replace" and path.exists()
+    append = keep and mode == "append"
+    names: list[str] = list(earlier["layers"]) if keep else []
     target = parse_crs(earlier.get("crs")) if append else None
     files: dict[str, Any] = {}
     counts: dict[Path, int] = {}
@@ -72,9 +74,9 @@ def write(
         for layer, crs in layers:
             if not files and not append:
                 target = _storable(crs, driver, label)
+                names[:1] = [layer.name]
             if layer.name not in names:
-                if names:
-                    _check_sibling(path, layer.name, earlier["layers"])
+                _check_sibling(path, layer.name, earlier["layers"])
                 names.append(layer.name)
             place = path if layer.name == names[0] else _sibling(path, layer.name)
             new = stage.new / f"{place.stem}{place.suffix.lower()}"
@@ -82,15 +84,15 @@ def write(
             if layer.name not in files:
                 old = place if append and place.exists() else None
                 files[layer.name], counts[new] = _start(stack, new, driver, fitted, target, old)
-            files[layer.name].writerecords(features_of(fitted, files[layer.name].schema))
-            counts[new] += len(fitted)
+            files[layer.name].writerecords(restored_features(fitted, files[layer.name].schema))
+            counts[new] += len(fitted.origin.features if fitted.origin else fitted)
     for new, count in counts.items():
         _confirm(new, count)
         new.rename(new.with_suffix(path.suffix))  # GDAL writes a Shapefile's extension in lower case.
-    text = record.encode((earlier["runs"] if append else []) + runs, layers=names, crs=crs_name(target))
+    text = record.encode((earlier["runs"] if keep else []) + runs, layers=names, crs=crs_name(target))
     (stage.new / record_path(path).name).write_text(text, encoding="utf-8")
     replaced = [path, *(_sibling(path, name) for name in earlier["layers"][1:])]
-    stage.publish(stale=[part for place in (counts if append else replaced) for part in _parts(place)])
+    stage.publish(stale=[part for place in (counts if keep else replaced) for part in _parts(place)])
 
 
 def short_names(names: Iterable[str]) -> list[str]:
@@ -104,6 +106,10 @@ def short_names(names: Iterable[str]) -> list[str]:
 
 def _cut(name: str, ending: str) -> str:
     return name.encode()[: _SHAPEFILE_NAME_BYTES - len(ending)].decode(errors="ignore") + ending
+
+
+def _shapefile_type(kind: str) -> str:
+    return kind if kind.startswith(("int", "float", "bool", "str:")) or kind == "date" else _SHAPEFILE_TEXT
 
 
 def _sibling(path: Path, name: str) -> Path:
@@ -146,16 +152,16 @@ def _fitted(layer: Layer, driver: str) -> Layer:
         names = np.array([f"{layer.name}_{kind}" if kind else layer.name for kind in layer.fields["type"]], object)
     if "elev" in layer.fields:
         names[~shapely.has_z(layer.geometries)] = f"{layer.name}_no_height"
-    return replace(layer, fields={"Layer": names})
+    return Layer(layer.name, layer.geometry_type, layer.geometries, {"Layer": names})
 
 
 def _start(
     stack: ExitStack, new: Path, driver: str, layer: Layer, crs: CRS | None, old: Path | None
 ) -> tuple[Any, int]:
     """Open `new` for writing, with the features of `old` in it. Returns it and how many those are."""
-    schema, kept = schema_of(layer), []
+    schema, kept = restored_schema(layer), []
     if driver == "ESRI Shapefile":
-        schema["properties"] = {k: _SHAPEFILE_TEXT if v == "str" else v for k, v in schema["properties"].items()}
+        schema["properties"] = {name: _shapefile_type(kind) for name, kind in schema["properties"].items()}
     if old is not None:
         with fiona.open(old) as earlier:
             kept = list(earlier)

@@ -8,9 +8,13 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Literal
 
 from contourvec.errors import ContourvecError
 from contourvec.sheet.text import cause_of
+
+Mode = Literal["replace", "append", "edit"]
+"""What becomes of our earlier layers: all go, they are added to, or only those that are written again go."""
 
 
 def check_writable(path: str | os.PathLike[str], *, may_exist: bool = True) -> None:

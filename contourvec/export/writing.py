@@ -13,7 +13,8 @@ from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.export import geopackage, record, siblings
-from contourvec.export.staging import check_writable, staged
+from contourvec.export.editing import is_from
+from contourvec.export.staging import Mode, check_writable, staged
 from contourvec.layers import Layer
 from contourvec.sheet.crs import parse_crs
 from contourvec.sheet.text import cause_of
@@ -37,11 +38,19 @@ def write_layers(
     append: bool = False,
     metadata: record.Run | None = None,
 ) -> None:
-    """Write all the layers, the main one first, or leave everything as it was. `metadata` is any JSON."""
+    """Write all the layers, the main one first, or leave everything as it was. `metadata` is any JSON.
+
+    If the main layer was read from `path`, it is edited there, and our layers that are not among these stay.
+    """
     layers, crs = list(layers), parse_crs(crs)
     pairs = [(layer, crs) for layer in layers]
     names = [layer.name for layer in layers]
-    write_runs(pairs, [record.stamped(metadata)], path, names=names, overwrite=overwrite, append=append)
+    runs = [record.stamped(metadata)]
+    if overwrite and is_from(layers[0], Path(path)):
+        check_output(path, names=names[1:] if _is_geopackage(path) else names, overwrite=True, append=append)
+        _write(pairs, runs, path, "edit", may_exist=True)
+    else:
+        write_runs(pairs, runs, path, names=names, overwrite=overwrite, append=append)
 
 
 def write_runs(
@@ -55,10 +64,21 @@ def write_runs(
 ) -> None:
     """As `write_layers`, for a stream of many sheets' layers. Those of one name become one, in the first's CRS."""
     check_output(path, names=names, overwrite=overwrite, append=append)
+    _write(layers, runs, path, "append" if append else "replace", may_exist=overwrite or append)
+
+
+def _write(
+    layers: Iterable[tuple[Layer, CRS | None]],
+    runs: list[record.Run],
+    path: str | os.PathLike[str],
+    mode: Mode,
+    *,
+    may_exist: bool,
+) -> None:
     with staged(Path(path)) as stage, _gdal(path):
-        check_output(path, overwrite=overwrite, append=append)  # Another writer may have had its turn first.
+        check_writable(path, may_exist=may_exist)  # Another writer may have had its turn first.
         writer = geopackage.write if _is_geopackage(path) else siblings.write
-        writer(stage, path, layers, runs, append=append)
+        writer(stage, path, layers, runs, mode)
 
 
 def check_output(

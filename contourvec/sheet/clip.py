@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from rasterio.crs import CRS
 
-from contourvec.errors import ContourvecError
+from contourvec.errors import ContourvecError, OutsideClipError
 from contourvec.layers import Layer
 from contourvec.sheet.crs import reproject
 from contourvec.sheet.placement import Placement
@@ -33,7 +33,7 @@ def face_from_file(
     except ContourvecError as error:
         raise ContourvecError(f"{path}: {error}") from error
     if face.is_empty:
-        raise ContourvecError(f"{path}: no polygon in it overlaps {name}; check its CRS")
+        raise OutsideClipError(f"{path}: no polygon in it overlaps {name}; check its CRS")
     return face
 
 
@@ -65,8 +65,7 @@ def clip_layer(layer: Layer, face: shapely.Geometry) -> Layer:
     if layer.geometry_type != "Point":
         size = shapely.area(parts) if layer.geometry_type == "Polygon" else shapely.length(parts)
         keep &= ~cut[owners] | (size >= SLIVER_PX)
-    fields = {name: values[owners[keep]] for name, values in layer.fields.items()}
-    return replace(layer, geometries=parts[keep], fields=fields)
+    return replace(layer.select(owners[keep]), geometries=parts[keep])
 
 
 def _valid(polygons: shapely.Geometry) -> shapely.Geometry:

@@ -13,6 +13,8 @@ from contourvec.arrays import Array
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.sheet.text import cause_of, read_text
 
+METRES_PER_DEGREE = 111_195.0
+
 
 def parse_crs(value: Any) -> CRS | None:
     """A CRS from a code, WKT, a PROJ string, a .prj file or any library's CRS object."""
@@ -29,7 +31,9 @@ def parse_crs(value: Any) -> CRS | None:
         with rasterio.Env():
             return CRS.from_user_input(f"EPSG:{text}" if text.isdigit() else text)
     except (ValueError, TypeError, CPLE_BaseError) as error:
-        raise OptionError(f"{text[:60]!r} is not a CRS: give a code such as EPSG:32633, WKT or a PROJ string") from error
+        raise OptionError(
+            f"{text[:60]!r} is not a CRS: give a code such as EPSG:32633, WKT or a PROJ string"
+        ) from error
 
 
 def crs_name(crs: CRS | None) -> str | None:
@@ -52,6 +56,14 @@ def same_crs(first: CRS | None, second: CRS | None) -> bool:
         if None not in codes:
             return bool(codes[0] == codes[1])
         return bool(first.to_dict()) and bool(first.to_dict() == second.to_dict())
+
+
+def unit_ratio(source: CRS | None, target: CRS | None) -> float:
+    """About how many of the target's units make one of the source's. A degree is one of latitude."""
+    if source is None or target is None:
+        return 1.0
+    metres = [METRES_PER_DEGREE if crs.is_geographic else float(crs.units_factor[1]) for crs in (source, target)]
+    return metres[0] / metres[1]
 
 
 def reproject(xy: Array, source: CRS, target: CRS) -> Array:

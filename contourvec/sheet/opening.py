@@ -18,6 +18,7 @@ from contourvec.sheet.bands import Bands
 from contourvec.sheet.clip import areas_of, face_from_file, face_from_neatline
 from contourvec.sheet.crs import parse_crs, same_crs
 from contourvec.sheet.georeferencing import check_transform, find_placement
+from contourvec.sheet.ozi import calibration_of
 from contourvec.sheet.pixels import load_pixels
 from contourvec.sheet.placement import Placement
 from contourvec.sheet.rasters import (
@@ -61,7 +62,7 @@ def open_sheet(
             placement = _overrule(name, Placement(), transform, crs)
             return _load(name, bands_of_array(array, window), placement, window, clip, neatline, progress)
         name = name_of(source)
-        dataset = source if isinstance(source, DatasetReaderBase) else open_raster(name)
+        dataset = source if isinstance(source, DatasetReaderBase) else _open_file(name)
         try:
             if dataset.closed:
                 raise ContourvecError(f"{name}: the dataset is closed")
@@ -84,6 +85,15 @@ def name_of(source: Source) -> str:
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
     raise OptionError(f"expected a path, an open rasterio dataset or an array, not {type(source).__name__}")
+
+
+def _open_file(name: str) -> Any:
+    """An image that does not say where it lies is opened through its OziExplorer calibration, if it has one."""
+    dataset = open_raster(name)
+    if dataset.transform.is_identity and not dataset.gcps[0] and (calibration := calibration_of(Path(name))):
+        dataset.close()
+        return open_raster(str(calibration))
+    return dataset
 
 
 def _window_on(name: str, shape: tuple[int, int], window: Window | None) -> Window:

@@ -16,6 +16,7 @@ from rasterio.windows import Window
 from contourvec.arrays import Array, Bytes
 from contourvec.errors import ContourvecError
 from contourvec.sheet.bands import Bands
+from contourvec.sheet.ozi import as_gdal_reads_it, is_ozi
 from contourvec.sheet.text import cause_of
 
 _GDAL_SETTINGS = {
@@ -44,6 +45,9 @@ def open_raster(name: str) -> Any:
             "keeps a GeoPDF's georeferencing, and so does Raster > Conversion > Translate in QGIS"
         )
     try:
+        if is_ozi(Path(name)):
+            with as_gdal_reads_it(Path(name)) as copy:
+                return rasterio.open(copy)
         return rasterio.open(name if virtual else _literal(name))
     except GDAL_ERRORS as error:
         if head.startswith(_IMAGE_SIGNATURES):

@@ -1,6 +1,7 @@
 """World files and QGIS .points files. GDAL skips or misreads a world file that Notepad has saved, so we read them."""
 
 import csv
+import os
 from pathlib import Path
 
 import numpy as np
@@ -17,20 +18,30 @@ _POINT_COLUMNS = ("mapx", "mapy", "sourcex", "sourcey", "enable")
 def beside(image: Path, *names: str) -> Path | None:
     """The first of these files in the image's folder, under any letter case."""
     try:
-        present = {path.name.lower(): path for path in sorted(image.parent.iterdir())}
+        present = {name.lower(): name for name in sorted(os.listdir(image.parent))}  # noqa: PTH208 - far faster
     except OSError:
         present = {}
     for name in names:
-        for path in (image.parent / name, present.get(name.lower())):
-            if path is not None and path.is_file():
+        for path in (image.parent / name, image.parent / present.get(name.lower(), name)):
+            if os.path.isfile(path):  # noqa: PTH113 - a name that is too long is just not there
                 return path
     return None
 
 
 def find_world_file(image: Path) -> Path | None:
+    return beside(image, *_world_file_names(image))
+
+
+def sidecar_names(image: Path) -> list[str]:
+    """Every file beside the image that may say where it lies."""
+    endings = ("points", "prj", "map", "aux.xml")
+    return _world_file_names(image) + [f"{base}.{ending}" for base in (image.name, image.stem) for ending in endings]
+
+
+def _world_file_names(image: Path) -> list[str]:
     extension = image.suffix[1:]
     endings = (f"{extension[:1]}{extension[-1:]}w", f"{extension}w", "wld")
-    return beside(image, *(f"{image.stem}.{ending}" for ending in endings), f"{image.name}.wld")
+    return [*(f"{image.stem}.{ending}" for ending in endings), f"{image.name}.wld"]
 
 
 def read_world_file(path: Path) -> Affine:

@@ -13,7 +13,7 @@ from rasterio.crs import CRS
 
 from contourvec.arrays import Array
 from contourvec.errors import ContourvecError
-from contourvec.layers import Layer
+from contourvec.layers import Layer, Origin
 from contourvec.sheet.crs import parse_crs
 from contourvec.sheet.text import cause_of, read_text
 
@@ -58,17 +58,17 @@ def _choose(
         raise ContourvecError(f"{label}: it has no layer {layer!r}, only {', '.join(names)}")
     for name in [layer] if layer else sorted(names, key=lambda name: name not in _MAIN_LAYERS):
         with fiona.open(path, layer=name) as collection:
-            found = _read(collection, name, geometry_type)
+            found = _read(collection, Path(label).absolute(), name, geometry_type)
             if found is not None:
                 return found, crs_of(collection)
     raise ContourvecError(f"{label}: it holds no {_NOUNS.get(geometry_type or '', 'geometry')}")
 
 
-def _read(collection: Any, name: str, wanted: GeometryType | None) -> Layer | None:
+def _read(collection: Any, path: Path, name: str, wanted: GeometryType | None) -> Layer | None:
     declared = str(collection.schema["geometry"]).removeprefix("3D ").removeprefix("Multi")
     if declared == "None" or (wanted and declared in _TYPES and declared != wanted):
         return None
-    features = [feature for feature in collection if feature.geometry is not None]
+    features = list(collection)
     whole = np.array([_shape(feature.geometry) for feature in features], object)
     parts, owners = shapely.get_parts(whole, return_index=True)
     parts, inner = shapely.get_parts(parts, return_index=True)  # A collection may hold multi-part features.
@@ -83,12 +83,14 @@ def _read(collection: Any, name: str, wanted: GeometryType | None) -> Layer | No
         field: _column([values[field] for values in properties], field_type)[rows]
         for field, field_type in collection.schema["properties"].items()
     }
-    return Layer(name, kind, parts[of_type[kind]], fields)
+    geometries = parts[of_type[kind]]
+    origin = Origin(path, name, collection.schema, features, rows, geometries, fields)
+    return Layer(name, kind, geometries, dict(fields), origin)
 
 
 def _shape(geometry: Any) -> shapely.Geometry | None:
     try:
-        return shapely.geometry.shape(geometry)
+        return None if geometry is None else shapely.geometry.shape(geometry)
     except (ValueError, shapely.errors.ShapelyError):  # A slip of the mouse leaves a line of one vertex.
         return None
 

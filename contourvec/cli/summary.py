@@ -1,0 +1,41 @@
+"""A run's summary in words."""
+
+from typing import Any
+
+_NOUNS = {"review": "places to review", "labels": "labels read"}
+
+
+def sheet_line(summary: dict[str, Any]) -> str:
+    """Such as "41 contours (39 with a height, interval 20 m), 12 labels read, 3 places to review"."""
+    counts = [_counted(count, _NOUNS.get(name, name)) for name, count in summary["layers"].items()]
+    if "with_height" in summary:
+        interval = f", interval {summary['interval']:g} {summary.get('unit') or ''}" if summary.get("interval") else ""
+        counts[0] += f" ({summary['with_height']:,} with a height{interval.rstrip()})"
+    return ", ".join(counts)
+
+
+def sheet_lines(summary: dict[str, Any], seconds: float) -> list[str]:
+    crs = summary["crs"] or "no CRS"
+    placed = "no georeferencing" if summary["georeferencing"] == "none" else crs if len(crs) < 30 else "its own CRS"
+    if fit := summary.get("control_points"):
+        residuals = fit["residuals_px"]
+        placed += f", {fit['fit']} fit to {len(residuals)} control points"
+        placed += f" (residuals: RMS {fit['rms_px']:.2f} px, largest {max(residuals):.2f} px)"
+    width, height = summary["size_px"]
+    return [
+        f"{summary['source']}: {width:,} x {height:,} px, {placed}",
+        sheet_line(summary),
+        f"Wrote {summary['output']} in {seconds:.1f} s",
+    ]
+
+
+def series_line(summary: dict[str, Any]) -> str:
+    words = {"done": "done", "skipped": "skipped as done before", "outside": "outside the clip", "failed": "failed"}
+    counts = [f"{summary[status]:,} {word}" for status, word in words.items() if summary[status]]
+    joins = f"; {_counted(summary['joins'], 'joins across edges')}" if "joins" in summary else ""
+    return f"{summary['output']}: {_counted(len(summary['sheets']), 'sheets')}, {', '.join(counts)}{joins}"
+
+
+def _counted(count: int, plural: str) -> str:
+    noun, *rest = plural.split()
+    return " ".join([f"{count:,}", noun.removesuffix("s") if count == 1 else noun, *rest])

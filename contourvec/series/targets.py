@@ -1,0 +1,160 @@
+"""Where a series goes: into one output, or into one file for each sheet."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from rasterio.crs import CRS
+
+from contourvec.errors import ContourvecError
+from contourvec.export.destination import Destination
+from contourvec.export.features import moved
+from contourvec.export.record import Run, as_stored
+from contourvec.layers import Layer
+from contourvec.options import Options
+from contourvec.series.edges import join_across_edges
+from contourvec.series.members import Member
+from contourvec.series.parts import Parts
+from contourvec.series.tasks import Outcome
+from contourvec.sheet.crs import parse_crs, unit_ratio
+from contourvec.sheet.text import cause_of
+
+
+class OneEach:
+    """Each sheet is written as soon as it is done."""
+
+    def __init__(self, folder: Path, extension: str, options: Options, *, overwrite: bool, append: bool) -> None:
+        self._folder, self._extension, self._options = folder, extension, options
+        self._how = Destination(folder, None, overwrite, append)
+        self.parts = Parts(folder / ".contourvec-parts")
+
+    def __str__(self) -> str:
+        return str(self._folder)
+
+    def output_of(self, member: Member) -> Destination:
+        return replace(self._how, place=self._folder / f"{member.name}.{self._extension}")
+
+    def begin(self, members: list[Member]) -> None:
+        try:
+            self._folder.mkdir(exist_ok=True)
+        except OSError as error:
+            raise ContourvecError(f"{self._folder}: cannot make this folder: {cause_of(error)}") from error
+        Destination(self.parts.folder.with_suffix(f".{self._extension}")).check([])
+
+    def has(self, member: Member) -> bool:
+        """Whether this sheet is done. Raises if it is not and cannot be written."""
+        output = self.output_of(member)
+        # Under --overwrite, only what the interrupted run wrote counts.
+        may_count = not output.overwrite or self.parts.find(member) is not None
+        if may_count and _Written(output.runs(), self._options).has(member, output):
+            return True
+        output.check(self._options.layer_names)
+        return False
+
+    def take(self, member: Member, outcome: Outcome) -> None:
+        self.output_of(member).write(outcome.layers, parse_crs(outcome.crs_wkt), outcome.record)
+        self.parts.store(member, replace(outcome, layers=[]))
+
+    def finish(self, members: list[Member], *, is_complete: bool) -> tuple[dict[Member, str], dict[str, Any]]:
+        self.parts.remove(members)
+        return {}, {}
+
+
+class OneOutput:
+    """The sheets are kept as parts, and written at one stroke when the last is done."""
+
+    def __init__(self, destination: Destination, options: Options, *, join: bool) -> None:
+        self._destination, self._options, self._join = destination, options, join
+        self._written = _Written([], options)
+        self.parts = Parts(_folder_for_parts(destination))
+
+    def __str__(self) -> str:
+        return str(self._destination)
+
+    def output_of(self, member: Member) -> Destination:
+        return self._destination
+
+    def begin(self, members: list[Member]) -> None:
+        runs = [] if self._destination.overwrite else self._destination.runs()
+        self._written = _Written(runs, self._options)
+        there, wanted = {run.get("fingerprint") for run in runs}, {member.fingerprint for member in members}
+        # It holds this very series, less the sheets that failed. Those are added, unless they have to be joined to it.
+        if there and (there == wanted or (there < wanted and not self._join)):
+            self._destination = replace(self._destination, append=True)
+        self._destination.check(self._options.layer_names)
+
+    def has(self, member: Member) -> bool:
+        return self._written.has(member, self._destination) or self.parts.find(member) is not None
+
+    def take(self, member: Member, outcome: Outcome) -> None:
+        self.parts.store(member, outcome)
+
+    def finish(self, members: list[Member], *, is_complete: bool) -> tuple[dict[Member, str], dict[str, Any]]:
+        """Write the parts. Returns why any had to be left out, and what there is to say of the whole."""
+        new = [member for member in members if not self._written.has(member, self._destination)]
+        found = {member: outcome for member in new if (outcome := self.parts.find(member))}
+        refused = {}
+        if any(outcome.crs_wkt for outcome in found.values()):
+            cause = "it has no CRS, so it cannot share a layer with sheets that have one"
+            refused = {member: f"{member.path}: {cause}" for member, outcome in found.items() if not outcome.crs_wkt}
+        ready = [member for member in found if member not in refused]
+        facts = {}
+        if ready:
+            layers = self._layers_of(ready)
+            if self._join:
+                joined, facts["joins"] = self._joined(ready)
+                layers = iter(joined)
+            runs = [found[member].record for member in ready]
+            self._destination.write_runs(layers, runs, self._options.layer_names)
+        if not self._join or (is_complete and not refused):  # A sheet that is mended later is joined to these parts.
+            self.parts.remove(members)
+        return refused, facts
+
+    def _layers_of(self, members: list[Member]) -> Iterator[tuple[Layer, CRS | None]]:
+        for outcome in map(self.parts.load, members):
+            yield from ((layer, parse_crs(outcome.crs_wkt)) for layer in outcome.layers)
+
+    def _joined(self, members: list[Member]) -> tuple[list[tuple[Layer, CRS | None]], int]:
+        outcomes = [self.parts.load(member) for member in members]
+        crs = parse_crs(outcomes[0].crs_wkt)
+        sheets, sizes = [], []
+        for outcome in outcomes:
+            own = parse_crs(outcome.crs_wkt)
+            sheets.append([moved(layer, own, crs, self._destination) for layer in outcome.layers])
+            sizes.append(outcome.pixel_size * unit_ratio(own, crs))
+        layers, joins = join_across_edges(sheets, sizes, crs)
+        return [(layer, crs) for layer in layers], joins
+
+
+class _Written:
+    """The sheets that an output's record names."""
+
+    def __init__(self, runs: list[Run], options: Options) -> None:
+        self._fingerprints = {run.get("fingerprint") for run in runs}
+        self._by_source = {os.path.realpath(str(run.get("source"))): run for run in runs}
+        self._settings = as_stored(asdict(options))
+
+    def has(self, member: Member, output: Destination) -> bool:
+        if member.fingerprint in self._fingerprints:
+            return True
+        run = self._by_source.get(os.path.realpath(member.path))
+        if run is None:
+            return False
+        if "fingerprint" not in run and run.get("settings") == self._settings:  # It was vectorized on its own.
+            return True
+        if output.overwrite:
+            return False
+        raise ContourvecError(
+            f"{member.path}: {output} has it already, from other settings or an earlier file; pass --overwrite"
+        )
+
+
+def _folder_for_parts(destination: Destination) -> Path:
+    if not destination.is_database:
+        path = Path(destination.place)
+        return path.with_name(f".{path.name}.parts")
+    name = hashlib.sha256(os.fsencode(f"{Path.cwd()} {destination.table}")).hexdigest()[:24]
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "contourvec", f"{name}.parts")
