@@ -21,7 +21,7 @@ def needed_points(lines: Lines, *, tolerance_px: float) -> Array:
 
 
 @kernel
-def _farthest(xy: Array, first: int, last: int) -> tuple[int, float]:
+def farthest(xy: Array, first: int, last: int) -> tuple[int, float]:
     """The point between two others that lies farthest from their chord, and its squared distance."""
     dx, dy = xy[last, 0] - xy[first, 0], xy[last, 1] - xy[first, 1]
     inverse = 1 / max(dx * dx + dy * dy, 1e-18)
@@ -45,7 +45,7 @@ def _split(xy: Array, offsets: Array, tolerance: float) -> Array:
         owed = 3 if xy[first, 0] == xy[last, 0] and xy[first, 1] == xy[last, 1] else 0
         pending[0], depth = last, 1
         while depth:
-            where, worst = _farthest(xy, first, pending[depth - 1])
+            where, worst = farthest(xy, first, pending[depth - 1])
             if worst > tolerance * tolerance or (owed > 1 and worst > 0):
                 keep[where], pending[depth] = True, where
                 depth, owed = depth + 1, owed - 1

@@ -1,5 +1,8 @@
 """Drawings other than contours: any linework, cadastral parcels and utility networks."""
 
 from contourvec.plans.linework import trace_lines
+from contourvec.plans.parcels import trace_parcels
+from contourvec.plans.pipes import trace_pipes
+from contourvec.plans.strokes import find_strokes
 
-__all__ = ["trace_lines"]
+__all__ = ["find_strokes", "trace_lines", "trace_parcels", "trace_pipes"]

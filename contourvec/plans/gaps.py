@@ -3,16 +3,21 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from contourvec.arrays import Array
 from contourvec.graph import Lines
 from contourvec.graph.lines import unit
-from contourvec.plans.tidying import near_pairs, trimmed
+from contourvec.plans.meeting import dot
+from contourvec.plans.tidying import cut_at, near_pairs, trimmed
 
 MAX_TURN = np.radians(35)
 """How far an end's heading may differ from the way across the gap. Dashes round a tight bend need this much."""
 MAX_DASH_GAPS = 3.0
 """A dash is at most this many times as long as the longest gap."""
+MAX_LANDING_TURN = np.radians(80)
+"""Where a corner has dropped out, the other side's end lies well off the heading."""
+LANDING_CANDIDATES = 96
 
 
 def default_gap_px(width_px: float) -> float:
@@ -77,3 +82,26 @@ def bridge(lines: Lines, pairs: Array, veer: Array) -> Lines:
     steps[ends], nodes[ends] = veer[ends], lines.unused_node + np.arange(len(ends))
     lines = replace(trimmed(lines, steps), nodes=nodes.reshape(-1, 2))
     return (lines + Lines(lines.tips()[ends], np.arange(0, len(ends) + 1, 2), nodes[pairs])).merged()
+
+
+def land_ends(lines: Lines, *, width_px: float, max_gap_px: float, min_length_px: float, scale: float) -> Lines:
+    """Tie the free ends of lines at least `min_length_px` long to the line or end that lies best ahead of them."""
+    is_free = lines.degrees.ravel() == 1
+    ends = np.flatnonzero(is_free & np.repeat(lines.lengths >= min_length_px, 2))
+    if max_gap_px <= 0 or not len(ends):
+        return lines
+    veer = round(width_px * scale / 2) + 1
+    heading = lines.headings(veer + round((3 * width_px + 6) * scale), veer)[ends]
+    tip = lines.index_from_ends()[ends]
+    gap, near = cKDTree(lines.points).query(lines.points[tip], LANDING_CANDIDATES, distance_upper_bound=max_gap_px)
+    near = np.minimum(near, len(lines.points) - 1)
+    turn = np.arccos(np.clip(dot(unit(lines.points[near] - lines.points[tip, None]), heading[:, None]), -1, 1))
+    line = np.searchsorted(lines.offsets, near, "right") - 1
+    own = (line == ends[:, None] // 2) & (np.abs(near - tip[:, None]) <= 2 * max_gap_px * scale)
+    cost = np.where((turn <= MAX_LANDING_TURN) & ~own, gap * (1 + 2 * turn), np.inf)
+    cost[np.isin(near, tip)] /= 2
+    best = np.arange(len(tip)), cost.argmin(axis=1)
+    ties = np.unique(np.sort(np.column_stack([tip, near[best]])[np.isfinite(cost[best])], axis=1), axis=0)
+    xy, cut = lines.points[ties.ravel()], cut_at(lines, ties.ravel())
+    nodes = cut.nodes.ravel()[cKDTree(cut.tips()).query(xy)[1]].reshape(-1, 2)
+    return (cut + Lines(xy, np.arange(0, len(xy) + 1, 2), nodes)).merged()

@@ -22,7 +22,10 @@ WIDTH_SAMPLES = 15
 
 def trace_lines(sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Options) -> list[Layer]:
     """The layers `lines` and `review`, from the unpruned graph of the ink's skeleton."""
-    lines, blobs = dense_lines(ink, graph, options)
+    width = ink.line_width_px / ink.scale
+    lines, blobs = dense_lines(pruned_paths(ink, graph), ink)
+    lines = contracted(lines, 1.5 * width + 1)
+    lines = close_gaps(lines, width_px=width, max_gap_px=gap_px(ink, options), scale=ink.scale)
     lines = lines.select((lines.degrees.max(axis=1) > 1) | (lines.lengths > (spur_px(ink) + 2) / ink.scale))
     tolerance = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px
     geometries = feature_points(lines, tolerance_px=tolerance).geometries()
@@ -32,14 +35,14 @@ def trace_lines(sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Opt
     ]
 
 
-def dense_lines(ink: LineLayer, graph: nx.MultiGraph, options: Options) -> tuple[Lines, Array]:
-    """The pruned, centred and bridged lines, and the x, y and width of the solid areas that were left out."""
-    width = ink.line_width_px / ink.scale
-    paths = prune_lines(lines_of(graph), max_spur_px=spur_px(ink), max_speck_px=ink.line_width_px / 2 + 1)
+def pruned_paths(ink: LineLayer, graph: nx.MultiGraph) -> Lines:
+    return prune_lines(lines_of(graph), max_spur_px=spur_px(ink), max_speck_px=ink.line_width_px / 2 + 1)
+
+
+def dense_lines(paths: Lines, ink: LineLayer) -> tuple[Lines, Array]:
+    """The paths centred on the ink, and the x, y and width of the solid areas that were left out."""
     paths, blob_at, blobs = without_blobs(paths, ink)
-    lines = _through_blobs(centre(paths, ink, smoothing=3), blob_at, blobs, ink)
-    lines = contracted(lines, 1.5 * width + 1)
-    return close_gaps(lines, width_px=width, max_gap_px=gap_px(ink, options), scale=ink.scale), blobs
+    return _through_blobs(centre(paths, ink, smoothing=3), blob_at, blobs, ink), blobs
 
 
 def gap_px(ink: LineLayer, options: Options) -> float:

@@ -28,10 +28,6 @@ def spur_px(ink: LineLayer) -> float:
     return 1.5 * ink.line_width_px + 2
 
 
-def line_of_points(lines: Lines) -> Array:
-    return np.repeat(np.arange(len(lines)), lines.counts)
-
-
 def cut_at(lines: Lines, cuts: Array) -> Lines:
     """Split the lines at the points with these indices, each at a new node."""
     cuts = np.setdiff1d(cuts, lines.index_from_ends())

@@ -1,0 +1,111 @@
+"""The areas that lines enclose, and which of them are parcels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy.cluster.hierarchy import DisjointSet
+
+from contourvec.arrays import Array
+from contourvec.graph import Lines
+from contourvec.plans.gaps import best_matches
+from contourvec.plans.meeting import dot
+from contourvec.plans.tidying import groups, near_pairs
+
+MIN_BREADTH_WIDTHS = 2.5
+"""Twice the area over the perimeter, in line widths. Below this, a face is a stripe of hatching or a doubled line."""
+MIN_CLUSTER_LETTERS = 2.5
+"""Small faces that together cover this many letters' squares are a hatched parcel, not a word."""
+MAX_CHAIN_TURN = np.radians(25)
+SIDESTEP_PX = 1e-5
+
+
+@dataclass(frozen=True)
+class Faces:
+    """Lines that cross nowhere, and the polygons between them."""
+
+    edges: Lines
+    polygons: Array
+    sides: Array
+    """(edges, 2): the polygon on either side. The outside is numbered after the last polygon."""
+
+    @classmethod
+    def of(cls, geometries: Array) -> "Faces":
+        noded = shapely.get_parts(shapely.union_all(geometries))
+        edges, polygons = lines_from(noded), shapely.get_parts(shapely.polygonize(noded))
+        index = edges.offsets[:-1] + (edges.counts - 1) // 2
+        a, b = edges.points[index], edges.points[index + 1]
+        aside = (b - a)[:, ::-1] * (SIDESTEP_PX, -SIDESTEP_PX) / np.hypot(*(b - a).T)[:, None]
+        probes = shapely.points(np.stack([(a + b) / 2 + aside, (a + b) / 2 - aside], axis=1).reshape(-1, 2))
+        polygon, probe = shapely.STRtree(probes).query(polygons, "contains")
+        sides = np.full(len(probes), len(polygons))
+        sides[probe] = polygon
+        return cls(edges, polygons, sides.reshape(-1, 2))
+
+    def between(self, region: Array) -> Lines:
+        """The edges that part two regions, given the region of each polygon and of the outside."""
+        return self.edges.select(region[self.sides[:, 0]] != region[self.sides[:, 1]]).merged()
+
+
+def lines_from(geometries: Array) -> Lines:
+    """LineStrings as Lines, with one node where ends coincide."""
+    points, line = shapely.get_coordinates(geometries, return_index=True)
+    offsets = np.searchsorted(line, np.arange(len(geometries) + 1))
+    tips = points[np.column_stack([offsets[:-1], offsets[1:] - 1]).ravel()]
+    return Lines(points, offsets, np.unique(tips @ (1, 1j), return_inverse=True)[1].reshape(-1, 2))
+
+
+def parcel_boundaries(faces: Faces, *, width_px: float, letter_px: float) -> Lines:
+    """The edges that are left when the loops of lettering have joined their parcel, and hatching has become one."""
+    area, perimeter = shapely.area(faces.polygons), shapely.length(faces.polygons)
+    four_cornered = shapely.get_num_coordinates(shapely.simplify(faces.polygons, width_px / 3)) <= 5
+    is_narrow = 2 * area < MIN_BREADTH_WIDTHS * width_px * perimeter
+    small = np.append(is_narrow | (area < letter_px**2 * np.where(four_cornered, 0.4, 1)), False)
+    a, b = faces.sides.T
+    # A line that parts two parcels anywhere along its course is a boundary under the lettering too.
+    chain = _chains(faces.edges, 3 * width_px + 4)
+    strength = np.bincount(chain, faces.edges.lengths * (~small[a] & ~small[b] & (a != b)))[chain]
+    firm = strength > letter_px
+    region = groups(len(small), faces.sides[small[a] & small[b] & ~firm])
+
+    parted = region[a] != region[b]
+    outline = np.bincount(region[faces.sides[parted]].ravel(), faces.edges.lengths[parted].repeat(2), len(small))
+    covered = np.bincount(region[:-1], area, len(small))
+    stands = (covered >= MIN_CLUSTER_LETTERS * letter_px**2) & (2 * covered >= MIN_BREADTH_WIDTHS * width_px * outline)
+    stands[region[~small]] = True
+    return faces.between(_absorbed(faces, region, stands, firm))
+
+
+def without_slivers(faces: Faces, *, min_area_px: float) -> Array:
+    """The polygons, with those below this area given to a neighbour."""
+    stands = np.append(shapely.area(faces.polygons) >= min_area_px, True)
+    if stands.all():
+        return faces.polygons
+    region = _absorbed(faces, np.arange(len(stands)), stands, np.zeros(len(faces.edges), bool))
+    return np.asarray(shapely.get_parts(shapely.polygonize(faces.between(region).geometries())))
+
+
+def _absorbed(faces: Faces, region: Array, stands: Array, firm: Array) -> Array:
+    """Each region that does not stand joins the neighbour with which it shares most edge that is not firm."""
+    pairs, pair = np.unique(np.sort(region[faces.sides], axis=1), axis=0, return_inverse=True)
+    shared = np.bincount(pair.ravel(), faces.edges.lengths * np.where(firm, 1e-3, 1), len(pairs))
+    merged, settled = DisjointSet(range(len(stands))), stands.tolist()
+    for a, b in pairs[np.argsort(-shared, kind="stable")].tolist():
+        a, b = merged[a], merged[b]
+        if not (settled[a] and settled[b]):
+            merged.merge(a, b)
+            settled[a] = settled[b] = settled[a] or settled[b]
+    return np.array([merged[number] for number in region.tolist()])
+
+
+def _chains(edges: Lines, span_px: float) -> Array:
+    """A number for each edge, the same for those that carry straight on from each other."""
+    if not len(edges):
+        return np.empty(0, np.int64)
+    lines = edges.geometries().repeat(2)
+    inward = np.minimum(span_px, edges.lengths)[:, None] * (1, -1)
+    arms = shapely.get_coordinates(shapely.line_interpolate_point(lines, inward.ravel())) - edges.tips()
+    arms /= np.maximum(np.hypot(*arms.T), 1e-9)[:, None]
+    pairs = near_pairs(edges.tips(), SIDESTEP_PX)
+    turn = np.arccos(np.clip(-dot(arms[pairs[:, 0]], arms[pairs[:, 1]]), -1, 1))
+    return groups(len(edges), best_matches(pairs[turn <= MAX_CHAIN_TURN], turn[turn <= MAX_CHAIN_TURN]) // 2)

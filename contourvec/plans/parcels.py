@@ -1,0 +1,70 @@
+"""Cadastral sheets: polygons that share their boundaries."""
+
+import networkx as nx
+import numpy as np
+import shapely
+
+from contourvec.arrays import Array
+from contourvec.graph import Lines, feature_points
+from contourvec.ink.layer import LineLayer
+from contourvec.layers import Layer, review_layer
+from contourvec.options import Options
+from contourvec.plans.faces import Faces, parcel_boundaries, without_slivers
+from contourvec.plans.gaps import close_gaps, land_ends
+from contourvec.plans.lettering import find_lettering, marks_of
+from contourvec.plans.linework import dense_lines, gap_px, pruned_paths
+from contourvec.plans.sides import straightened
+from contourvec.sheet import Sheet
+
+DENSE_TOLERANCE_PX = 0.1
+"""Changes no fitted side, and spares the search for faces most of the vertices."""
+MIN_MARK_LETTERS = 1.5
+"""In letter heights: a smaller mark that touches nothing is no boundary, and a shorter loose end is not reported."""
+MIN_FRAME_SHARE = 0.85
+MIN_FRAMED_PARCELS = 3
+
+
+def trace_parcels(sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Options) -> list[Layer]:
+    """The layers `parcels` and `review`, from the unpruned graph of the ink's skeleton."""
+    width, gap = ink.line_width_px / ink.scale, gap_px(ink, options)
+    paths = pruned_paths(ink, graph)
+    lettering = find_lettering(paths, ink)
+    letter = lettering.height_px
+    lines, _ = dense_lines(paths.select(~lettering.on_line), ink)
+    lines = _without_marks(
+        close_gaps(lines, width_px=width, max_gap_px=gap, scale=ink.scale), MIN_MARK_LETTERS * letter
+    )
+    lines = land_ends(lines, width_px=width, max_gap_px=gap, min_length_px=letter, scale=ink.scale)
+
+    faces = Faces.of(feature_points(lines, tolerance_px=DENSE_TOLERANCE_PX).geometries())
+    boundaries = parcel_boundaries(faces, width_px=width, letter_px=letter)
+    tolerance = 0.7 + width / 10 if options.tolerance_px is None else max(options.tolerance_px, DENSE_TOLERANCE_PX)
+    sides = straightened(boundaries, ink, tolerance_px=tolerance, max_gap_px=gap)
+    parcels = without_slivers(Faces.of(sides.geometries()), min_area_px=(3 * width) ** 2)
+    parcels = parcels[~_is_margin(parcels, sheet.shape)]
+    parcels = parcels[np.lexsort(shapely.bounds(parcels)[:, :2].T)]
+    fields = {"area_px": np.round(shapely.area(parcels), 1)}
+    return [Layer("parcels", "Polygon", parcels, fields), _loose_ends(lines, MIN_MARK_LETTERS * letter, sheet.shape)]
+
+
+def _without_marks(lines: Lines, min_size_px: float) -> Lines:
+    if not len(lines):
+        return lines
+    mark, low, high = marks_of(lines)
+    return lines.select(((high - low).max(axis=1) >= min_size_px)[mark])
+
+
+def _is_margin(parcels: Array, shape: tuple[int, int]) -> Array:
+    """The paper between a sheet's frame and a drawing that does not touch it."""
+    bounds = shapely.bounds(parcels)
+    margin = (bounds[:, 2:] - bounds[:, :2] >= MIN_FRAME_SHARE * np.array(shape[::-1])).all(axis=1)
+    for index in np.flatnonzero(margin):
+        inside = shapely.contains_properly(shapely.Polygon(parcels[index].exterior), parcels).sum()
+        margin[index] = inside >= max(MIN_FRAMED_PARCELS, len(parcels) / 2)
+    return np.asarray(margin)
+
+
+def _loose_ends(lines: Lines, min_length_px: float, shape: tuple[int, int]) -> Layer:
+    xy = lines.tips()[(lines.degrees.ravel() == 1) & np.repeat(lines.lengths >= min_length_px, 2)]
+    at_edge = np.minimum(xy, shape[::-1] - xy).min(axis=1) < 1
+    return review_layer(xy, np.where(at_edge, "boundary runs off the sheet", "open boundary").tolist())

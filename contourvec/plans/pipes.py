@@ -1,0 +1,77 @@
+"""Utility plans: a network of straight segments."""
+
+import networkx as nx
+import numpy as np
+import shapely
+from scipy.spatial import cKDTree
+
+from contourvec.arrays import Array
+from contourvec.ink.layer import LineLayer
+from contourvec.layers import Layer
+from contourvec.options import Options
+from contourvec.plans.blocks import without_pinholes
+from contourvec.plans.courses import Courses
+from contourvec.plans.lettering import find_lettering
+from contourvec.plans.linework import pruned_paths
+from contourvec.plans.network import Network, connect
+from contourvec.plans.strokes import find_courses
+from contourvec.plans.tidying import groups
+from contourvec.sheet import Sheet
+
+NODE_KINDS = np.array(["end", "bend", "branch", "crossing"], object)
+MAX_LETTER_STROKE = 1.4
+"""In letter heights: the diagonal of a capital. A longer stroke is a pipe."""
+MIN_STUB_WIDTH = 0.7
+"""Against its pipe. A short stroke that is thinner, and stands by lettering, is part of that."""
+MIN_SLENDERNESS = 5.0
+"""Length over width, of a pipe that is known by its shape alone."""
+SAMPLES = 9
+
+
+def trace_pipes(sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Options) -> list[Layer]:
+    """The layers `lines` and `nodes`. The skeleton's graph serves only to find the lettering."""
+    gap = 2 * ink.line_width_px + 6 * ink.scale if options.max_gap_px is None else options.max_gap_px * ink.scale
+    mask, paths = without_pinholes(ink.mask), pruned_paths(ink, graph)
+    lettering = find_lettering(paths, ink)
+    letters = cKDTree(paths.select(lettering.on_line).points[:, ::-1] + 0.5)
+    courses = find_courses(mask, max_gap_px=gap)
+    courses = courses.select(np.median(_distances(courses, letters), axis=1) > courses.widths / 2 + 2)
+    touching = connect(mask, courses, max_gap_px=0)
+    courses = courses.select(_are_pipes(courses, touching, letters, lettering.height_px * ink.scale))
+    network = connect(mask, courses, max_gap_px=gap)
+
+    xy = network.xy / ink.scale
+    start, end = network.pieces.T + 1
+    fields = {"width_px": np.round(courses.widths[network.stroke] / ink.scale, 1), "from_node": start, "to_node": end}
+    nodes = {"node": np.arange(len(xy)) + 1, "kind": NODE_KINDS[network.kinds], "degree": network.degrees}
+    return [
+        Layer("lines", "LineString", shapely.linestrings(xy[network.pieces]), fields),
+        Layer("nodes", "Point", shapely.points(xy), nodes),
+    ]
+
+
+def _distances(courses: Courses, letters: cKDTree) -> Array:
+    """(n, SAMPLES): from points along each course to the nearest lettering."""
+    share = np.linspace(0, 1, SAMPLES)[:, None]
+    return np.asarray(letters.query(courses.seen[:, :1] * (1 - share) + courses.seen[:, 1:] * share)[0])
+
+
+def _are_pipes(courses: Courses, network: Network, letters: cKDTree, letter_px: float) -> Array:
+    """Long strokes are pipes. Short ones, taken in connected clumps, are if they link two pipes or are a plain stub."""
+    count, widths = len(courses), courses.widths
+    lengths = np.hypot(*(courses.reach[:, 1] - courses.reach[:, 0]).T)
+    long = lengths > np.maximum(MAX_LETTER_STROKE * letter_px, MIN_SLENDERNESS * widths)
+    stroke, node = network.stroke.repeat(2), network.pieces.ravel()
+    short = ~long[stroke]
+    clump = groups(count + len(network.xy), np.column_stack([stroke, count + node])[short])
+    size = np.bincount(clump[:count], minlength=len(clump))
+    touched, pipe = np.unique(np.column_stack([clump[count + node], stroke])[~short], axis=0).T
+    pipes, pipe_width = np.bincount(touched, minlength=len(clump)), np.full(len(clump), np.inf)
+    np.minimum.at(pipe_width, touched, widths[pipe])
+    loose = np.bincount(clump[count:], network.degrees == 1, len(clump))
+    clump = clump[:count]
+    is_thin = widths < MIN_STUB_WIDTH * pipe_width[clump]
+    by_letters = _distances(courses, letters).min(axis=1) < letter_px
+    link = (pipes[clump] >= 2) & (loose[clump] == 0) & ~(is_thin & (by_letters | (size[clump] > 1)))
+    stub = (pipes[clump] >= 1) & (size[clump] == 1) & ~by_letters & (lengths > pipe_width[clump] + 3 * widths)
+    return np.asarray(long | link | stub)
