@@ -63,7 +63,14 @@ def main(
 
     if "lines" in wanted:
         lines = LineNetwork().to(memory_format=torch.channels_last)
-        fit(lines, partial(line_loss, lines, examples), steps=line_steps, rate=0.007, seed=seed, checkpoint=work / "lines.pt")
+        fit(
+            lines,
+            partial(line_loss, lines, examples),
+            steps=line_steps,
+            rate=0.007,
+            seed=seed,
+            checkpoint=work / "lines.pt",
+        )
         free = {2: "rows", 3: "cols"}
         axes = {"features": free, "ridge": free, "hints": {2: "half_rows", 3: "half_cols"}}
         export(LinesAsBytes(lines), torch.zeros(1, CHANNELS, 64, 64), axes, output / "lines.onnx")

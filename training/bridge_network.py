@@ -4,7 +4,6 @@ It learns from the gaps that the line network really leaves on generated sheets,
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -26,8 +25,8 @@ from contourvec.ink.calibration import see
 from contourvec.ink.hints import HINTS, Hints
 from contourvec.ink.network import ridge_layer
 from contourvec.thinning import thin
-from training.examples import make_example
-from training.generator import GeneratedSheet, make_sheet, random_style
+from training.examples import make_example, random_sheet
+from training.generator import GeneratedSheet
 
 SHEET_PX = 512
 BATCH = 512
@@ -39,7 +38,9 @@ class BridgeNetwork(nn.Module):
         super().__init__()
         self.register_buffer("centre", torch.from_numpy(traits.mean(axis=0)))
         self.register_buffer("spread", torch.from_numpy(traits.std(axis=0) + 1e-2))
-        self.layers = nn.Sequential(nn.Linear(traits.shape[1], 64), nn.ReLU(), nn.Linear(64, 32), nn.ReLU(), nn.Linear(32, 1))
+        self.layers = nn.Sequential(
+            nn.Linear(traits.shape[1], 64), nn.ReLU(), nn.Linear(64, 32), nn.ReLU(), nn.Linear(32, 1)
+        )
 
     def forward(self, traits: Tensor) -> Tensor:
         return self.layers((traits - self.centre) / self.spread)
@@ -55,8 +56,8 @@ def judged_bridges(seeds: range, models: Sequence[Array]) -> tuple[Array, Array]
     """The traits of every candidate on these sheets, and whether it is right."""
     tables, verdicts = [], []
     for seed in seeds:
-        rng = np.random.default_rng([seed, 1])
-        sheet = make_sheet(seed, SHEET_PX, replace(random_style(rng), label_every=rng.uniform(250, 900)), models=models)
+        rng = np.random.default_rng([seed, 2])
+        sheet = random_sheet(seed, SHEET_PX, models, label_every=rng.uniform(250, 900))
         if not sheet.contours:
             continue
         ink = make_example(sheet).ink
@@ -73,7 +74,9 @@ def judged_bridges(seeds: range, models: Sequence[Array]) -> tuple[Array, Array]
                 verdicts.append(right)
                 short = np.flatnonzero(right & (bridges.traits["length"] < rng.uniform(2, 3.5)))
                 short = short[np.unique(bridges.ends[short, 0], return_index=True)[1]]
-                short = short[(np.bincount(bridges.ends[short].ravel(), minlength=1)[bridges.ends[short]] == 1).all(axis=1)]
+                short = short[
+                    (np.bincount(bridges.ends[short].ravel(), minlength=1)[bridges.ends[short]] == 1).all(axis=1)
+                ]
                 lines = (lines + densified(bridges.paths[short], lines.nodes.ravel()[bridges.ends[short]])).merged()
     return np.concatenate(tables), np.concatenate(verdicts)
 

@@ -2,8 +2,9 @@
 
 import pickle
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -12,7 +13,7 @@ from contourvec.arrays import Array, Bytes
 from contourvec.ink.features import InkProfile, measure_ink, measure_paper
 from contourvec.ink.hints import HINTS, WIDEST_PX
 from contourvec.kernels import kernel
-from training.generator import GeneratedSheet, make_sheet
+from training.generator import GeneratedSheet, make_sheet, random_style
 from training.generator.plate import Plate, box, circle
 from training.generator.relief import Label
 
@@ -56,14 +57,18 @@ def make_example(sheet: GeneratedSheet) -> Example:
     return Example(sheet.rgb, ink, _bytes(ridge), _bytes(np.dstack([halved[name] for name in HINTS])), sheet.labels)
 
 
-def write_shards(folder: Path, sheets: int, seed: int, models: Sequence[Array]) -> None:
-    """Generate what the folder still lacks."""
+def random_sheet(seed: int, size: int, models: Sequence[Array], **style: Any) -> GeneratedSheet:
+    return make_sheet(seed, size, replace(random_style(np.random.default_rng([seed, 1])), **style), models=models)
+
+
+def write_shards(folder: Path, sheets: int, seed: int, models: Sequence[Array], **style: Any) -> None:
+    """Generate what the folder still lacks, in random styles with the given fields fixed."""
     folder.mkdir(parents=True, exist_ok=True)
     for first in range(0, sheets, SHARD_SHEETS):
         path = folder / f"{seed}-{first:06}.pickle"
         if not path.exists():
             numbers = range(first, min(first + SHARD_SHEETS, sheets))
-            shard = [make_example(make_sheet(seed * 10**6 + number, SHEET_PX, models=models)) for number in numbers]
+            shard = [make_example(random_sheet(seed * 10**6 + n, SHEET_PX, models, **style)) for n in numbers]
             path.with_suffix(".part").write_bytes(pickle.dumps(shard))
             path.with_suffix(".part").rename(path)
 

@@ -19,7 +19,9 @@ def separate_lines(lines: Lines, tolerance_px: float) -> tuple[Array, Array]:
     tangled |= ~shapely.is_simple(shapes)
     if not tangled.any():
         return shapes, np.arange(len(shapes))
-    shapes[tangled] = feature_points(lines.select(tangled), tolerance_px=min(tolerance_px, FINE_TOLERANCE_PX)).geometries()
+    shapes[tangled] = feature_points(
+        lines.select(tangled), tolerance_px=min(tolerance_px, FINE_TOLERANCE_PX)
+    ).geometries()
     for line in np.flatnonzero(tangled)[~shapely.is_simple(shapes[tangled])]:
         shapes[line] = _without_knots(shapes[line])
     for pair in _touching(shapes).T:

@@ -50,7 +50,17 @@ def contour_layers(
         "used": found.label_used.astype(np.int64),
     }
     return [
-        Layer("contours", "LineString", shapely.transform(shapes, lambda xy: xy / scale), {name: values[source] for name, values in fields.items()}),
-        Layer("labels", "Point", shapely.points(np.reshape([label.centre for label in labels], (-1, 2)) / scale), label_fields),
+        Layer(
+            "contours",
+            "LineString",
+            shapely.transform(shapes, lambda xy: xy / scale),
+            {name: values[source] for name, values in fields.items()},
+        ),
+        Layer(
+            "labels",
+            "Point",
+            shapely.points(np.reshape([label.centre for label in labels], (-1, 2)) / scale),
+            label_fields,
+        ),
         review_layer(np.array([place for place, _ in review]) / scale, [reason for _, reason in review]),
     ]

@@ -99,7 +99,9 @@ def _rows(text: str, separator: str) -> list[Row]:
 def _numbers(path: str, rows: list[Row], columns: list[int], width: int) -> Array:
     for number, cells in rows:
         if any(cells[width:]):
-            raise ContourvecError(f"{path}: line {number} has more cells than the header; quote numbers that hold a comma")
+            raise ContourvecError(
+                f"{path}: line {number} has more cells than the header; quote numbers that hold a comma"
+            )
     # Spaces and apostrophes only ever group digits.
     cut = [(n, [re.sub(r"[\s'’]", "", cells[at]) if at < len(cells) else "" for at in columns]) for n, cells in rows]
     cut = [(number, cells) for number, cells in cut if cells[2]]

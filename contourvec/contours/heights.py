@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from contourvec.arrays import Array
 from contourvec.contours.interval import Readings, find_index_period, find_interval, is_multiple
 from contourvec.contours.labels import Label
 from contourvec.contours.levels import Levels, solve_levels
-from contourvec.contours.paths import normals, owners
+from contourvec.contours.paths import nearest_vertices, normals, owners
 from contourvec.contours.slopes import RAY_EVERY, Facings, Rays, find_facings
 from contourvec.graph import Lines
 
@@ -55,14 +54,6 @@ class Heights:
     """For each stretch; NaN where it is not settled."""
     interval: float | None = None
     index_period: int | None = None
-
-
-def nearest_vertices(lines: Lines, xy: Array) -> tuple[Array, Array]:
-    """For each point, the distance to the nearest vertex, and that vertex."""
-    if not len(xy) or not len(lines):
-        return np.full(len(xy), np.inf), np.zeros(len(xy), int)
-    distance, vertex = KDTree(lines.points[::2], balanced_tree=False, compact_nodes=False).query(xy)
-    return distance, 2 * vertex
 
 
 def solve_heights(relief: Relief, known: Known) -> Heights:
@@ -144,7 +135,9 @@ def _level_range(levels: Array, is_given: Array) -> tuple[int, int]:
     """The lowest level and the number of levels: multiples of 20, so that every fourth or fifth stays in step."""
     likely = np.r_[np.quantile(levels, [0.15, 0.85], method="nearest"), levels[is_given]]
     middle = np.median(levels[is_given] if is_given.any() else levels)
-    low, high = np.clip([likely.min() - SPARE_LEVELS, likely.max() + SPARE_LEVELS], middle - MOST_LEVELS / 2, middle + MOST_LEVELS / 2)
+    low, high = np.clip(
+        [likely.min() - SPARE_LEVELS, likely.max() + SPARE_LEVELS], middle - MOST_LEVELS / 2, middle + MOST_LEVELS / 2
+    )
     return int(low // 20 * 20), int((high - low) // 20 * 20 + 40)
 
 

@@ -39,7 +39,9 @@ def join(lines: Lines, evidence: Evidence, max_gap_px: float) -> Joined:
     return Joined(lines, np.concatenate(doubts))
 
 
-def join_once(lines: Lines, evidence: Evidence, max_gap_px: float, least_odds: float, advice: Advice | None = None) -> Joined:
+def join_once(
+    lines: Lines, evidence: Evidence, max_gap_px: float, least_odds: float, advice: Advice | None = None
+) -> Joined:
     if not len(lines):
         return Joined(lines, np.empty((0, 2)))
     bridges = find_bridges(lines, evidence, max_gap_px)

@@ -4,16 +4,21 @@ from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from contourvec.arrays import Array
+from contourvec.arrays import Array, Bytes
 from contourvec.contours.digits import readings, strip, strip_size
+from contourvec.contours.paths import nearest_vertices
+from contourvec.graph import Lines
 from contourvec.ink.calibration import read_scaled
-from contourvec.ink.hints import Hints
+from contourvec.ink.hints import Hints, sample
 from contourvec.kernels import thread_count
 from contourvec.networks import run_network
 from contourvec.sheet import Sheet
@@ -22,9 +27,11 @@ LIKELY = 70  # of 255, in the label hint
 FEWEST_CELLS = 4
 LONGEST_PX = 200
 # A label that is not plain at the first look gets more: each a change of length, height and angle.
-LOOKS = ((1, 1, 0), (1.2, 1, 0), (1, 0.82, 0), (0.88, 1.15, 0), (1.1, 0.9, 0.09), (1.1, 0.9, -0.09), (1.45, 1, 0))
+LOOKS = ((1, 1, 0), (1.25, 1, 0), (1.7, 1.1, 0), (1, 0.82, 0), (0.88, 1.15, 0), (1.1, 0.9, 0.1), (1.1, 0.9, -0.1))
 PLAIN = 0.97
-LEGIBLE = 0.1
+LEGIBLE = 0.2
+SURE_BAR = 0.6
+BESIDE_PX = 24.0
 
 
 @dataclass(frozen=True)
@@ -41,11 +48,31 @@ class Label:
         return max(self.odds, key=self.odds.__getitem__)
 
 
-def read_labels(sheet: Sheet, hints: Hints) -> list[Label]:
-    bars = [(xy.mean(axis=0), *_axis(xy)) for xy in blobs(hints.planes["label"], LIKELY) if len(xy) >= FEWEST_CELLS]
+class Bar(NamedTuple):
+    """Where the line network sees a label."""
+
+    centre: Array
+    angle: float
+    length: float
+    sureness: float
+
+
+def read_labels(sheet: Sheet, hints: Hints, lines: Lines) -> list[Label]:
+    """The labels on or beside these lines."""
+    bars = find_bars(hints.planes["label"])
+    away, _ = nearest_vertices(lines, np.array([bar.centre for bar in bars]))
     with ThreadPoolExecutor(thread_count()) as threads:
-        labels = threads.map(lambda bar: _read(sheet, hints, *bar), [bar for bar in bars if bar[2] < LONGEST_PX])
+        labels = threads.map(partial(_read, sheet, hints), compress(bars, away <= BESIDE_PX))
         return [label for label in labels if label]
+
+
+def find_bars(plane: Bytes, least: int = LIKELY) -> list[Bar]:
+    bars = [
+        Bar(xy.mean(axis=0), *_axis(xy), float(sample(plane, xy / 2).max()))
+        for xy in blobs(plane, least)
+        if len(xy) >= FEWEST_CELLS
+    ]
+    return [bar for bar in bars if bar.length < LONGEST_PX]
 
 
 def blobs(plane: Array, least: int) -> list[Array]:
@@ -64,26 +91,27 @@ def _axis(xy: Array) -> tuple[float, float]:
     return float(np.arctan2(axes[1, 1], axes[0, 1])), float(np.sqrt(12 * spreads[1] + 4))
 
 
-def _read(sheet: Sheet, hints: Hints, centre: Array, angle: float, bar_length: float) -> Label | None:
-    length, height = strip_size(bar_length)
-    reach = int(length)
-    left, top = (int(at) - reach for at in centre)
+def _read(sheet: Sheet, hints: Hints, bar: Bar) -> Label | None:
+    length, height = strip_size(bar.length)
+    reach = int(1.1 * length)
+    left, top = (int(at) - reach for at in bar.centre)
     rgb = read_scaled(sheet, Fraction(hints.scale).limit_denominator(12), top, left, 2 * reach, 2 * reach)
-    odds: dict[float, float] = defaultdict(float)
+    votes: dict[float, list[float]] = defaultdict(list)
     way_up = np.zeros(2)
     for looks, (longer, higher, turn) in enumerate(LOOKS, 1):
-        views = [
-            strip(rgb, centre - (left, top), angle + turn + over, length * longer, height * higher, hints.ink)
-            for over in (0, np.pi)
-        ]
-        for way, columns in enumerate(np.exp(run_network("digits", np.stack(views))[0])):
+        view = strip(rgb, bar.centre - (left, top), bar.angle + turn, length * longer, height * higher, hints.ink)
+        for way, columns in enumerate(np.exp(run_network("digits", np.stack([view, view[:, ::-1, ::-1]]))[0])):
             for text, odd in readings(columns).items():
-                odds[float(text)] += odd
+                votes[float(text)].append(odd)
                 way_up[way] += odd
-        if max(odds.values(), default=0) > PLAIN * looks and looks > 1:
+        best = max(map(sum, votes.values()), default=0)
+        if best > PLAIN * looks or (looks == 3 and best < LEGIBLE):
             break
-    total = max(looks, sum(odds.values()))
+    # A look that cuts a label short reads nothing, which says little against the others.
+    counted = min(looks, 3)
+    odds = {value: sum(sorted(odds)[-counted:]) / counted for value, odds in votes.items()}
+    total = max(1, sum(odds.values())) / min(1, bar.sureness / SURE_BAR)
     likely = {value: odd / total for value, odd in odds.items() if odd / total > 0.02}
     if max(likely.values(), default=0) < LEGIBLE:
         return None
-    return Label(centre, float(angle + np.pi * way_up.argmax()), likely)
+    return Label(bar.centre, float(bar.angle + np.pi * way_up.argmax()), likely)

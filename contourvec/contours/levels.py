@@ -42,7 +42,11 @@ def solve_levels(count: int, facings: Facings, links: Array, clues: Array | None
     """
     groups = _Groups(count, clues)
     for (one, other), (side, other_side), weight, sloping in zip(
-        facings.stretches.tolist(), facings.sides.tolist(), facings.weight.tolist(), facings.sloping.tolist(), strict=True
+        facings.stretches.tolist(),
+        facings.sides.tolist(),
+        facings.weight.tolist(),
+        facings.sloping.tolist(),
+        strict=True,
     ):
         groups.vote(one, other, (-side * other_side, side), weight + sloping)
         groups.vote(one, other, (side * other_side, 0), weight)
@@ -96,7 +100,9 @@ class _Groups:
             if score <= second:
                 break
             if self.clues is not None:
-                score += float((self.clues[one] + _moved(self.clues[other], fit)).max()) - self.best[one] - self.best[other]
+                score += (
+                    float((self.clues[one] + _moved(self.clues[other], fit)).max()) - self.best[one] - self.best[other]
+                )
             if score > first:
                 first, second, best = score, first, fit
             else:

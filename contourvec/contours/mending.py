@@ -32,18 +32,26 @@ def mend(relief: Relief, halves: Lines, heights: Heights, evidence: Evidence, ma
 
     def advice(ends: Array) -> Array:
         one, other = stretch[vertex[ends]].T
-        verdict = _compare(heights, one, other, -leaves_forwards[ends].prod(axis=1)) if len(starts) else np.zeros(len(ends))
+        verdict = (
+            _compare(heights, one, other, -leaves_forwards[ends].prod(axis=1)) if len(starts) else np.zeros(len(ends))
+        )
         verdict = np.where((one < 0) | (other < 0), 0, verdict)
         return np.select([verdict > 0, verdict < 0], [SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS], 0)
 
-    return join_once(Lines(everything.points[kept.points[:, 0]], kept.offsets, kept.nodes), evidence, max_gap_px, 0, advice)
+    return join_once(
+        Lines(everything.points[kept.points[:, 0]], kept.offsets, kept.nodes), evidence, max_gap_px, 0, advice
+    )
 
 
 def _compare(heights: Heights, one: Array, other: Array, same_way: Array) -> Array:
     """1 where two stretches could be one contour, -1 where they cannot, 0 where it is not known."""
     levels = heights.levels
-    agree = (levels.relative[one] == levels.relative[other]) & (levels.relative_uphill[one] * same_way == levels.relative_uphill[other])
+    agree = (levels.relative[one] == levels.relative[other]) & (
+        levels.relative_uphill[one] * same_way == levels.relative_uphill[other]
+    )
     within_group = np.where(agree, 1, -1)
     rise = np.abs(heights.elev[one] - heights.elev[other])
-    across_groups = np.select([rise > 0, (rise == 0) & (levels.uphill[one] * levels.uphill[other] * same_way > 0)], [-1, 1], 0)
+    across_groups = np.select(
+        [rise > 0, (rise == 0) & (levels.uphill[one] * levels.uphill[other] * same_way > 0)], [-1, 1], 0
+    )
     return np.where(levels.group[one] == levels.group[other], within_group, across_groups)

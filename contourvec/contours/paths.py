@@ -1,6 +1,7 @@
 """Operations on contours that are still dense paths: a vertex about every working pixel."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from contourvec.arrays import Array
 from contourvec.graph import Lines
@@ -27,6 +28,14 @@ def normals(lines: Lines, vertices: Array, reach: int = 3) -> Array:
     before = np.maximum(vertices - reach, lines.offsets[line])
     after = np.minimum(vertices + reach, lines.offsets[line + 1] - 1)
     return np.asarray(unit(lines.points[after] - lines.points[before])[..., ::-1] * (-1, 1))
+
+
+def nearest_vertices(lines: Lines, xy: Array) -> tuple[Array, Array]:
+    """For each point, the distance to the nearest vertex, and that vertex."""
+    if not len(xy) or not len(lines):
+        return np.full(len(xy), np.inf), np.zeros(len(xy), int)
+    distance, vertex = KDTree(lines.points[::2], balanced_tree=False, compact_nodes=False).query(xy)
+    return distance, 2 * vertex
 
 
 def near_ends(lines: Lines, steps: Array) -> Array:

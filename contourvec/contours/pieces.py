@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import networkx as nx
 import numpy as np
+import shapely
 
 from contourvec.contours.evidence import Evidence
 from contourvec.contours.paths import cut, densified, means, near_ends, owners
@@ -22,7 +23,12 @@ LEAST_SUPPORT = (5.0, 7.0, 9.0)  # by the number of loose ends; a pixel of sure 
 def pieces_of(graph: nx.MultiGraph, evidence: Evidence) -> Lines:
     """Contours never branch, so every junction is opened, and joining decides what carries on."""
     ink = evidence.ink
-    paths = prune_lines(lines_of(graph), max_spur_px=max(SPUR_PX, 2.5 * ink.line_width_px), max_loop_px=6 * ink.line_width_px, max_speck_px=2)
+    paths = prune_lines(
+        lines_of(graph),
+        max_spur_px=max(SPUR_PX, 2.5 * ink.line_width_px),
+        max_loop_px=6 * ink.line_width_px,
+        max_speck_px=2,
+    )
     lines = centre(paths, replace(ink, scale=ink.scale / evidence.hints.scale), smoothing=2)
     if ink.hints is None:
         lines = densified(list(lines), lines.nodes)

@@ -49,7 +49,9 @@ def _sort(points: Array, offsets: Array, rows: int, cols: int) -> tuple[Array, A
 
 
 @kernel
-def _cast(points: Array, starts: Array, steps: Array, rows: int, cols: int, origins: Array, targets: Array) -> tuple[Array, Array]:
+def _cast(
+    points: Array, starts: Array, steps: Array, rows: int, cols: int, origins: Array, targets: Array
+) -> tuple[Array, Array]:
     hits, distances = np.empty(len(origins), np.int64), np.empty(len(origins))
     for ray in range(len(origins)):
         x, y = origins[ray, 0], origins[ray, 1]

@@ -14,10 +14,9 @@ from contourvec.contours.heights import (
     Relief,
     commonest,
     half_heights,
-    nearest_vertices,
 )
 from contourvec.contours.interval import is_multiple
-from contourvec.contours.paths import owners
+from contourvec.contours.paths import nearest_vertices, owners
 from contourvec.graph import Lines
 
 LEAST_SHARE = 0.8  # of a line's settled length must have one height
@@ -61,14 +60,20 @@ def survey(lines: Lines, is_half: Array, relief: Relief, heights: Heights, known
 
     distance, vertex = nearest_vertices(lines, known.given[:, :2])
     for point, away, line in zip(known.given, distance, owner[vertex], strict=True):
-        is_contour_height = heights.interval is None or point[2] == elev[line] or is_multiple(point[2], heights.interval / 2)
+        is_contour_height = (
+            heights.interval is None or point[2] == elev[line] or is_multiple(point[2], heights.interval / 2)
+        )
         if away <= ON_LINE_PX and is_contour_height:
             if elev_from[line] == "given" and elev[line] != point[2]:
                 review.append((point[:2], f"given heights {elev[line]:g} and {point[2]:g} lie on one contour"))
             else:
                 elev[line], elev_from[line] = point[2], "given"
 
-    findings: dict[str, Any] = {"interval": heights.interval, "labels_read": len(known.labels), "labels_used": int(used.sum())}
+    findings: dict[str, Any] = {
+        "interval": heights.interval,
+        "labels_read": len(known.labels),
+        "labels_used": int(used.sum()),
+    }
     if why := _why_no_heights(elev, heights, known):
         findings["why_no_heights"] = why
     return Survey(lines, elev, elev_from, kind, uphill, used, review + _unsettled(lines, elev), findings)

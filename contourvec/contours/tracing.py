@@ -8,16 +8,16 @@ import networkx as nx
 import numpy as np
 import shapely
 
-
 from contourvec.arrays import Array
 from contourvec.contours.evidence import Evidence
 from contourvec.contours.fields import contour_layers
 from contourvec.contours.given import read_given_heights
-from contourvec.contours.heights import Known, nearest_vertices, solve_heights
+from contourvec.contours.heights import Known, solve_heights
 from contourvec.contours.joining import join, reach_edge
 from contourvec.contours.labels import read_labels
 from contourvec.contours.mending import mend
-from contourvec.contours.pieces import pieces_of, without_strays, within_face
+from contourvec.contours.paths import nearest_vertices
+from contourvec.contours.pieces import pieces_of, within_face, without_strays
 from contourvec.contours.relief import describe_relief, find_supplementary
 from contourvec.contours.survey import survey
 from contourvec.errors import ContourvecError
@@ -56,7 +56,7 @@ def trace_contours(
     lines, doubts = without_strays(joined.lines, evidence), joined.doubts
 
     progress("reading labels", 0)
-    labels = [label for label in read_labels(sheet, hints) if shapely.contains_xy(evidence.face, *label.centre)]
+    labels = read_labels(sheet, hints, lines)
     known = Known(labels, given, options.interval)
     for done in range(MENDING_ROUNDS + 1):
         progress("solving heights", done / (MENDING_ROUNDS + 1))
@@ -73,7 +73,9 @@ def trace_contours(
     if "why_no_heights" in found.findings:
         log.warning("%s: heights are left empty: %s", sheet.name, found.findings["why_no_heights"])
     tolerance_px = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px * scale
-    layers = contour_layers(found, labels, _still_on(lines, doubts), evidence, tolerance_px=tolerance_px, unit=options.unit)
+    layers = contour_layers(
+        found, labels, _still_on(lines, doubts), evidence, tolerance_px=tolerance_px, unit=options.unit
+    )
     return layers, found.findings | {"unit": options.unit}
 
 
@@ -91,7 +93,9 @@ def _given_heights(sheet: Sheet, path: str | None) -> Array:
     points[:, :2] = sheet.to_pixels(points[:, :2])
     on_sheet = ((points[:, :2] >= 0) & (points[:, :2] <= sheet.shape[::-1])).all(axis=1)
     if not on_sheet.any():
-        raise ContourvecError(f"{path}: none of its points lies on {sheet.name}; check their CRS, and the order of x and y")
+        raise ContourvecError(
+            f"{path}: none of its points lies on {sheet.name}; check their CRS, and the order of x and y"
+        )
     if not on_sheet.all():
         log.warning("%s: %d of its points lie off %s", path, np.count_nonzero(~on_sheet), sheet.name)
     return points[on_sheet]

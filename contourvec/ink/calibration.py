@@ -98,9 +98,7 @@ def _look(sheet: Sheet, scale: Fraction, count: int, ink: InkProfile | None) -> 
     on_contour = np.vstack(ridges) > SURE
     if not on_contour.any():
         return _Sighting(paper, 0, 0, 0)
-    widths = [
-        planes[HINTS.index("width")][ridge[::2, ::2] > SURE] for ridge, planes in zip(ridges, hints, strict=True)
-    ]
+    widths = [planes[HINTS.index("width")][ridge[::2, ::2] > SURE] for ridge, planes in zip(ridges, hints, strict=True)]
     # Index contours are the wider ones, and fewer than half.
     width_px = np.percentile(np.concatenate(widths), 35) / 255 * WIDEST_PX
     spacing = _steep_spacing(np.stack(ridges))
@@ -125,7 +123,9 @@ def _steep_spacing(ridges: Array) -> float:
 
 def _best_scale(seen: _Sighting, shape: tuple[int, int]) -> Fraction:
     """The scale nearest to 1 that makes the lines wide enough and far enough apart, but not too thick."""
-    possible = [s for s in SCALES if s * seen.width <= THICKEST_PX and (s <= 1 or s * s * shape[0] * shape[1] <= LARGEST_GRID)]
+    possible = [
+        s for s in SCALES if s * seen.width <= THICKEST_PX and (s <= 1 or s * s * shape[0] * shape[1] <= LARGEST_GRID)
+    ]
     possible = possible or [SCALES[0]]
     clear = [s for s in possible if s * seen.width >= THINNEST_PX and s * seen.steep_spacing >= CLOSEST_PX]
     return min(clear, key=lambda s: max(s, 1 / s)) if clear else possible[-1]

@@ -47,7 +47,9 @@ def find_face(sheet: Sheet, on_contours: Array, ends: Array) -> shapely.Polygon:
             sign, start = ((1, -1), (0, depth)) if is_far else ((1, 1), (0, 0))
             view = (grey.T if is_upright else grey)[:: sign[1]]
             rules = _rules(view, scale)
-            rule, is_proven = _neatline(rules, on_contours[:, order] * sign + start, ends[:, order] * sign + start, scale)
+            rule, is_proven = _neatline(
+                rules, on_contours[:, order] * sign + start, ends[:, order] * sign + start, scale
+            )
             if rule:
                 along = np.array([-1.0, size.max() + 1])
                 edge = np.column_stack([along, rule.offset + rule.slope * along])
@@ -68,7 +70,10 @@ def _rules(grey: Array, scale: float) -> list[_Rule]:
     width, pad = grey.shape[1], int(STEEPEST * grey.shape[1]) + 2
     slopes = np.arange(-STEEPEST, STEEPEST, 1 / width)
     votes = np.array(
-        [np.bincount((rows - slope * (cols - width / 2) + pad + 0.5).astype(int), minlength=len(strip) + 2 * pad) for slope in slopes]
+        [
+            np.bincount((rows - slope * (cols - width / 2) + pad + 0.5).astype(int), minlength=len(strip) + 2 * pad)
+            for slope in slopes
+        ]
     )
     wide = ndimage.convolve1d(votes, [1, 1, 1], axis=1)
     # Hatching and crowded contours vote for every line alike.

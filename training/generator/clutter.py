@@ -41,14 +41,14 @@ class Press:
         """The path whole, or dashed, dotted or chain-dotted."""
         if not chance(self.rng, probability):
             return [path]
-        dash, gap = between(self.rng, 4, 24), self.style.width + between(self.rng, 2, 7)
+        dash, gap = between(self.rng, 4, 34), self.style.width + between(self.rng, 1, 7)
         return dashes(path, [(dash, gap), (dash, gap), (0.6, gap), (dash, gap, 1, gap)][self.rng.integers(4)])
 
 
 def grid(press: Press) -> None:
-    rng, plate, width = press.rng, press.plate(black=7, red=1.5, blue=1), press.pen() * 0.8
+    rng, plate, width = press.rng, press.plate(black=7, red=2.5, blue=1), press.pen() * 0.9
     turn = rotation(rng.normal(0, 0.02) if chance(rng, 0.85) or not press.style.odd_clutter else rng.uniform(0, np.pi))
-    step, broken = between(rng, 110, 420), chance(rng, 0.3 * press.style.odd_clutter)
+    step, broken = between(rng, 110, 420), chance(rng, 0.35 * press.style.odd_clutter)
     for at in np.arange(rng.uniform(0, step), press.size, step):
         for ends in ([[at, -20], [at, press.size + 20]], [[-20, at], [press.size + 20, at]]):
             plate.lines(press.broken(evenly(np.array(ends) @ turn.T), broken), width)
@@ -57,8 +57,8 @@ def grid(press: Press) -> None:
 def road(press: Press) -> None:
     rng, black = press.rng, press.plates["black"]
     path = wander(rng, press.size, rng.uniform(0, 0.7), between(rng, 30, 150))
-    half, casing = between(rng, 1.6, 5) + press.style.width / 4, press.pen() * 0.8
-    filled = chance(rng, 0.55)
+    half, casing = between(rng, 1.1, 6) + press.style.width / 4, press.pen() * 0.8
+    filled = half > 1.9 and chance(rng, 0.5)
     if chance(rng, 0.5):
         press.plates["relief"].lines([path], 2 * half, 0)
     if filled:
@@ -74,7 +74,7 @@ def track(press: Press) -> None:
     rng = press.rng
     path = wander(rng, press.size, rng.uniform(0, 0.6) if chance(rng, 0.7) else 0, between(rng, 15, 120))
     plate, width = press.plate(black=7, red=2.5), press.pen() * (rng.uniform(1.5, 3) if chance(rng, 0.2) else 1)
-    plate.lines(press.broken(path, 0.6), width)
+    plate.lines(press.broken(path, 0.5), width)
     if chance(rng, 0.15):
         step = int(rng.integers(8, 40))
         reach = (width + 2) * normals(path)[::step]
@@ -84,10 +84,10 @@ def track(press: Press) -> None:
 def fields(press: Press) -> None:
     """Fences that run straight from corner to corner, and end on each other."""
     rng, plate, width = press.rng, press.plate(black=9, red=1), press.pen()
-    heading, corners = rng.uniform(0, np.pi), [press.spot()]
+    heading, corners, longest = rng.uniform(0, np.pi), [press.spot()], between(rng, 50, 160)
     for _ in range(rng.integers(4, 14)):
         turn = heading + np.pi / 2 * rng.integers(4) + np.cumsum(rng.normal(0, 0.15, 3))
-        steps = rng.uniform(10, 70, (3, 1)) * np.column_stack([np.cos(turn), np.sin(turn)])
+        steps = rng.uniform(10, longest, (3, 1)) * np.column_stack([np.cos(turn), np.sin(turn)])
         fence = corners[rng.integers(len(corners))] + np.vstack([[0, 0], np.cumsum(steps, axis=0)])
         corners += list(fence[1:])
         plate.lines([fence], width)
@@ -97,9 +97,14 @@ def town(press: Press) -> None:
     rng, plate, width = press.rng, press.plate(black=8, red=1), press.pen() * 0.8
     centre, turn, half = press.spot(), rotation(rng.uniform(0, np.pi) * chance(rng, 0.6)), rng.uniform(1.5, 4)
     block, count = np.array([between(rng, 18, 50), between(rng, 25, 90)]), int(rng.integers(2, 7))
+    is_filled = count < 5 and chance(rng, 0.4)
     for place in np.argwhere(rng.random((count, count)) < 0.9):
-        outline = box((place - count / 2) * block, *(block - 2 * half), 0)
-        plate.lines([centre + outline @ turn.T], width)
+        outline = centre + (box((place - count / 2) * block, *(block - 2 * half), 0) + rng.normal(0, 0.3)) @ turn.T
+        plate.lines([outline], width)
+        if is_filled:
+            press.plates["relief"].fill(outline, 210)
+            houses = rng.dirichlet(np.ones(4), 6) @ outline[:4]
+            plate.lines(np.repeat(houses[:, None], 2, axis=1), 2.5 * press.style.width)
 
 
 def buildings(press: Press) -> None:
@@ -167,7 +172,7 @@ def name(press: Press) -> None:
         text = text.upper() if chance(rng, 0.35) else text
     height = press.style.label_height * (between(rng, 1.8, 4) if odd and chance(rng, 0.15) else between(rng, 0.8, 1.7))
     angle = rng.uniform(-1.6, 1.6) if odd and chance(rng, 0.25) else 0
-    _write(press, press.plate(black=8, blue=1.2, red=0.8), text, press.spot(), height, angle)
+    _write(press, press.plate(black=8, blue=1.2, red=0.8, relief=0.4), text, press.spot(), height, angle)
 
 
 def spot_height(press: Press) -> None:
@@ -212,7 +217,7 @@ def collar(press: Press) -> tuple[Array, float]:
 # How many of each stand on a square of 384 px, on average.
 COMMON: dict[Callable[[Press], None], float] = {road: 0.8, track: 0.9, buildings: 0.6, name: 2.5, spot_height: 1.8}
 ODD: dict[Callable[[Press], None], float] = {
-    fields: 0.3,
+    fields: 0.4,
     town: 0.2,
     symbols: 0.9,
     hatching: 0.3,
@@ -225,7 +230,7 @@ def print_clutter(press: Press, streams: list[Array]) -> None:
     rng, style = press.rng, press.style
     if not style.clutter:
         return
-    for stream in streams:
+    for stream in streams[: rng.integers(3, 30)]:
         press.plates["blue"].lines(press.broken(stream, 0.25), press.pen())
     area = (press.size / 384) ** 2
     for draw, count in (COMMON | ODD if style.odd_clutter else COMMON).items():

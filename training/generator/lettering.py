@@ -71,11 +71,11 @@ def random_hand(rng: Generator, *, digits_only: bool = False) -> Hand:
     weights = np.sqrt([len(family) for family in fonts()])
     family = fonts()[rng.choice(len(weights), p=weights / weights.sum())]
     font = PEN if digits_only and chance(rng, 0.25) else family[rng.integers(len(family))]
-    sloped = chance(rng, 0.6 if font == PEN else 0.3)
+    sloped = chance(rng, 0.65 if font == PEN else 0.4)
     return Hand(
         font=font,
-        stretch=between(rng, 0.75, 1.25) if chance(rng, 0.7) else rng.uniform(1.2, 1.8),
-        slant=rng.uniform(0.1, 0.55) if sloped else 0,
+        stretch=between(rng, 0.75, 1.25) if chance(rng, 0.6) else rng.uniform(1.2, 1.8),
+        slant=between(rng, 0.15, 0.85) if sloped else 0,
         tracking=rng.uniform(-0.04, 0.08) if chance(rng, 0.7) else rng.uniform(0.08, 0.3),
         weight=rng.uniform(0.06, 0.17),
         forms=int(rng.integers(2**30)),
@@ -103,6 +103,14 @@ def letter(text: str, hand: Hand, height: float) -> Array:
     size = np.array([(last - first + 1) * scale * hand.stretch + hand.slant * height * FINE + 2, 1.7 * height * FINE])
     move = size / 2 - shear @ ((first + last) / 2, (rows[0] + rows[-1]) / 2)
     return cv2.warpAffine(line, np.column_stack([shear, move]), tuple(size.astype(int)))
+
+
+def arched(image: Array, rise: float) -> Array:
+    """Lettering bent along its line: its ends lie `rise` of the image's height above its middle."""
+    rows, cols = np.indices(image.shape, np.float32)
+    return cv2.remap(
+        image, cols, rows + rise * len(image) * ((2 * cols / image.shape[1] - 1) ** 2 - 1 / 3), cv2.INTER_LINEAR
+    )
 
 
 @lru_cache(maxsize=64)

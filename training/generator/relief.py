@@ -7,11 +7,13 @@ import numpy as np
 from numpy.random import Generator
 
 from contourvec.arrays import Array
-from training.generator.lettering import Hand, letter, random_hand
+from training.generator.lettering import Hand, arched, letter, random_hand
 from training.generator.plate import FINE, Plate, box, dash_pattern, evenly, normals, stretches
 from training.generator.style import Style, between, chance
 
 SHORTEST_RING_PX = 16  # a draughtsman leaves out anything smaller
+# How often labels stand in a gap in their own line, in a box cleared of all lines, and so on.
+LABEL_SETTINGS = {"gap": 0.5, "box": 0.18, "over": 0.14, "level": 0.06, "beside": 0.12}
 
 
 @dataclass(frozen=True)
@@ -50,10 +52,13 @@ def print_relief(rng: Generator, terrain: Array, style: Style, lowest: float) ->
     """Draw the contours above the height `lowest`, which is the water's."""
     relief = Relief(Plate(len(terrain)), _contours(rng, terrain, style, lowest))
     hand = Hand(slant=0.15) if style.plain_labels else random_hand(rng, digits_only=True)
-    setting = "gap" if style.plain_labels else rng.choice(["gap", "box", "over", "level"], p=[0.52, 0.24, 0.17, 0.07])
+    setting = "gap" if style.plain_labels else rng.choice(list(LABEL_SETTINGS), p=list(LABEL_SETTINGS.values()))
+    if setting == "beside" and style.spacing < 2 * style.label_height:
+        setting = "gap"
     gap = style.width + between(rng, 2, 8)
     dashes = (0.6, style.width + rng.uniform(2, 4)) if chance(rng, 0.12) else (between(rng, 5, 32), gap)
-    label_all = not style.plain_labels and (style.spacing > 22 or chance(rng, 0.15))
+    label_all = not style.plain_labels and (style.spacing > 22 or chance(rng, 0.15) or style.label_every < 130)
+    is_arched = not style.plain_labels and setting != "level" and chance(rng, 0.35)
     stamps = []
     for contour in relief.contours:
         drawn = dash_pattern(len(contour.path), dashes) if contour.dashed else np.ones(len(contour.path), bool)
@@ -61,14 +66,14 @@ def print_relief(rng: Generator, terrain: Array, style: Style, lowest: float) ->
             for at in np.arange(rng.uniform(0, style.label_every), len(drawn), style.label_every).astype(int):
                 text = f"{contour.elev:g}" if style.plain_labels else _any_height(rng, hand)
                 image = letter(text, hand, style.label_height)
-                label = _place(rng, contour, at, text, image.shape[1] / FINE, style, setting == "level")
+                label = _place(rng, contour, at, text, image.shape[1] / FINE, style, setting)
                 if label and all(_apart(label, other) for other in relief.labels):
                     margin = rng.uniform(0, 0.35) * label.height + contour.width / 2
                     if setting == "gap":
                         near = np.abs(np.arange(len(drawn)) - at) < label.length
                         drawn &= ~near | (np.hypot(*(contour.path - label.centre).T) > label.length / 2 + margin)
                     relief.labels.append(label)
-                    stamps.append((image, margin))
+                    stamps.append((arched(image, _rise(contour, at, label)) if is_arched else image, margin))
         relief.plate.lines(stretches(contour.path, drawn), contour.width)
         relief.ticks += _ticks(rng, contour, drawn, style)
     relief.plate.lines(relief.ticks, style.width)
@@ -116,7 +121,7 @@ def _any_height(rng: Generator, hand: Hand) -> str:
 
 
 def _place(
-    rng: Generator, contour: Contour, at: int, text: str, length: float, style: Style, level: bool
+    rng: Generator, contour: Contour, at: int, text: str, length: float, style: Style, setting: str
 ) -> Label | None:
     reach, path = int(length / 2 + 3), contour.path
     if at < reach + 4 or at + reach + 4 >= len(path):
@@ -129,9 +134,17 @@ def _place(
     if style.plain_labels:
         angle = (angle + np.pi / 2) % np.pi - np.pi / 2
     else:
-        angle = 0.0 if level else angle + rng.normal(0, 0.05)
+        angle = 0.0 if setting == "level" else angle + rng.normal(0, 0.05)
         centre = centre + rng.normal(0, 0.07 * style.label_height, 2)
+    if setting == "beside":
+        centre = centre + (0.7 * style.label_height + contour.width) * np.array([np.sin(angle), -np.cos(angle)])
     return Label(text, centre, angle, length, style.label_height)
+
+
+def _rise(contour: Contour, at: int, label: Label) -> float:
+    reach = int(label.length / 2)
+    sag = contour.path[[at - reach, at + reach]].mean(axis=0) - contour.path[at]
+    return float(np.clip(sag @ (np.sin(label.angle), -np.cos(label.angle)) / (1.7 * label.height), -0.28, 0.28))
 
 
 def _apart(one: Label, other: Label) -> bool:

@@ -29,7 +29,7 @@ def print_sheet(press: Press, terrain: Array, water: Array, face: Array) -> Byte
         page *= (1 - style.shading * face * (0.5 + 0.5 * np.tanh(light / (light.std() + 1e-9)))).astype(np.float32)
     opacity = rng.uniform(0, 1) if chance(rng, 0.5) else 0.0  # some inks cover what is under them, some tint it
     for name, colour in inks.items():
-        cover = _worn(rng, press.plates[name].coverage(), style)
+        cover = _worn(rng, press.plates[name].coverage(), style) * (1 - style.fade * rng.uniform(0.6, 1.1))
         page += cover * ((opacity + (1 - opacity) * page) * _bands(colour) - page)
     stain = style.stains * np.abs(noise(rng, size, between(rng, 40, 250)))
     page *= _bands(style.paper) * np.exp(-stain * _bands((0.6, 0.9, 1.4)))
@@ -80,6 +80,8 @@ def _worn(rng: Generator, cover: Array, style: Style) -> Array:
     size = len(cover)
     grain, patches = noise(rng, size, rng.uniform(1.2, 3)), noise(rng, size, between(rng, 10, 90))
     strength = 1 - style.wear * (rng.uniform(0, 0.35) + 0.12 * patches + rng.uniform(0, 0.2) * grain)
+    if chance(rng, 0.35):  # an engraved or penned line swells and thins
+        cover = cover ** np.exp(0.5 * style.wear * noise(rng, size, between(rng, 8, 40)))
     if chance(rng, 0.4):
         strength *= np.clip((3 - 1.2 * style.wear - noise(rng, size, rng.uniform(3, 7))) * 3, 0, 1)
     return cover * np.clip(strength, 0, 1)
@@ -93,9 +95,10 @@ def _scan(rng: Generator, page: Array, style: Style) -> Bytes:
     )
     if style.odd_clutter and chance(rng, 0.3):  # the scanner's own sharpening
         page += rng.uniform(0.3, 1.3) * (page - cv2.GaussianBlur(page, (0, 0), rng.uniform(0.8, 2)))
-    if style.odd_clutter and chance(rng, 0.2):  # colour fringes
+    if style.odd_clutter and chance(rng, 0.25):  # colour fringes
+        fringe = rng.normal(0, 0.2, 2) * min(style.blur + 0.3, 1)
         for band, side_of in ((0, 1), (2, -1)):
-            move = np.column_stack([np.eye(2), side_of * np.array([0.3, 0.2]) * style.blur])
+            move = np.column_stack([np.eye(2), side_of * fringe])
             page[..., band] = cv2.warpAffine(page[..., band], move, (side, side), borderMode=cv2.BORDER_REPLICATE)
     page += style.noise * rng.standard_normal((side, side, 1), dtype=np.float32)
     page += style.noise * 0.5 * rng.standard_normal((side, side, 3), dtype=np.float32)

@@ -43,6 +43,8 @@ class Style:
     shading: float = 0.0
     stains: float = 0.03
     wear: float = 0.0
+    fade: float = 0.0
+    """The share of their strength that the inks have lost."""
     blur: float = 0.6
     noise: float = 0.008
     coarseness: float = 1.0
@@ -76,18 +78,21 @@ def random_style(rng: Generator) -> Style:
     ink = hue(rng, (8, 36), (0.45, 0.95), (0.42, 0.9))
     if chance(rng, 0.07):
         ink = hue(rng, (-8, 10), (0.5, 0.85), (0.7, 0.95))
-    if one_ink or chance(rng, 0.07):
+    if chance(rng, 0.22):  # old black ink turns sepia
+        black, ink = hue(rng, (5, 45), (0.15, 0.5), (0.15, 0.4)), hue(rng, (10, 34), (0.6, 0.95), (0.68, 0.92))
+    if one_ink or chance(rng, 0.05):
         ink = black if one_ink or chance(rng, 0.5) else hue(rng, (10, 50), (0, 0.3), (0.25, 0.55))
-    coarseness = rng.uniform(1.2, 2.1) if chance(rng, 0.35) else 1.0
-    width = max(between(rng, 1.0, 3.3), coarseness * (1.1 if storage in ("palette", "bilevel") else 0.7))
-    spacing = max(between(rng, 6, 26) if chance(rng, 0.78) else between(rng, 26, 130), 2.9 * width, 3.8 * coarseness)
+    coarseness = rng.uniform(1.2, 2.1) if chance(rng, 0.42) else 1.0
+    width = max(between(rng, 1.0, 3.3), coarseness * (1.1 if storage in ("palette", "bilevel") else 0.55))
+    is_flat = chance(rng, 0.28)  # where contours are few, nothing but its ink tells a fence from one
+    spacing = max(between(rng, 26, 220) if is_flat else between(rng, 6, 26), 2.9 * width, 3.8 * coarseness)
     return Style(
         paper=hue(rng, (28, 65), (0, 0.2 if chance(rng, 0.85) else 0.4), (0.78, 1)),
         ink=ink,
         black=black,
         one_ink=one_ink,
         width=width,
-        index_width=width * (rng.uniform(1.4, 2.3) if chance(rng, 0.9) else 1),
+        index_width=width * (rng.uniform(1.4, 2.3 if width > 1.6 else 2.8) if chance(rng, 0.9) else 1),
         index_every=int(rng.choice([4, 5, 5])),
         spacing=spacing,
         roughness=rng.uniform(0, 1),
@@ -96,14 +101,15 @@ def random_style(rng: Generator) -> Style:
         tick_every=between(rng, 150, 900) if chance(rng, 0.3) else 0,
         depression_ticks=chance(rng, 0.6),
         label_every=between(rng, 130, 600),
-        label_height=max(between(rng, 8, 22), 6.5 * coarseness, 4.2 * width),
+        label_height=max(between(rng, 8, 24), 6.5 * coarseness, 4.2 * width),
         plain_labels=False,
-        clutter=rng.uniform(0.4, 1.6) if chance(rng, 0.72 if one_ink else 0.96) else 0,
-        odd_clutter=chance(rng, 0.75),
+        clutter=rng.uniform(0.4, 1.6) * (1 + is_flat) if chance(rng, 0.72 if one_ink else 0.96) else 0,
+        odd_clutter=is_flat or chance(rng, 0.7),
         shading=rng.uniform(0.1, 0.5) if chance(rng, 0.25) else 0,
         stains=between(rng, 0.01, 0.2),
         wear=rng.uniform(0, 1) if chance(rng, 0.6) else 0,
-        blur=rng.uniform(0.25, 0.75) if chance(rng, 0.8) else rng.uniform(0.75, 1.2),
+        fade=rng.uniform(0.15, 0.55) if chance(rng, 0.25) and storage in ("full", "jpeg", "grey") else 0,
+        blur=rng.uniform(0.25, 0.75) if chance(rng, 0.8) else rng.uniform(0.75, 1.3),
         noise=between(rng, 0.003, 0.04),
         coarseness=coarseness,
         storage=storage,

@@ -32,14 +32,31 @@ def make_terrain(rng: Generator, size: int, style: Style, models: Sequence[Array
         wander(rng, size, rng.uniform(0.2, 0.7), between(rng, 6, 50), size * rng.uniform(0.4, 2))
         for _ in range(rng.poisson(size / 300))
     ]
-    if streams and chance(rng, 0.7):
+    is_eroded = style.roughness > 0.6
+    if is_eroded:
+        streams = streams[:1] + _gullies(rng, ground)
+    if is_eroded or streams and chance(rng, 0.7):
         banks = np.full((size, size), 255, np.uint8)
         cv2.polylines(banks, [(stream - 0.5).round().astype(np.int32) for stream in streams], False, 0)
         away = cv2.GaussianBlur(cv2.distanceTransform(banks, cv2.DIST_L2, cv2.DIST_MASK_PRECISE), (0, 0), 1.3)
-        valley_width = between(rng, 6, 40)
+        valley_width = between(rng, 5, 20 if is_eroded else 40)
         ground = ground - valley_width * rng.uniform(0.5, 1.8) * np.exp(-away / valley_width)
     ground = ground * (style.interval / style.spacing / _median_slope(ground))
     return ground - ground.min() + style.base + rng.uniform(0, style.interval), streams
+
+
+def _gullies(rng: Generator, ground: Array) -> list[Array]:
+    """Paths that run downhill, so that each contour crosses them in a sharp V."""
+    size = len(ground)
+    downhill = -np.dstack(np.gradient(cv2.GaussianBlur(ground, (0, 0), 5))[::-1])
+    places = [rng.uniform(0, size, (int(size**2 / between(rng, 4000, 20000)) + 1, 2))]
+    heading = np.zeros_like(places[0])
+    for _ in range(int(between(rng, 60, 200))):
+        cols, rows = places[-1].astype(int).clip(0, size - 1).T
+        heading += 0.2 * downhill[rows, cols] + rng.normal(0, 0.1, heading.shape)
+        heading /= np.hypot(*heading.T)[:, None]
+        places.append(places[-1] + heading)
+    return list(np.stack(places, axis=1))
 
 
 def _median_slope(ground: Array) -> float:
@@ -48,7 +65,7 @@ def _median_slope(ground: Array) -> float:
 
 def _made_up(rng: Generator, size: int, style: Style) -> Array:
     wavelength = between(rng, 90, 260)
-    finest = max(8.0, 32 * (1 - style.roughness) ** 2)
+    finest = max(5.5, 32 * (1 - style.roughness) ** 2)
     creased = rng.uniform(0, 1)
     ground, height = np.zeros((size, size), np.float32), 1.0
     while wavelength > finest:
