@@ -30,6 +30,8 @@ WEAK, STRONG = 0.25, 0.55
 """Shares of the typical line's darkness: ink that is only weak counts where it leads to strong ink."""
 FLAT = 0.05
 """The top of a wide line is flat and noisy, so it may be this convex, as a share of its darkness."""
+MIN_RAGGED_WIDTH_PX = 3.0
+"""Narrower lines have no room for pinholes, and smoothing would harm them."""
 MAX_TILE_PX = 768
 """The filters run fastest on tiles that fit the processor's cache."""
 
@@ -64,7 +66,7 @@ class _ReadyMask:
 
     def __call__(self, rgb: Bytes) -> tuple[Bytes, Bytes]:
         ink = (rgb[..., 1] < 128).view(np.uint8)
-        if self.width_px >= 3:  # fill pinholes, which would each become a loop
+        if self.width_px >= MIN_RAGGED_WIDTH_PX:  # fill pinholes, which would each become a loop
             ink[1:-1, 1:-1] |= ink[:-2, 1:-1] + ink[2:, 1:-1] + ink[1:-1, :-2] + ink[1:-1, 2:] >= 3
         return ink, blur(ink * np.uint8(255), self.sigma_px).astype(np.uint8)
 
@@ -102,10 +104,14 @@ class _Ridges:
 
 
 def _ready_mask(windows: list[Bytes]) -> _ReadyMask | None:
-    _, widths, skeletons = zip(*(survey.line_points(rgb[..., 1] < 128) for rgb in windows), strict=True)
+    masks = [rgb[..., 1] < 128 for rgb in windows]
+    _, widths, skeletons = zip(*map(survey.line_points, masks), strict=True)
     width = np.concatenate(widths)
-    if survey.is_noise(len(width), sum(skeletons), sum(rgb[..., 0].size for rgb in windows)):
+    if survey.is_noise(len(width), sum(skeletons), sum(mask.size for mask in masks)):
         return None
+    if survey.typical_width(width) >= MIN_RAGGED_WIDTH_PX:
+        # Ragged rims and pinholes cut a wide line's skeleton into bits, which would leave only the thin ones to measure.
+        width = np.concatenate([survey.line_points(blur(mask, 1.0) > 0.5)[1] for mask in masks])
     return _ReadyMask(survey.typical_width(width))
 
 

@@ -32,12 +32,14 @@ class Courses:
     reach: Array
     """(n, 2, 2): how far there is ink on its line."""
     widths: Array
+    clear: Array
+    """The length over which both rims show."""
 
     def __len__(self) -> int:
         return len(self.widths)
 
     def select(self, keep: Array) -> "Courses":
-        return Courses(self.seen[keep], self.reach[keep], self.widths[keep])
+        return Courses(self.seen[keep], self.reach[keep], self.widths[keep], self.clear[keep])
 
 
 def follow_seeds(mask: Mask, seeds: Array, *, max_gap_px: float) -> Courses:
@@ -47,7 +49,7 @@ def follow_seeds(mask: Mask, seeds: Array, *, max_gap_px: float) -> Courses:
     found = found[np.argsort(-np.hypot(*(found[:, 2:4] - found[:, :2]).T), kind="stable")]
     ink[:] = mask
     found = found[_share_out(ink, found)]
-    return Courses(found[:, :4].reshape(-1, 2, 2), found[:, 4:8].reshape(-1, 2, 2), found[:, 8])
+    return Courses(found[:, :4].reshape(-1, 2, 2), found[:, 4:8].reshape(-1, 2, 2), found[:, 8], found[:, 9])
 
 
 def refitted(mask: Mask, ends: Array, widths: Array) -> Array:
@@ -168,7 +170,11 @@ def _extend(flat: Bytes, axes: _Axes, sums: Array, seen: int, step: int, max_gap
 
 @kernel
 def _grow(ink: Bytes, seed: Array, max_gap: float, out: Array) -> bool:
-    """Leave in `out` the seen ends, the reach and the width of the stroke through `seed`, if there is one."""
+    """Leave in `out` the fields of `Courses` for the stroke through `seed`, if there is one."""
+    for share in (0.25, 0.5, 0.75):  # a chain that turns a corner cuts across paper
+        axes, _, u0, v0, u1, v1 = _frame(ink, seed)
+        if not _section(ink.ravel(), axes, int(u0 + share * (u1 - u0)), v0 + share * (v1 - v0), 1.0)[1]:
+            return False
     sums, widest = np.zeros(6), seed[4]
     for k in range(4):
         out[k] = seed[k]
@@ -185,7 +191,8 @@ def _grow(ink: Bytes, seed: Array, max_gap: float, out: Array) -> bool:
             out[2 * i + k], out[2 * i + 1 - k] = u, intercept + slope * u
         out[8], widest = span / np.hypot(1.0, slope), 1.5 * span + 3
     stretch = span / out[8]
-    return bool(sums[0] * stretch >= 0.6 * out[8] and (high - low) * stretch >= MIN_SIZE_RATIO * out[8])
+    out[9] = sums[0] * stretch
+    return bool(out[9] >= 0.6 * out[8] and (high - low) * stretch >= MIN_SIZE_RATIO * out[8])
 
 
 @kernel
@@ -209,7 +216,7 @@ def _state(ink: Bytes, ends: Array, share: float) -> int:
 
 @kernel
 def _grow_all(ink: Bytes, seeds: Array, max_gap: float) -> Array:
-    found, count = np.empty((len(seeds), 9)), 0
+    found, count = np.empty((len(seeds), 10)), 0
     for i in range(len(seeds)):
         bare = 0
         for share in (0.1, 0.5, 0.9):

@@ -7,16 +7,19 @@ import shapely
 from scipy.cluster.hierarchy import DisjointSet
 
 from contourvec.arrays import Array
-from contourvec.graph import Lines
+from contourvec.graph import Lines, feature_points
 from contourvec.plans.gaps import best_matches
+from contourvec.plans.lettering import MAX_WORD_LETTERS
 from contourvec.plans.meeting import dot
 from contourvec.plans.tidying import groups, near_pairs
 
-MIN_BREADTH_WIDTHS = 2.5
+MIN_BREADTH_WIDTHS = 2.2
 """Twice the area over the perimeter, in line widths. Below this, a face is a stripe of hatching or a doubled line."""
-MIN_CLUSTER_LETTERS = 2.5
+MIN_CLUSTER_LETTERS = 1.5
 """Small faces that together cover this many letters' squares are a hatched parcel, not a word."""
 MAX_CHAIN_TURN = np.radians(25)
+MIN_WORD_CORNERS = 6
+WORD_DETOUR = 1.2
 SIDESTEP_PX = 1e-5
 
 
@@ -73,7 +76,19 @@ def parcel_boundaries(faces: Faces, *, width_px: float, letter_px: float) -> Lin
     covered = np.bincount(region[:-1], area, len(small))
     stands = (covered >= MIN_CLUSTER_LETTERS * letter_px**2) & (2 * covered >= MIN_BREADTH_WIDTHS * width_px * outline)
     stands[region[~small]] = True
-    return faces.between(_absorbed(faces, region, stands, firm))
+    return _without_words(faces.between(_absorbed(faces, region, stands, firm)), width_px, letter_px)
+
+
+def _without_words(edges: Lines, width_px: float, letter_px: float) -> Lines:
+    """A number that touches both sides of a narrow parcel would cut it in two, along a line with no straight part."""
+    corners = feature_points(edges, tolerance_px=width_px / 2)
+    steps = np.append(np.hypot(*np.diff(corners.points, axis=0).T), 0)
+    steps[corners.offsets[1:] - 1] = 0
+    longest = np.maximum.reduceat(steps, corners.offsets[:-1]) if len(edges) else steps[:0]
+    chord = np.hypot(*(edges.tips()[::2] - edges.tips()[1::2]).T)
+    is_word = (longest < letter_px) & (corners.counts >= MIN_WORD_CORNERS) & (edges.degrees.min(axis=1) > 2)
+    is_word &= (edges.lengths > WORD_DETOUR * chord) & (chord < MAX_WORD_LETTERS * letter_px)
+    return edges.select(~is_word).merged()
 
 
 def without_slivers(faces: Faces, *, min_area_px: float) -> Array:

@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.spatial import cKDTree
 
 from contourvec.arrays import Array
 from contourvec.graph import Lines
 from contourvec.graph.lines import unit
+from contourvec.ink.layer import LineLayer
 from contourvec.plans.meeting import dot
 from contourvec.plans.tidying import cut_at, near_pairs, trimmed
 
@@ -18,6 +20,8 @@ MAX_DASH_GAPS = 3.0
 MAX_LANDING_TURN = np.radians(80)
 """Where a corner has dropped out, the other side's end lies well off the heading."""
 LANDING_CANDIDATES = 96
+STUB_GAP_SHARE = 0.65
+MIN_CORNER_TURN = np.radians(50)
 
 
 def default_gap_px(width_px: float) -> float:
@@ -25,16 +29,19 @@ def default_gap_px(width_px: float) -> float:
     return 10 + 3 * width_px
 
 
-def close_gaps(lines: Lines, *, width_px: float, max_gap_px: float, scale: float = 1.0) -> Lines:
+def close_gaps(lines: Lines, ink: LineLayer, *, max_gap_px: float) -> Lines:
     """Bridge facing ends of dense lines. A dashed line is taken off any solid one that it crosses and touches."""
     if max_gap_px <= 0 or not len(lines):
         return lines
     free = lines.degrees.ravel() == 1
-    veer = np.where(free, round(width_px * scale / 2), round(width_px * scale) + 1)
-    pairs = facing_pairs(lines, np.flatnonzero(free), veer, width_px, max_gap_px, scale)
-
+    veer = np.where(free, round(ink.line_width_px / 2), round(ink.line_width_px) + 1)
+    pairs = facing_pairs(lines, np.flatnonzero(free), veer, ink, max_gap_px)
     bridged = np.zeros(len(free), bool)
     bridged[pairs] = True
+    further = facing_pairs(lines, np.flatnonzero(free & ~bridged), veer, ink, 2 * max_gap_px)
+    pairs = np.concatenate([pairs, further[_has_dot(lines.tips()[further], ink)]])
+    bridged[pairs] = True
+
     short = np.repeat(lines.lengths <= MAX_DASH_GAPS * max_gap_px, 2)
     after_dash = np.zeros(len(free), bool)
     after_dash[pairs] = (short & free[np.arange(len(free)) ^ 1])[pairs[:, ::-1]]
@@ -42,14 +49,25 @@ def close_gaps(lines: Lines, *, width_px: float, max_gap_px: float, scale: float
     stuck = stuck[~free[stuck]]
     if len(stuck):
         ends = np.concatenate([stuck, np.flatnonzero(free & ~bridged)])
-        across = facing_pairs(lines, ends, veer, width_px, max_gap_px + 2 * width_px, scale)
+        across = facing_pairs(lines, ends, veer, ink, max_gap_px + 2 * ink.line_width_px / ink.scale)
         pairs = np.concatenate([pairs, across[~free[across].all(axis=1)]])
     return bridge(lines, pairs, veer)
 
 
-def facing_pairs(lines: Lines, ends: Array, veer: Array, width_px: float, max_gap_px: float, scale: float) -> Array:
+def _has_dot(gaps: Array, ink: LineLayer) -> Array:
+    """Whether each (2, 2) gap has a spot of ink near its middle, as between the dashes of a dash-dot line."""
+    share = np.linspace(0.3, 0.7, 17)[:, None]
+    col, row = np.moveaxis(((gaps[:, :1] * (1 - share) + gaps[:, 1:] * share) * ink.scale).astype(int), 2, 0)
+    inked = ink.mask[np.minimum(row, ink.mask.shape[0] - 1), np.minimum(col, ink.mask.shape[1] - 1)]
+    return np.asarray(
+        inked.mean(axis=1) * 0.4 * np.hypot(*(gaps[:, 1] - gaps[:, 0]).T) >= ink.line_width_px / ink.scale / 2
+    )
+
+
+def facing_pairs(lines: Lines, ends: Array, veer: Array, ink: LineLayer, max_gap_px: float) -> Array:
     """(n, 2) of `ends`, each the other's best match. The last `veer[end]` points do not count for its heading."""
-    heading = lines.headings(veer + round((2 * width_px + 4) * scale), veer)
+    width_px = ink.line_width_px / ink.scale
+    heading = lines.headings(veer + round((2 * width_px + 4) * ink.scale), veer)
     pairs = ends[near_pairs(lines.tips()[ends], max_gap_px)]
     a, b = pairs.T
     anchor = lines.tips(np.minimum(veer, np.repeat(lines.counts - 1, 2) // 3))
@@ -84,24 +102,55 @@ def bridge(lines: Lines, pairs: Array, veer: Array) -> Lines:
     return (lines + Lines(lines.tips()[ends], np.arange(0, len(ends) + 1, 2), nodes[pairs])).merged()
 
 
-def land_ends(lines: Lines, *, width_px: float, max_gap_px: float, min_length_px: float, scale: float) -> Lines:
-    """Tie the free ends of lines at least `min_length_px` long to the line or end that lies best ahead of them."""
-    is_free = lines.degrees.ravel() == 1
-    ends = np.flatnonzero(is_free & np.repeat(lines.lengths >= min_length_px, 2))
+def land_ends(lines: Lines, ink: LineLayer, *, max_gap_px: float, stub_px: float) -> Lines:
+    """Tie each free end to the line or end that lies best ahead of it.
+
+    A line shorter than `stub_px` may be noise or lettering, so it has to point straight across a narrow break.
+    """
+    ends = np.flatnonzero(lines.degrees.ravel() == 1)
     if max_gap_px <= 0 or not len(ends):
         return lines
-    veer = round(width_px * scale / 2) + 1
-    heading = lines.headings(veer + round((3 * width_px + 6) * scale), veer)[ends]
+    veer = round(ink.line_width_px / 2) + 1
+    heading = lines.headings(veer + round(3 * ink.line_width_px + 6 * ink.scale), veer)[ends]
     tip = lines.index_from_ends()[ends]
     gap, near = cKDTree(lines.points).query(lines.points[tip], LANDING_CANDIDATES, distance_upper_bound=max_gap_px)
     near = np.minimum(near, len(lines.points) - 1)
     turn = np.arccos(np.clip(dot(unit(lines.points[near] - lines.points[tip, None]), heading[:, None]), -1, 1))
     line = np.searchsorted(lines.offsets, near, "right") - 1
-    own = (line == ends[:, None] // 2) & (np.abs(near - tip[:, None]) <= 2 * max_gap_px * scale)
-    cost = np.where((turn <= MAX_LANDING_TURN) & ~own, gap * (1 + 2 * turn), np.inf)
+    own = (line == ends[:, None] // 2) & (np.abs(near - tip[:, None]) <= 2 * max_gap_px * ink.scale)
+    is_stub = lines.lengths[ends // 2, None] < stub_px
+    allowed = np.where(is_stub, (turn <= MAX_TURN) & (gap <= max_gap_px * STUB_GAP_SHARE), turn <= MAX_LANDING_TURN)
+    cost = np.where(allowed & ~own, gap * (1 + 2 * turn), np.inf)
     cost[np.isin(near, tip)] /= 2
     best = np.arange(len(tip)), cost.argmin(axis=1)
     ties = np.unique(np.sort(np.column_stack([tip, near[best]])[np.isfinite(cost[best])], axis=1), axis=0)
     xy, cut = lines.points[ties.ravel()], cut_at(lines, ties.ravel())
-    nodes = cut.nodes.ravel()[cKDTree(cut.tips()).query(xy)[1]].reshape(-1, 2)
-    return (cut + Lines(xy, np.arange(0, len(xy) + 1, 2), nodes)).merged()
+    return _tied(cut, cKDTree(cut.tips()).query(xy)[1].reshape(-1, 2))
+
+
+def tie_corners(lines: Lines, ink: LineLayer, *, max_gap_px: float) -> Lines:
+    """Close a break that took the whole link between two junctions, and left two corners in line with each other.
+
+    Their other arms must point opposite ways: corners whose arms run side by side are the mouth of a lane.
+    """
+    arm = round(2 * ink.line_width_px + 2 * ink.scale)
+    inner = np.ones(len(lines.points), bool)
+    for step in range(arm):
+        inner[lines.index_from_ends(step)] = False
+    at, sharpness = np.flatnonzero(inner), np.full(len(inner), -1.0)
+    sharpness[at] = dot(*(unit(lines.points[at + way] - lines.points[at]) for way in (-arm, arm)))
+    corners = np.flatnonzero((sharpness > -np.cos(MIN_CORNER_TURN)) & (sharpness == maximum_filter1d(sharpness, arm)))
+    if max_gap_px <= 0 or len(corners) < 2:
+        return lines
+    cut = cut_at(lines, corners)
+    veer = np.full(2 * len(cut), arm // 2)
+    pairs = facing_pairs(cut, np.flatnonzero(cut.nodes.ravel() >= lines.unused_node), veer, ink, max_gap_px)
+    # The two ends at a cut are the finish of one line and the start of the next.
+    arms = cut.headings(2 * arm, veer)[pairs + np.where(pairs % 2, 1, -1)]
+    return _tied(cut, pairs[dot(arms[:, 0], arms[:, 1]) < -np.cos(MAX_TURN)])
+
+
+def _tied(lines: Lines, pairs: Array) -> Lines:
+    """Add a straight line between the nodes of each pair of ends."""
+    ties = Lines(lines.tips()[pairs.ravel()], np.arange(0, pairs.size + 1, 2), lines.nodes.ravel()[pairs])
+    return (lines + ties).merged()

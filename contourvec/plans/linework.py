@@ -23,9 +23,10 @@ WIDTH_SAMPLES = 15
 def trace_lines(sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Options) -> list[Layer]:
     """The layers `lines` and `review`, from the unpruned graph of the ink's skeleton."""
     width = ink.line_width_px / ink.scale
-    lines, blobs = dense_lines(pruned_paths(ink, graph), ink)
+    paths, blob_at, blobs = without_blobs(pruned_paths(ink, graph), ink)
+    lines = _through_blobs(centre(paths, ink, smoothing=3), blob_at, blobs, ink)
     lines = contracted(lines, 1.5 * width + 1)
-    lines = close_gaps(lines, width_px=width, max_gap_px=gap_px(ink, options), scale=ink.scale)
+    lines = close_gaps(lines, ink, max_gap_px=gap_px(ink, options))
     lines = lines.select((lines.degrees.max(axis=1) > 1) | (lines.lengths > (spur_px(ink) + 2) / ink.scale))
     tolerance = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px
     geometries = feature_points(lines, tolerance_px=tolerance).geometries()
@@ -37,12 +38,6 @@ def trace_lines(sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Opt
 
 def pruned_paths(ink: LineLayer, graph: nx.MultiGraph) -> Lines:
     return prune_lines(lines_of(graph), max_spur_px=spur_px(ink), max_speck_px=ink.line_width_px / 2 + 1)
-
-
-def dense_lines(paths: Lines, ink: LineLayer) -> tuple[Lines, Array]:
-    """The paths centred on the ink, and the x, y and width of the solid areas that were left out."""
-    paths, blob_at, blobs = without_blobs(paths, ink)
-    return _through_blobs(centre(paths, ink, smoothing=3), blob_at, blobs, ink), blobs
 
 
 def gap_px(ink: LineLayer, options: Options) -> float:
@@ -62,7 +57,7 @@ def _through_blobs(lines: Lines, blob_at: Array, blobs: Array, ink: LineLayer) -
     lines = lines + Lines(spokes, np.arange(0, len(spokes) + 1, 2), hubs)
     veer = np.full(2 * len(lines), round(ink.line_width_px))
     ends = np.flatnonzero((blob >= 0) & ~on_dot & (lines.degrees.ravel()[: len(blob)] == 1))
-    pairs = facing_pairs(lines, ends, veer, width, 2 * blobs[:, 2].max(), ink.scale)
+    pairs = facing_pairs(lines, ends, veer, ink, 2 * blobs[:, 2].max())
     return bridge(lines, pairs[blob[pairs[:, 0]] == blob[pairs[:, 1]]], veer)
 
 

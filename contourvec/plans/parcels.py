@@ -5,15 +5,16 @@ import numpy as np
 import shapely
 
 from contourvec.arrays import Array
-from contourvec.graph import Lines, feature_points
+from contourvec.graph import Lines, centre, feature_points, lines_of, prune_lines
 from contourvec.ink.layer import LineLayer
 from contourvec.layers import Layer, review_layer
 from contourvec.options import Options
 from contourvec.plans.faces import Faces, parcel_boundaries, without_slivers
-from contourvec.plans.gaps import close_gaps, land_ends
-from contourvec.plans.lettering import find_lettering, marks_of
-from contourvec.plans.linework import dense_lines, gap_px, pruned_paths
+from contourvec.plans.gaps import close_gaps, land_ends, tie_corners
+from contourvec.plans.lettering import MAX_WORD_LETTERS, find_lettering, marks_of
+from contourvec.plans.linework import gap_px
 from contourvec.plans.sides import straightened
+from contourvec.plans.tidying import spur_px
 from contourvec.sheet import Sheet
 
 DENSE_TOLERANCE_PX = 0.1
@@ -27,14 +28,13 @@ MIN_FRAMED_PARCELS = 3
 def trace_parcels(sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Options) -> list[Layer]:
     """The layers `parcels` and `review`, from the unpruned graph of the ink's skeleton."""
     width, gap = ink.line_width_px / ink.scale, gap_px(ink, options)
-    paths = pruned_paths(ink, graph)
+    # Pruned lightly: the stub beside a break is a spur too, and the others enclose nothing.
+    paths = prune_lines(lines_of(graph), max_spur_px=ink.line_width_px, max_loop_px=3 * spur_px(ink))
     lettering = find_lettering(paths, ink)
     letter = lettering.height_px
-    lines, _ = dense_lines(paths.select(~lettering.on_line), ink)
-    lines = _without_marks(
-        close_gaps(lines, width_px=width, max_gap_px=gap, scale=ink.scale), MIN_MARK_LETTERS * letter
-    )
-    lines = land_ends(lines, width_px=width, max_gap_px=gap, min_length_px=letter, scale=ink.scale)
+    lines = centre(paths.select(~lettering.on_line), ink, smoothing=3)
+    lines = _without_marks(close_gaps(lines, ink, max_gap_px=gap), MIN_MARK_LETTERS * letter)
+    lines = tie_corners(land_ends(lines, ink, max_gap_px=gap, stub_px=letter), ink, max_gap_px=gap)
 
     faces = Faces.of(feature_points(lines, tolerance_px=DENSE_TOLERANCE_PX).geometries())
     boundaries = parcel_boundaries(faces, width_px=width, letter_px=letter)
@@ -44,7 +44,7 @@ def trace_parcels(sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: O
     parcels = parcels[~_is_margin(parcels, sheet.shape)]
     parcels = parcels[np.lexsort(shapely.bounds(parcels)[:, :2].T)]
     fields = {"area_px": np.round(shapely.area(parcels), 1)}
-    return [Layer("parcels", "Polygon", parcels, fields), _loose_ends(lines, MIN_MARK_LETTERS * letter, sheet.shape)]
+    return [Layer("parcels", "Polygon", parcels, fields), _loose_ends(lines, ink, letter, sheet.shape)]
 
 
 def _without_marks(lines: Lines, min_size_px: float) -> Lines:
@@ -64,7 +64,8 @@ def _is_margin(parcels: Array, shape: tuple[int, int]) -> Array:
     return np.asarray(margin)
 
 
-def _loose_ends(lines: Lines, min_length_px: float, shape: tuple[int, int]) -> Layer:
-    xy = lines.tips()[(lines.degrees.ravel() == 1) & np.repeat(lines.lengths >= min_length_px, 2)]
+def _loose_ends(lines: Lines, ink: LineLayer, letter_px: float, shape: tuple[int, int]) -> Layer:
+    lines = _without_marks(prune_lines(lines, max_spur_px=spur_px(ink) / ink.scale), MAX_WORD_LETTERS * letter_px)
+    xy = lines.tips()[(lines.degrees.ravel() == 1) & np.repeat(lines.lengths >= MIN_MARK_LETTERS * letter_px, 2)]
     at_edge = np.minimum(xy, shape[::-1] - xy).min(axis=1) < 1
     return review_layer(xy, np.where(at_edge, "boundary runs off the sheet", "open boundary").tolist())

@@ -21,6 +21,8 @@ from contourvec.sheet import Sheet
 NODE_KINDS = np.array(["end", "bend", "branch", "crossing"], object)
 MAX_LETTER_STROKE = 1.4
 """In letter heights: the diagonal of a capital. A longer stroke is a pipe."""
+MAX_WORD_STROKE = 3.0
+MIN_CLEAR_SHARE = 0.75
 MIN_STUB_WIDTH = 0.7
 """Against its pipe. A short stroke that is thinner, and stands by lettering, is part of that."""
 MIN_SLENDERNESS = 5.0
@@ -60,7 +62,11 @@ def _are_pipes(courses: Courses, network: Network, letters: cKDTree, letter_px: 
     """Long strokes are pipes. Short ones, taken in connected clumps, are if they link two pipes or are a plain stub."""
     count, widths = len(courses), courses.widths
     lengths = np.hypot(*(courses.reach[:, 1] - courses.reach[:, 0]).T)
-    long = lengths > np.maximum(MAX_LETTER_STROKE * letter_px, MIN_SLENDERNESS * widths)
+    by_letters = _distances(courses, letters).min(axis=1) < letter_px
+    # A line can be drawn along the top of a word too, but its rims show only here and there.
+    plain = (courses.clear >= MIN_CLEAR_SHARE * lengths) | ~by_letters
+    long = courses.clear > np.where(plain, MAX_LETTER_STROKE, MAX_WORD_STROKE) * letter_px
+    long &= (lengths > MIN_SLENDERNESS * widths) & (courses.clear > MIN_CLEAR_SHARE / 3 * lengths)
     stroke, node = network.stroke.repeat(2), network.pieces.ravel()
     short = ~long[stroke]
     clump = groups(count + len(network.xy), np.column_stack([stroke, count + node])[short])
@@ -71,7 +77,7 @@ def _are_pipes(courses: Courses, network: Network, letters: cKDTree, letter_px: 
     loose = np.bincount(clump[count:], network.degrees == 1, len(clump))
     clump = clump[:count]
     is_thin = widths < MIN_STUB_WIDTH * pipe_width[clump]
-    by_letters = _distances(courses, letters).min(axis=1) < letter_px
-    link = (pipes[clump] >= 2) & (loose[clump] == 0) & ~(is_thin & (by_letters | (size[clump] > 1)))
+    doubts = is_thin.astype(int) + (np.bincount(clump, by_letters)[clump] > 0) + (size[clump] > 1) + ~plain
+    link = (pipes[clump] >= 2) & (loose[clump] == 0) & (np.bincount(clump, doubts > 1)[clump] == 0)
     stub = (pipes[clump] >= 1) & (size[clump] == 1) & ~by_letters & (lengths > pipe_width[clump] + 3 * widths)
     return np.asarray(long | link | stub)

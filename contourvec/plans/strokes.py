@@ -8,6 +8,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from contourvec.arrays import Array, Mask
+from contourvec.layers import Layer
 from contourvec.masks import as_mask
 from contourvec.plans.blocks import maximum_blocks, stroke_seeds, without_pinholes
 from contourvec.plans.courses import Courses, follow_seeds
@@ -69,6 +70,21 @@ def find_strokes(mask: ArrayLike) -> Figure:
     courses = find_courses(ink, max_gap_px=CRACK_PX)
     network = connect(ink, courses, max_gap_px=CRACK_PX)
     return _described(network, courses.widths) if len(network.pieces) else Figure([], [])
+
+
+def figure_layers(figure: Figure, scale: float) -> list[Layer]:
+    """The layers `strokes` and `points` in sheet pixels, of a figure found on a grid `scale` times as fine."""
+    ends = np.reshape([(stroke.start, stroke.end) for stroke in figure.strokes], (-1, 2, 2)) / scale
+    fields = {"width_px": np.round([stroke.width_px / scale for stroke in figure.strokes], 1)}
+    for code in ("direction", "order", "length", "position", "group"):
+        fields[code] = np.array([getattr(stroke, code) for stroke in figure.strokes], np.int64)
+    xy = np.reshape([(point.x, point.y) for point in figure.points], (-1, 2)) / scale
+    kinds = np.array([str(point.kind) for point in figure.points], object)
+    members = np.array([",".join(map(str, point.strokes)) for point in figure.points], object)
+    return [
+        Layer("strokes", "LineString", shapely.linestrings(ends), fields),
+        Layer("points", "Point", shapely.points(xy), {"kind": kinds, "strokes": members}),
+    ]
 
 
 def find_courses(ink: Mask, *, max_gap_px: float) -> Courses:
