@@ -1,0 +1,78 @@
+"""From QGIS's layers to the files that the command reads, and from its output back to layers."""
+
+from __future__ import annotations
+
+from osgeo import ogr
+from qgis.core import (
+    QgsMapLayer,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingUtils,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+)
+
+
+def file_of(layer: QgsMapLayer | None, context: QgsProcessingContext, name: str = "lines") -> str | None:
+    """A raster's own file, or a copy of a vector layer as the user sees it: unsaved edits, filter and all."""
+    if layer is None:
+        return None
+    if isinstance(layer, QgsVectorLayer):
+        return _copy(layer, name, context)
+    if layer.providerType() != "gdal":
+        raise QgsProcessingException(f"{layer.name()}: it is not a file; export it as a GeoTIFF first")
+    return layer.source()
+
+
+def file_of_contours(layer: QgsVectorLayer, context: QgsProcessingContext) -> str:
+    """With the labels that were read off the sheet, if they are in the same GeoPackage."""
+    path, source = _copy(layer, "contours", context), layer.source().partition("|")[0]
+    # QGIS 3.22 cannot open another layer of a GeoPackage that is being edited, but GDAL can.
+    package = ogr.Open(source) if source.lower().endswith(".gpkg") else None
+    if package is not None and (labels := package.GetLayerByName("labels")) is not None:
+        copy = ogr.Open(path, update=True)
+        copy.CopyLayer(labels, "labels")
+    return path
+
+
+def load_when_done(path: str, counts: dict[str, int], context: QgsProcessingContext) -> str:
+    """If the output is to be opened, open its main layer and review points in their styles. Returns the former."""
+    if not path.lower().endswith(".gpkg"):
+        return path
+    main = next(iter(counts))
+    wanted = context.layersToLoadOnCompletion()
+    if (details := wanted.pop(path, None)) is not None:
+        for name in (main, "review") if counts.get("review") else (main,):
+            each = QgsProcessingContext.LayerDetails(name, details.project, details.outputName)
+            each.forceName = True
+            each.setPostProcessor(_DefaultStyle.new())
+            wanted[f"{path}|layername={name}"] = each
+        context.setLayersToLoadOnCompletion(wanted)
+    return f"{path}|layername={main}"
+
+
+def _copy(layer: QgsVectorLayer, name: str, context: QgsProcessingContext) -> str:
+    path = QgsProcessingUtils.generateTempFilename(f"{name}.gpkg")
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.layerName = "GPKG", name
+    failed, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(layer, path, context.transformContext(), options)
+    if failed != QgsVectorFileWriter.WriterError.NoError:
+        raise QgsProcessingException(f"{layer.name()}: it cannot be copied for contourvec: {message}")
+    return path
+
+
+class _DefaultStyle(QgsProcessingLayerPostProcessorInterface):
+    """Processing opens a result without the style that is stored in its file."""
+
+    _kept: list[_DefaultStyle] = []  # or Python frees them before QGIS calls them
+
+    @classmethod
+    def new(cls) -> _DefaultStyle:
+        cls._kept.append(cls())
+        return cls._kept[-1]
+
+    def postProcessLayer(self, layer: QgsMapLayer, context: QgsProcessingContext, _: QgsProcessingFeedback) -> None:
+        layer.loadDefaultStyle()
+        layer.triggerRepaint()

@@ -1,0 +1,38 @@
+"""The provider, and its one setting."""
+
+from processing.core.ProcessingConfig import ProcessingConfig, Setting
+from qgis.core import QgsProcessingProvider
+
+from .command import SETTING
+from .tools import AssignHeights, Score, Vectorize
+
+
+class Provider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "contourvec"
+
+    def name(self) -> str:
+        return "contourvec"
+
+    def load(self) -> bool:
+        ProcessingConfig.settingIcons[self.name()] = self.icon()
+        ProcessingConfig.addSetting(Setting(self.name(), SETTING, "The contourvec command", "", valuetype=Setting.FILE))
+        ProcessingConfig.readSettings()
+        self.refreshAlgorithms()
+        return True
+
+    def unload(self) -> None:
+        ProcessingConfig.removeSetting(SETTING)
+
+    def loadAlgorithms(self) -> None:
+        for tool in (Vectorize, AssignHeights, Score):
+            self.addAlgorithm(tool())
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return ["gpkg", "shp", "geojson", "fgb", "dxf"]
+
+    def defaultVectorFileExtension(self, hasGeometry: bool = True) -> str:
+        return "gpkg"
+
+    def supportsNonFileBasedOutput(self) -> bool:
+        return False
