@@ -1,11 +1,13 @@
-"""The stages, in order."""
+"""The stages, in order.
+
+The stages of one kind of drawing are imported where they are called: loading them takes longer than a small sheet does.
+"""
 
 import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
-from importlib import import_module
 from typing import Any
 
 import networkx as nx
@@ -96,8 +98,10 @@ def _trace(
         from contourvec.contours import trace_contours
 
         return trace_contours(sheet, ink, graph, options, progress)
-    name = {"lines": "trace_lines", "cadastral": "trace_parcels", "utility": "trace_pipes"}[options.kind]
-    return getattr(import_module("contourvec.plans"), name)(sheet, ink, graph, options), {}
+    from contourvec.plans import trace_lines, trace_parcels, trace_pipes
+
+    trace = {"lines": trace_lines, "cadastral": trace_parcels, "utility": trace_pipes}[options.kind]
+    return trace(sheet, ink, graph, options), {}
 
 
 class _Stages:

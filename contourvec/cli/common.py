@@ -45,14 +45,17 @@ class _ToStandardError(logging.Handler):
         click.echo(clear + prefix + one_line(record.getMessage()), err=True)
 
 
+_handler = _ToStandardError()
+
+
 class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
-        handler, level, propagate = _ToStandardError(), log.level, log.propagate
-        log.addHandler(handler)
-        log.setLevel(logging.WARNING)
+        level, propagate = log.level, log.propagate
+        log.addHandler(_handler)
+        _show_from(logging.WARNING)
         log.propagate = False  # `rio` has a handler of its own.
         try:
             return super().invoke(ctx)
@@ -65,7 +68,7 @@ class Commands(click.Group):
         except MemoryError as error:
             raise click.ClickException("there is not enough memory for this input") from error
         finally:
-            log.removeHandler(handler)
+            log.removeHandler(_handler)
             log.setLevel(level)
             log.propagate = propagate
 
@@ -75,10 +78,15 @@ def output_option(help: str) -> Callable[[Command], Command]:
     return click.option("-o", "--output", required=True, metavar="OUT", help=help)
 
 
+def _show_from(level: int) -> None:
+    _handler.setLevel(level)
+    log.setLevel(min(level, logging.WARNING))  # --json lists the warnings even under --quiet.
+
+
 def _log_at(level: int) -> Callable[[click.Context, click.Parameter, bool], None]:
     def callback(context: click.Context, parameter: click.Parameter, value: bool) -> None:
         if value:
-            log.setLevel(level)
+            _show_from(level)
 
     return callback
 
@@ -99,7 +107,7 @@ def verbosity_options(command: Command) -> Command:
 
 
 def is_quiet() -> bool:
-    return log.level > logging.WARNING
+    return _handler.level > logging.WARNING
 
 
 def say(*lines: str) -> None:
@@ -108,7 +116,8 @@ def say(*lines: str) -> None:
         return
     if sys.stderr.isatty():
         click.echo(_CLEAR_LINE, err=True, nl=False)
-    click.echo("\n".join(map(one_line, lines)))
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"  # A pipe on Windows takes only one code page.
+    click.echo("\n".join(map(one_line, lines)).encode(encoding, "backslashreplace").decode(encoding))
 
 
 def print_json(value: object) -> None:

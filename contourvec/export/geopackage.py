@@ -2,18 +2,19 @@
 
 import sqlite3
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 import fiona
+from fiona._err import CPLE_BaseError
 from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError
 from contourvec.export import record
 from contourvec.export.editing import is_from, restored_features, restored_schema, update_table
 from contourvec.export.features import features_of, moved, warn_of_lost_fields
-from contourvec.export.staging import Mode, Stage
+from contourvec.export.staging import NOT_ALL_WRITTEN, Mode, Stage
 from contourvec.export.styles import qml_for
 from contourvec.layers import Layer
 from contourvec.sheet.vectors import crs_of
@@ -23,7 +24,6 @@ TAG = "CONTOURVEC"
 STYLE_NAME = "contourvec"
 
 _SQLITE = b"SQLite format 3\0"
-_WAL_VERSION = b"\x02"  # At byte 18, while QGIS has the file open for editing.
 _BUSY_SECONDS = 10
 _STYLE_FIELDS = {
     **dict.fromkeys(("f_table_catalog", "f_table_schema", "f_table_name", "f_geometry_column"), "str:256"),
@@ -86,10 +86,8 @@ def write(
             _create(copy, layer, crs)
             ours.append(layer.name)
             created.append(layer)
-        for name in ours:
-            with fiona.open(copy, "a", layer=name) as written:
-                # The main layer, which is the first, holds the runs; the others need only be known as ours.
-                written.update_tag_item(TAG, record.encode(earlier + runs if name == ours[0] else []))
+        for name in ours:  # The main layer, which is the first, holds the runs; the others need only be known as ours.
+            _tag(copy, name, record.encode(earlier + runs if name == ours[0] else []))
         _store_styles(copy, created)
         original.replace_with(stage, copy, label)
 
@@ -98,7 +96,6 @@ class _Original:
     """The file that is there already, watched for another program's changes while we work on its copy."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
         self._database = sqlite3.connect(path, timeout=_BUSY_SECONDS) if _is_database(path) else None
         self._version = self._data_version()
 
@@ -111,11 +108,11 @@ class _Original:
     def replace_with(self, stage: Stage, copy: Path, label: object) -> None:
         if self._data_version() != self._version:
             raise ContourvecError(f"{label}: another program changed it meanwhile, so it is left as it is; run again")
-        if self._database is None or _head(self._path)[18:19] != _WAL_VERSION:
+        if self._database is None or self._database.execute("PRAGMA journal_mode").fetchone() != ("wal",):
             self.close()
             stage.publish(stale=[f"{copy.name}-{side}" for side in ("wal", "shm", "journal")])
             return
-        # Swapping the file under its write-ahead log would corrupt it. This is one transaction in that log.
+        # QGIS has it open. Swapping the file under its write-ahead log would corrupt it; this is one entry in that log.
         with closing(sqlite3.connect(copy)) as database:
             database.backup(self._database, progress=_give_up_if_busy)
 
@@ -132,15 +129,11 @@ def _give_up_if_busy(status: int, remaining: int, total: int) -> None:
         raise sqlite3.OperationalError("another program has it locked")
 
 
-def _head(path: Path) -> bytes:
-    if not path.is_file():
-        return b""
-    with path.open("rb") as file:
-        return file.read(100)
-
-
 def _is_database(path: Path) -> bool:
-    return _head(path).startswith(_SQLITE)
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_SQLITE)) == _SQLITE
 
 
 def _tables(path: Path) -> list[str]:
@@ -169,11 +162,22 @@ def _append(path: Path, layer: Layer, crs: CRS | None, label: object) -> None:
     _confirm(path, layer.name, count)
 
 
+def _tag(path: Path, name: str, text: str) -> None:
+    with fiona.open(path, "a", layer=name) as written:
+        written.update_tag_item(TAG, text)
+        # GDAL now looks at every table, and fiona raises even its warnings, such as of a user's NUMERIC column.
+        with suppress(CPLE_BaseError):
+            written.flush()
+    with fiona.open(path, layer=name) as written:
+        if written.tags().get(TAG) != text:
+            raise OSError(NOT_ALL_WRITTEN)
+
+
 def _confirm(path: Path, name: str, count: int) -> None:
     """GDAL reports no error for what it fails to write as it closes a file."""
     with fiona.open(path, layer=name) as written:
         if len(written) != count:
-            raise OSError("not all of it reached the disk, which may be full")
+            raise OSError(NOT_ALL_WRITTEN)
 
 
 def _store_styles(path: Path, created: list[Layer]) -> None:

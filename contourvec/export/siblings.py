@@ -10,14 +10,14 @@ from typing import Any
 import fiona
 import numpy as np
 import shapely
-from fiona.model import Feature, Properties
+from fiona.model import Feature, Geometry, Properties
 from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError
 from contourvec.export import record
 from contourvec.export.editing import restored_features, restored_schema
 from contourvec.export.features import moved, with_heights
-from contourvec.export.staging import Mode, Stage
+from contourvec.export.staging import NOT_ALL_WRITTEN, Mode, Stage
 from contourvec.layers import Layer
 from contourvec.sheet.crs import crs_name, parse_crs
 from contourvec.sheet.text import read_text
@@ -84,7 +84,7 @@ def write(
             if layer.name not in files:
                 old = place if append and place.exists() else None
                 files[layer.name], counts[new] = _start(stack, new, driver, fitted, target, old)
-            files[layer.name].writerecords(restored_features(fitted, files[layer.name].schema))
+            _add(files[layer.name], restored_features(fitted, files[layer.name].schema))
             counts[new] += len(fitted.origin.features if fitted.origin else fitted)
     for new, count in counts.items():
         _confirm(new, count)
@@ -174,11 +174,22 @@ def _start(
     file = fiona.open(new, "w", driver=driver, schema=schema, crs_wkt=crs.to_wkt() if crs else None, **options)
     stack.enter_context(file)
     fields = file.schema["properties"]
-    file.writerecords(
-        Feature(feature.geometry, properties=Properties(**{name: feature.properties.get(name) for name in fields}))
-        for feature in kept
-    )
+    rows = (Properties(**{name: feature.properties.get(name) for name in fields}) for feature in kept)
+    _add(file, (Feature(feature.geometry, properties=row) for feature, row in zip(kept, rows, strict=True)))
     return file, len(kept)
+
+
+def _add(file: Any, features: Iterable[Feature]) -> None:
+    if file.driver == "FlatGeobuf" and file.schema["geometry"].startswith("3D"):  # It takes no mixture.
+        features = map(_with_z, features)
+    file.writerecords(features)
+
+
+def _with_z(feature: Feature) -> Feature:
+    if feature.geometry is None:
+        return feature
+    solid = shapely.force_3d(shapely.geometry.shape(feature.geometry))
+    return Feature(Geometry.from_dict(shapely.geometry.mapping(solid)), properties=feature.properties)
 
 
 def _merged(old: dict[str, Any], new: dict[str, Any], features: list[Feature]) -> dict[str, Any]:
@@ -204,4 +215,4 @@ def _confirm(path: Path, count: int) -> None:
         with fiona.open(path) as written:
             whole = sum(1 for _ in written) == count
     if not whole:
-        raise OSError("not all of it reached the disk, which may be full")
+        raise OSError(NOT_ALL_WRITTEN)

@@ -16,6 +16,8 @@ from contourvec.sheet.text import cause_of
 Mode = Literal["replace", "append", "edit"]
 """What becomes of our earlier layers: all go, they are added to, or only those that are written again go."""
 
+NOT_ALL_WRITTEN = "not all of it reached the disk, which may be full"
+
 
 def check_writable(path: str | os.PathLike[str], *, may_exist: bool = True) -> None:
     """Raise now what writing `path` would raise after the work."""
@@ -93,7 +95,7 @@ class Stage:
         """Remove the hidden folder, ours or a killed run's, once no name leads into it."""
         current = self._root / "current"
         if current.is_symlink():
-            for place in list(self._folder.iterdir()):
+            for place in {self._folder / file.name for file in self._root.glob("*/*")}:
                 if place.is_symlink() and place.readlink() == Path(self._root.name, "current", place.name):
                     if place.exists():
                         (current / place.name).replace(place)

@@ -67,7 +67,8 @@ def _on_ground(xy: Array, crs: CRS | None) -> Array:
     if crs is None or not crs.is_geographic:
         return xy
     east, north = np.radians(xy.T)
-    return np.degrees(np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]))
+    on_sphere = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    return on_sphere * (180 / np.pi)
 
 
 def _matches(lines: Layer, sheet: Array, pixel: Array, tips: Array, inner: Array) -> list[tuple[int, int]]:

@@ -55,12 +55,12 @@ def members_of(paths: Sequence[str], options: Options) -> list[Member]:
                 files[file.name.lower()].append(file)
         return files
 
-    members = []
-    for path, name in zip(map(Path, paths), _names(paths), strict=True):
+    def fingerprint(path: Path, name: str) -> str:
         beside = [file for side in sidecar_names(path) for file in files_in(path.parent).get(side.lower(), [])]
-        facts = json.dumps([name, settings, [_digest(file) for file in (path, *beside)]])
-        members.append(Member(paths[len(members)], name, hashlib.sha256(facts.encode()).hexdigest()[:24]))
-    return members
+        facts = json.dumps([name, settings, [_digest(file) for file in (path, *beside, *_calibrated_by(path))]])
+        return hashlib.sha256(facts.encode()).hexdigest()[:24]
+
+    return [Member(path, name, fingerprint(Path(path), name)) for path, name in zip(paths, _names(paths), strict=True)]
 
 
 def _in_folder(folder: Path) -> list[str]:
@@ -69,16 +69,19 @@ def _in_folder(folder: Path) -> list[str]:
     except OSError as error:
         raise ContourvecError(f"{folder}: {cause_of(error)}") from error
     calibrations = set(filter(is_ozi, files))
-    calibrated = set()
-    for calibration in calibrations:
-        with suppress(ContourvecError):  # It will be reported as a bad sheet.
-            calibrated.add(image_of(calibration))
+    calibrated = {image for calibration in calibrations for image in _calibrated_by(calibration)}
     sheets = [str(f) for f in files if f in calibrations or (f.suffix.lower() in IMAGES and f not in calibrated)]
     if not sheets:
         raise ContourvecError(f"{folder}: there is no image in this folder, and its subfolders are not searched")
     if documents := sum(file.suffix.lower() == ".pdf" for file in files):
         log.warning("%s: %d PDF files are left out; convert them with gdal_translate", folder, documents)
     return sheets
+
+
+def _calibrated_by(path: Path) -> list[Path]:
+    with suppress(ContourvecError):  # If the image is missing, that is reported as a bad sheet.
+        return [image_of(path)] if is_ozi(path) else []
+    return []
 
 
 def _names(paths: Sequence[str]) -> list[str]:
@@ -98,6 +101,8 @@ def _names(paths: Sequence[str]) -> list[str]:
 
 def _digest(path: Path) -> str | None:
     try:
+        if not path.is_file():
+            return None
         size = path.stat().st_size
         digest = hashlib.sha256(str(size).encode())
         with path.open("rb") as file:

@@ -11,6 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from contourvec.errors import ContourvecError
@@ -77,16 +78,19 @@ def run_on_dask(tasks: Sequence[Task], address: str) -> Outcomes:
 
     waiting = iter(enumerate(tasks))
     running: dict[Any, int] = {}
+    finished: SimpleQueue[Any] = SimpleQueue()
     try:
         if not client.nthreads():
             log.warning("%s: the scheduler has no worker yet; waiting for one", address)
         while True:
             room = AHEAD * max(1, sum(client.nthreads().values())) - len(running)
             for number, task in islice(waiting, max(room, 0)):
-                running[client.submit(work, _from_anywhere(task), pure=False)] = number
+                future = client.submit(work, _from_anywhere(task), pure=False)
+                running[future] = number
+                future.add_done_callback(finished.put)
             if not running:
                 return
-            for future in _finished(list(running)):
+            for future in _next_within(finished, RECOUNT_SECONDS):
                 number = running.pop(future)
                 try:
                     outcome = future.result()
@@ -124,17 +128,15 @@ def _connect(address: str) -> Any:
     except ImportError as error:
         raise ContourvecError("--scheduler needs Dask: pip install 'contourvec[dask]'") from error
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise ContourvecError(f"{address}: cannot reach a Dask scheduler there: {cause_of(error)}") from error
 
 
-def _finished(futures: list[Any]) -> list[Any]:
-    from distributed import wait
-
+def _next_within(queue: SimpleQueue[Any], seconds: float) -> list[Any]:
     try:
-        return list(wait(futures, RECOUNT_SECONDS, return_when="FIRST_COMPLETED").done)
-    except TimeoutError:
+        return [queue.get(timeout=seconds)]
+    except Empty:
         return []
 
 

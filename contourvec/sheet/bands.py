@@ -83,6 +83,9 @@ class Decoder:
             if alpha is None and self._translucent:
                 alpha = palette[:, 3].take(indices, mode="clip")
             return palette[:, : self.channels].take(indices, axis=0, mode="clip"), alpha
+        # NaN or -9999 is no colour at all, whereas a nodata value of 0 may be the black of the ink.
+        if alpha is None and stored.dtype.kind in "fi" and 0 not in self._nodata:
+            alpha = ~self._missing(stored) * np.uint8(255)
         black, white = self._range
         pixels = np.stack([_to_bytes(stored[index], black, white) for index in self._colours], axis=-1)
         if "cyan" in self._model:
@@ -90,10 +93,6 @@ class Decoder:
         elif "cb" in self._model:
             pixels = _to_bytes((pixels - np.array([0, 128, 128], np.float32)) @ _FROM_YCBCR.T, 0, 255)
         return pixels, alpha
-
-    def has_true_nodata(self) -> bool:
-        """Whether void pixels are no colour at all. A nodata value of 0 may just as well be the black of the ink."""
-        return self._bands.palette is None and self._bands.dtype.kind in "fi" and 0 not in self._nodata
 
     @cached_property
     def _range(self) -> tuple[float, float]:
@@ -135,4 +134,4 @@ def _to_bytes(values: Array, black: float, white: float) -> Bytes:
         return values
     with np.errstate(over="ignore", invalid="ignore"):
         scaled = (values.astype(np.float32) - np.float32(black)) * np.float32(255 / (white - black))
-    return np.rint(np.nan_to_num(scaled, nan=255).clip(0, 255)).astype(np.uint8)
+    return np.asarray(np.rint(np.nan_to_num(scaled, nan=255).clip(0, 255)), np.uint8)

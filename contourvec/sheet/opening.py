@@ -4,7 +4,7 @@ import logging
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import shapely
@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 
 MAX_SIDE_PX = 80_000  # A sheet of 1.7 m at 1200 dpi.
 
-Source = str | os.PathLike[str] | DatasetReaderBase | Array
+Source: TypeAlias = str | os.PathLike[str] | DatasetReaderBase | Array
 Window = tuple[int, int, int, int]
 
 

@@ -95,7 +95,7 @@ def bands_of_array(array: Array, window: tuple[int, int, int, int]) -> Bands:
     roles = ("gray", "alpha") if len(part) < 3 else ("red", "green", "blue", "alpha")
 
     def read_mask(rows: slice) -> Array:
-        return ~np.ma.getmaskarray(part[:, rows]).all(axis=0) * np.uint8(255)
+        return np.asarray(~np.ma.getmaskarray(part[:, rows]).all(axis=0) * np.uint8(255))
 
     mask = read_mask if np.ma.is_masked(part) else None
     return Bands((height, width), stored.dtype, roles[: len(part)], lambda rows: stored[:, rows], read_mask=mask)

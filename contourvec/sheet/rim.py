@@ -79,7 +79,7 @@ class RimFinder:
 
 def _run(void: Mask, axis: int) -> Array:
     """How many pixels at the start of each row or column are void."""
-    return np.where(void.all(axis), void.shape[axis], void.argmin(axis))
+    return np.asarray(np.where(void.all(axis), void.shape[axis], void.argmin(axis)))
 
 
 def _between(starts: Array, stops: Array) -> shapely.Geometry:
