@@ -1,9 +1,5 @@
-"""Prints and scans plans whose truth is known exactly: parcels, pipes, and roads with a stream.
+"""Prints and scans plans whose truth is known exactly: parcels, pipes, and roads with a pond."""
 
-python -m training.plans sample_maps
-"""
-
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -169,7 +165,3 @@ def _scanned(rng: Generator, plate: Plate, style: PlanStyle) -> Bytes:
         return np.where(cover > 0.5, 0, 255).astype(np.uint8)[..., None]
     stains = 1 - 0.06 * np.abs(noise(rng, plate.size, 150))
     return np.clip((PAPER + cover[..., None] * (INK - PAPER)) * stains[..., None], 0, 255).astype(np.uint8)
-
-
-if __name__ == "__main__":
-    write_samples(Path(sys.argv[1]))

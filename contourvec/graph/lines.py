@@ -78,13 +78,19 @@ class Lines:
 
     def select(self, keep: Array) -> "Lines":
         """The lines for which `keep` is true."""
-        counts = self.counts
-        return Lines(self.points.compress(np.repeat(keep, counts), axis=0), _offsets(counts[keep]), self.nodes[keep])
+        if keep.all():
+            return self
+        points = _stretches(self.points, self.offsets[:-1][keep], self.offsets[1:][keep])
+        return Lines(points, _offsets(self.counts[keep]), self.nodes[keep])
+
+    def stretches(self, first: Array, last: Array, nodes: Array) -> "Lines":
+        """New lines between these `nodes`, each through the points from index `first` to index `last`."""
+        return Lines(_stretches(self.points, first, last + 1), _offsets(last + 1 - first), nodes)
 
     def keep_points(self, keep: Array) -> "Lines":
         """The same lines through only some of their points."""
         index = np.flatnonzero(keep)
-        return Lines(self.points[index], np.searchsorted(index, self.offsets), self.nodes)
+        return Lines(self.points.take(index, axis=0), np.searchsorted(index, self.offsets), self.nodes)
 
     def join(self, partner: Array) -> "Lines":
         """Chain the lines: `partner[end]` is the end that carries on from it, or -1."""
@@ -128,6 +134,16 @@ def _lengths(points: Array, offsets: Array) -> Array:
             a, b = float(points[i, 0] - points[i - 1, 0]), float(points[i, 1] - points[i - 1, 1])
             lengths[line] += np.sqrt(a * a + b * b)
     return lengths
+
+
+@kernel
+def _stretches(points: Array, starts: Array, stops: Array) -> Array:
+    out, n = np.empty(((stops - starts).sum(), 2), points.dtype), 0
+    for line in range(len(starts)):
+        for i in range(starts[line], stops[line]):
+            out[n, 0], out[n, 1] = points[i, 0], points[i, 1]
+            n += 1
+    return out
 
 
 @kernel

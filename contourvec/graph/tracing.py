@@ -37,6 +37,7 @@ def skeleton_to_graph(skeleton: Array) -> nx.MultiGraph:
         )
     width = ink.shape[1]
     node_at, pixels, offsets, joined = _follow(links.ravel(), _ROW * width + _COL, nodes, ends, steps)
+    del links
     points = np.empty((len(pixels), 2), np.int32)
     np.divmod(pixels, max(width, 1), points[:, 0], points[:, 1], casting="unsafe")
     graph = graph_of(Lines(points, offsets, joined))
@@ -70,6 +71,16 @@ def lines_of(graph: nx.MultiGraph) -> Lines:
 
 
 @kernel
+def _inked_columns(row: Bytes, columns: Array) -> int:
+    """Leave them in `columns` and return their number. It has no branch, which a skeleton would make unpredictable."""
+    count = 0
+    for c in range(len(row)):
+        columns[count] = c
+        count += row[c] != 0
+    return count
+
+
+@kernel
 def _link(ink: Bytes, links: Bytes, room: int) -> tuple[Array, int, int]:
     """Tie each pixel to its neighbours so that the only cycles are those round a hole.
 
@@ -77,13 +88,11 @@ def _link(ink: Bytes, links: Bytes, room: int) -> tuple[Array, int, int]:
     Returns the pixels that do not have two ties, the ties that these have, and all ties.
     """
     rows, cols = ink.shape
-    nodes, blank = np.empty(room, np.int64), np.zeros(cols, np.uint8)
+    nodes, blank, columns = np.empty(room, np.int64), np.zeros(cols, np.uint8), np.empty(cols, np.int64)
     count = ends = ties = 0
     for r in range(rows):
         above, row, below = ink[r - 1] if r else blank, ink[r], ink[r + 1] if r + 1 < rows else blank
-        for c in range(cols):
-            if not row[c]:
-                continue
+        for c in columns[: _inked_columns(row, columns)]:
             north, south = above[c] != 0, below[c] != 0
             bits = north | south << 4
             if c + 1 < cols:

@@ -110,7 +110,7 @@ def _ready_mask(windows: list[Bytes]) -> _ReadyMask | None:
     if survey.is_noise(len(width), sum(skeletons), sum(mask.size for mask in masks)):
         return None
     if survey.typical_width(width) >= MIN_RAGGED_WIDTH_PX:
-        # Ragged rims and pinholes cut a wide line's skeleton into bits, which would leave only the thin ones to measure.
+        # Ragged rims and pinholes cut a wide line's skeleton into bits, which leaves only thin ones to measure.
         width = np.concatenate([survey.line_points(blur(mask, 1.0) > 0.5)[1] for mask in masks])
     return _ReadyMask(survey.typical_width(width))
 
@@ -154,7 +154,7 @@ def _by_tiles(sheet: Sheet, method: _ReadyMask | _Ridges, tile_px: int, progress
     grid, pool = tiles(sheet.shape, tile_px, method.margin_px), ThreadPoolExecutor(thread_count())
     try:
         for done, _ in enumerate(pool.map(mark, grid), 1):
-            progress("finding the ink", done / len(grid))
+            progress("finding lines", done / len(grid))
     finally:
         pool.shutdown(cancel_futures=True)
     return wholes

@@ -26,6 +26,8 @@ NOISE_SKELETON_SHARE = 0.15
 LUMA = np.array([0.3, 0.5, 0.2], np.float32)
 """Scanners and JPEG keep brightness sharp and blur colour, so lines are located by brightness."""
 HUE_SIGMA_PX = 0.9
+TOP_SHARE = 0.88
+"""Of the darkest ink close by. Noise dents the flat top of a wide line by less than this, and that is no valley."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,8 @@ def sample_lines(windows: Sequence[Bytes], widest_px: int) -> LineSamples:
     for patch in absorbed:
         patch -= floor[:, None, None]
         dark = brightness_taken(patch)
-        mask = (dark > faintest(noise)) & (convexity(dark) < 0.04 * dark)
+        on_top = dark > TOP_SHARE * ndimage.maximum_filter(dark, 5)
+        mask = (dark > faintest(noise)) & (on_top | (convexity(dark) < 0.04 * dark))
         pixels, widths, _ = line_points(mask)
         found.append((dark[tuple(pixels.T)], hue_of(patch[:, pixels[:, 0], pixels[:, 1]]).T, widths))
     darkness, hues, widths = (np.concatenate(part) for part in zip(*found, strict=True))

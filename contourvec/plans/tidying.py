@@ -31,21 +31,18 @@ def spur_px(ink: LineLayer) -> float:
 def cut_at(lines: Lines, cuts: Array) -> Lines:
     """Split the lines at the points with these indices, each at a new node."""
     cuts = np.setdiff1d(cuts, lines.index_from_ends())
-    node = np.full(len(lines.points), -1)
-    node[lines.index_from_ends()] = lines.nodes.ravel()
-    node[cuts] = lines.unused_node + np.arange(len(cuts))
-    index = np.sort(np.concatenate([np.arange(len(node)), cuts]), kind="stable")
-    offsets = np.sort(np.concatenate([np.searchsorted(index, lines.offsets), np.searchsorted(index, cuts) + 1]))
-    return Lines(lines.points[index], offsets, node[index[np.column_stack([offsets[:-1], offsets[1:] - 1])]])
+    first, last = np.concatenate([lines.offsets[:-1], cuts]), np.concatenate([lines.offsets[1:] - 1, cuts])
+    new = lines.unused_node + np.arange(len(cuts))
+    starts, finishes = (np.concatenate([old, new]) for old in lines.nodes.T)
+    nodes = np.column_stack([starts[np.argsort(first)], finishes[np.argsort(last)]])
+    return lines.stretches(np.sort(first), np.sort(last), nodes)
 
 
 def trimmed(lines: Lines, steps: Array) -> Lines:
     """The lines without `steps[end]` points at each end. No end loses more than a third of its line."""
     steps = np.minimum(steps, np.repeat(lines.counts - 1, 2) // 3)
-    keep = np.ones(len(lines.points), bool)
-    for step in range(steps.max(initial=0)):
-        keep[lines.index_from_ends(step)[steps > step]] = False
-    return lines.keep_points(keep)
+    index = lines.index_from_ends(steps)
+    return lines.stretches(index[::2], index[1::2], lines.nodes)
 
 
 def without_blobs(paths: Lines, ink: LineLayer) -> tuple[Lines, Array, Array]:
@@ -58,16 +55,17 @@ def without_blobs(paths: Lines, ink: LineLayer) -> tuple[Lines, Array, Array]:
     if not wide.any():
         return paths, np.full(paths.unused_node, -1), np.empty((0, 3))
     change = np.flatnonzero(wide[1:] != wide[:-1])
-    pieces = cut_at(paths, change + wide[change])
-    widths = widths_at(ink.mask, pieces.points)
-    widest = np.maximum.reduceat(widths, pieces.offsets[:-1])
+    cuts = np.setdiff1d(change + wide[change], paths.index_from_ends())
+    pieces = cut_at(paths, cuts)
+    widest = np.maximum.reduceat(np.insert(widths, cuts, widths[cuts]), pieces.offsets[:-1])
     solid = widest >= BLOB_WIDTHS * ink.line_width_px + 2
     area = groups(pieces.unused_node, pieces.nodes[solid])
     of_piece = area[pieces.nodes[:, 0]]
     width, low, high = np.zeros(len(area)), np.full((len(area), 2), np.inf), np.zeros((len(area), 2))
     np.maximum.at(width, of_piece[solid], widest[solid])
-    np.minimum.at(low, of_piece[solid], np.minimum.reduceat(pieces.points, pieces.offsets[:-1])[solid])
-    np.maximum.at(high, of_piece[solid], np.maximum.reduceat(pieces.points, pieces.offsets[:-1])[solid])
+    cores = pieces.select(solid)
+    np.minimum.at(low, of_piece[solid].repeat(cores.counts), cores.points)
+    np.maximum.at(high, of_piece[solid].repeat(cores.counts), cores.points)
     is_blob = (width > 0) & (np.hypot(*(high - low).T) <= MAX_BLOB_ELONGATION * width)
     blob = np.where(is_blob, np.cumsum(is_blob) - 1, -1)[area]
     blobs = np.column_stack([((low[is_blob] + high[is_blob]) / 2 + 0.5)[:, ::-1], width[is_blob]]) / ink.scale
