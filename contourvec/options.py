@@ -62,10 +62,9 @@ class Options:
         self._check_number("interval", least=1e-9, expected="a number above 0")
         self._check_number("tolerance_px", least=0, expected="a number, 0 or more")
         self._check_number("max_gap_px", least=0, expected="a number, 0 or more")
-        if self.max_branch_px is not None and not _is_whole(self.max_branch_px, least=1):
-            _refuse("max_branch_px", self.max_branch_px, "a whole number above 0")
-        if not _is_whole(self.tile_px, least=MIN_TILE_PX):
-            _refuse("tile_px", self.tile_px, f"a whole number, {MIN_TILE_PX} or more")
+        if self.max_branch_px is not None:
+            self._check_whole("max_branch_px", least=1)
+        self._check_whole("tile_px", least=MIN_TILE_PX)
         if not isinstance(self.z, bool):
             _refuse("z", self.z, "true or false")
         tidy = {"ink": _ink(self.ink), "element": _element(self.element), "window": _window(self.window)}
@@ -99,7 +98,7 @@ class Options:
             raise ContourvecError(f"{path}: not a settings file, which is JSON: {error}") from error
         if not isinstance(saved, dict) or not isinstance(saved.get("settings"), dict):
             raise ContourvecError(f'{path}: not a settings file: it has no "settings"')
-        if saved.get("format", SETTINGS_FORMAT) != SETTINGS_FORMAT:
+        if saved.get("format", SETTINGS_FORMAT) not in (SETTINGS_FORMAT, str(SETTINGS_FORMAT)):
             raise ContourvecError(f"{path}: settings of format {saved['format']!r} need a newer contourvec")
         settings = saved["settings"]
         for name in PATH_SETTINGS:
@@ -140,13 +139,19 @@ class Options:
             _refuse(name, value, expected)
         object.__setattr__(self, name, float(value))
 
+    def _check_whole(self, name: str, *, least: int) -> None:
+        value = getattr(self, name)
+        if not _is_whole(value, least=least):
+            _refuse(name, value, f"a whole number, {least} or more")
+        object.__setattr__(self, name, int(value))
+
 
 def _refuse(name: str, value: object, expected: str) -> NoReturn:
     raise OptionError(f"{name} must be {expected}, not {value!r}")
 
 
-def _is_whole(value: object, *, least: int) -> bool:
-    return isinstance(value, int) and not isinstance(value, bool) and value >= least
+def _is_whole(value: Any, *, least: int) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0 and not value < least
 
 
 def _ink(value: object) -> str:

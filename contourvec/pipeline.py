@@ -26,7 +26,7 @@ from contourvec.progress import Progress, silent
 from contourvec.result import Result, on_the_map
 from contourvec.sheet import Sheet, Source, open_sheet
 from contourvec.sheet.clip import clip_layer
-from contourvec.sheet.crs import parse_crs
+from contourvec.sheet.crs import is_on_earth, parse_crs, parse_target_crs
 from contourvec.thinning import thin
 
 log = logging.getLogger(__name__)
@@ -61,10 +61,10 @@ def vectorize(
 
 
 def _open(source: Source, transform: Affine | None, options: Options, progress: Progress) -> Sheet:
-    target = parse_crs(options.to_crs)
+    target = parse_target_crs(options.to_crs)
     where = {name: value for name, value in asdict(options).items() if name in ("crs", "fit", "window", "clip")}
     sheet = open_sheet(source, transform=transform, progress=progress, **where)
-    if sheet.crs is None and target is not None:
+    if target is not None and not is_on_earth(sheet.crs):
         raise ContourvecError(f"{sheet.name}: it has no CRS to reproject from; name one with --crs")
     if sheet.placement.source == "none":
         log.warning("%s: it has no georeferencing, so x is the column and y is minus the row", sheet.name)

@@ -15,6 +15,7 @@ from rasterio.crs import CRS
 
 import contourvec
 from contourvec.errors import ContourvecError
+from contourvec.options import KINDS, Options
 from contourvec.sheet import open_sheet
 from contourvec.sheet.crs import reproject, same_crs
 from contourvec.sheet.sidecars import read_points_file, read_world_file
@@ -183,6 +184,23 @@ def test_a_calibration_without_its_image_says_so(tmp_path):
     assert_refused(run_lines(tmp_path / "b.map", "-o", tmp_path / "b.gpkg"), "b.map", "gone.png")
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [("WGS 84,WGS", "Mars,WGS", "datum"), ("Transverse", "Odd", "projection"), ("Point", "Dot", "too few")],
+)
+def test_a_calibration_that_places_nothing_is_refused(png, old, new, cause):
+    png.with_suffix(".map").write_text(ozi_text("a.png").replace(old, new), "utf-8")
+    assert_refused(run_lines(png, "-o", png.with_suffix(".gpkg")), png, "OziExplorer", cause)
+
+
+def test_a_local_crs_is_written_but_never_reprojected(tmp_path):
+    sheet, output = save(tmp_path / "a.tif", crs='LOCAL_CS["site",UNIT["metre",1]]'), tmp_path / "a.geojson"
+    assert_refused(run_lines(sheet, "-o", output, "--to-crs", UTM), sheet, "--crs")
+    assert "take them for degrees" in run_lines(sheet, "-o", output).stderr
+    assert run_lines(sheet, "-o", output, "--append").exit_code == 0
+    assert_is_the_drawing(read(output)[0][3:])
+
+
 FACE = shapely.box(30, 20, 140, 170)
 ON_FACE = shapely.get_parts(shapely.line_merge(shapely.intersection(LINES, FACE)))
 
@@ -263,9 +281,38 @@ def test_a_points_file_reads_back(scratch, rows, encoding, marks, word):
     assert np.column_stack([points.ground, points.pixels]).tolist() == [list(row[:4]) for row in rows if row[4]]
 
 
+@settings(seeded, max_examples=15)
+@given(st.sampled_from(ENCODINGS[:5]), st.sampled_from(["\n", "\r", " \r\n"]), st.sampled_from(" \N{NO-BREAK SPACE}"))
+def test_a_calibration_reads_back(scratch, encoding, end, space):
+    Image.fromarray(RGB).save(scratch.with_name("a.png"))
+    scratch.with_name("a.map").write_bytes(ozi_text("a.png").replace("\r\n", end).replace(" ", space).encode(encoding))
+    sheet = open_sheet(scratch.with_name("a.map"))
+    ground = reproject(sheet.to_map(CORNERS), sheet.crs, CRS.from_string(UTM))
+    assert np.allclose(ground, on_ground(CORNERS), rtol=0, atol=0.05)
+
+
+@seeded
+@given(
+    st.builds(
+        Options,
+        kind=st.sampled_from(KINDS),
+        ink=st.from_regex("#[0-9A-Fa-f]{6}", fullmatch=True),
+        element=st.integers(1, 99) | st.just("010,111,010"),
+        interval=st.none() | st.floats(0.01, 1e4),
+        window=st.none() | st.tuples(*[st.integers(1, 10**5)] * 4),
+        crs=st.sampled_from([None, 32633, POLYCONIC, CRS.from_string(UTM)]),
+    ),
+    st.sampled_from(ENCODINGS),
+)
+def test_settings_read_back(scratch, options, encoding):
+    options.save(scratch)
+    scratch.write_bytes(scratch.read_text().replace("\n", "\r\n").encode(encoding))
+    assert Options.load(scratch) == options
+
+
 @seeded
 @given(st.binary(max_size=80) | st.text('0123456789.,;e-#"\t\r\n CRS:mapXY', max_size=80).map(str.encode))
-@pytest.mark.parametrize("reader", [read_world_file, read_points_file, contourvec.options.Options.load])
+@pytest.mark.parametrize("reader", [read_world_file, read_points_file, Options.load])
 def test_any_bytes_are_read_or_refused_by_name(scratch, reader, data):
     scratch.write_bytes(data)
     try:

@@ -125,6 +125,17 @@ def test_a_rim_is_not_ink(tmp_path, pixels, fill, profile):
     assert_is_the_drawing(lines_of(save(tmp_path / "a.tif", pixels, **profile)))
 
 
+def test_a_solid_area_of_a_mask_is_not_a_sheet_in_a_rim():
+    mask = np.pad(np.full((20, 30), 255, np.uint8), 20)
+    assert np.array_equal(open_sheet(mask, find_rim=False).read(0, 0, *mask.shape)[..., 0], 255 - mask)
+
+
+def test_only_the_first_page_is_read_and_the_user_is_told(tmp_path, caplog):
+    Image.fromarray(RGB).save(tmp_path / "a.tif", save_all=True, append_images=[Image.fromarray(RGB[::-1])])
+    assert_is_the_drawing(lines_of(tmp_path / "a.tif", transform=PLACE))
+    assert "holds 2 images" in caplog.text
+
+
 def test_a_sheet_too_large_for_memory_reads_the_same(tmp_path, monkeypatch):
     path = save(tmp_path / "a.tif")
     monkeypatch.setattr(store, "MAX_IN_MEMORY", 0)

@@ -109,8 +109,9 @@ def test_with_only_bad_sheets_nothing_is_written(tmp_path):
     assert contents(tmp_path) == {"sheets": None}
 
 
-def test_a_sheet_with_no_crs_is_left_out_of_a_shared_layer(sheets):
-    save(sheets / "a.tif", crs=None)
+@pytest.mark.parametrize("crs", [None, 'LOCAL_CS["site",UNIT["metre",1]]'])
+def test_a_sheet_with_no_crs_is_left_out_of_a_shared_layer(sheets, crs):
+    save(sheets / "a.tif", crs=crs)
     assert statuses("sheets", "-o", "all.gpkg") == ["failed", "done", "done", "done"]
     assert lines_by_sheet("all.gpkg") == dict.fromkeys("bcd", 3)
 

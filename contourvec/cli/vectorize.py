@@ -124,15 +124,19 @@ def _options(settings_file: str | None, arguments: dict[str, Any]) -> Options:
 def _check(request: _Request, options: Options) -> None:
     """What is wrong for every sheet alike is said once, before the work."""
     from contourvec.export.staging import check_writable
-    from contourvec.sheet.crs import parse_crs
+    from contourvec.sheet.crs import parse_crs, parse_target_crs
 
+    if not request.output:
+        raise OptionError("-o needs a name")
+    if options.kind != "contour" and (options.interval or options.heights or options.unit or options.z):
+        log.warning("--interval, --heights, --unit and --3d are for contours, and do nothing for this --kind")
     if request.extension and not request.is_one_each:
         raise OptionError("--format is for a folder of outputs; a file's extension names its format")
     if request.join and (request.is_one_each or options.kind == "cadastral"):
         raise OptionError("--join needs lines that go into one output")
     if request.scheduler and request.jobs > 1:
         raise OptionError("--jobs and --scheduler exclude each other")
-    parse_crs(options.crs), parse_crs(options.to_crs)
+    parse_crs(options.crs), parse_target_crs(options.to_crs)
     files = [path for name in PATH_SETTINGS if (path := getattr(options, name))]
     for path in files:
         if not Path(path).exists():

@@ -19,7 +19,7 @@ from contourvec.export.editing import restored_features, restored_schema
 from contourvec.export.features import moved, with_heights
 from contourvec.export.staging import NOT_ALL_WRITTEN, Mode, Stage
 from contourvec.layers import Layer
-from contourvec.sheet.crs import crs_name, parse_crs
+from contourvec.sheet.crs import crs_name, is_on_earth, parse_crs
 from contourvec.sheet.text import read_text
 from contourvec.sheet.vectors import crs_of
 
@@ -130,9 +130,9 @@ def _parts(path: Path) -> list[str]:
 def _storable(crs: CRS | None, driver: str, label: object) -> CRS | None:
     if driver != "GeoJSON":
         return crs
-    if crs is None:
-        log.warning("%s: the lines have no CRS, and a reader of GeoJSON will take them for degrees", label)
-        return None
+    if crs is None or not is_on_earth(crs):
+        log.warning("%s: the lines have no CRS that GeoJSON can name, and a reader will take them for degrees", label)
+        return crs
     code = crs.to_epsg(confidence_threshold=90)
     if code is None:
         log.warning("%s: written in WGS 84, since GeoJSON can name only a CRS that has an EPSG code", label)

@@ -17,7 +17,7 @@ from contourvec.export.editing import is_from
 from contourvec.export.staging import Mode, check_writable, staged
 from contourvec.layers import Layer
 from contourvec.sheet.crs import parse_crs
-from contourvec.sheet.text import cause_of
+from contourvec.sheet.text import cause_of, check_spelling
 
 EXTENSIONS = (".gpkg", *siblings.DRIVERS)
 
@@ -89,6 +89,7 @@ def check_output(
         raise OptionError("--overwrite and --append exclude each other")
     if Path(path).suffix.lower() not in EXTENSIONS:
         raise OptionError(f"{path}: the extension must be one of {', '.join(EXTENSIONS)}")
+    check_spelling(path)
     check_writable(path)
     if Path(path).exists() and not (overwrite or append):
         raise ContourvecError(f"{path}: it exists already; pass --overwrite to replace it, or --append to add to it")

@@ -68,7 +68,7 @@ def _on_ground(xy: Array, crs: CRS | None) -> Array:
         return xy
     east, north = np.radians(xy.T)
     on_sphere = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
-    return on_sphere * (180 / np.pi)
+    return np.asarray(np.degrees(on_sphere))
 
 
 def _matches(lines: Layer, sheet: Array, pixel: Array, tips: Array, inner: Array) -> list[tuple[int, int]]:

@@ -19,7 +19,7 @@ from contourvec.series.edges import join_across_edges
 from contourvec.series.members import Member
 from contourvec.series.parts import Parts
 from contourvec.series.tasks import Outcome
-from contourvec.sheet.crs import parse_crs, unit_ratio
+from contourvec.sheet.crs import is_on_earth, parse_crs, unit_ratio
 from contourvec.sheet.text import cause_of
 
 
@@ -97,9 +97,10 @@ class OneOutput:
         new = [member for member in members if not self._written.has(member, self._destination)]
         found = {member: outcome for member in new if (outcome := self.parts.find(member))}
         refused = {}
-        if any(outcome.crs_wkt for outcome in found.values()):
-            cause = "it has no CRS, so it cannot share a layer with sheets that have one"
-            refused = {member: f"{member.path}: {cause}" for member, outcome in found.items() if not outcome.crs_wkt}
+        on_earth = {wkt for wkt in {outcome.crs_wkt for outcome in found.values()} if is_on_earth(parse_crs(wkt))}
+        if on_earth:
+            cause = "it has no CRS, or a local one, so it cannot share a layer with the other sheets"
+            refused = {member: f"{member.path}: {cause}" for member in found if found[member].crs_wkt not in on_earth}
         ready = [member for member in found if member not in refused]
         facts = {}
         if ready:

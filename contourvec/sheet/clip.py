@@ -26,6 +26,8 @@ def face_from_file(
 ) -> shapely.Geometry:
     """The file's polygons in pixels. With no CRS on either side, they are taken to be in the sheet's coordinates."""
     layer, crs = read_vectors(path, geometry_type="Polygon")
+    if not len(layer) or not np.isfinite(shapely.get_coordinates(layer.geometries)).all():
+        raise ContourvecError(f"{path}: it has no polygons, or a coordinate that is not a number")
     if crs is not None and placement.crs is None:
         log.warning("%s: taken to be in the sheet's own coordinates, since %s has no CRS", path, name)
     try:

@@ -58,6 +58,18 @@ def same_crs(first: CRS | None, second: CRS | None) -> bool:
         return bool(first.to_dict()) and bool(first.to_dict() == second.to_dict())
 
 
+def is_on_earth(crs: CRS | None) -> bool:
+    """Whether its x and y can be turned into those of another CRS, which a site's local grid cannot."""
+    return crs is not None and bool(crs.is_geographic or crs.is_projected)
+
+
+def parse_target_crs(value: Any) -> CRS | None:
+    crs = parse_crs(value)
+    if crs is not None and not is_on_earth(crs):
+        raise OptionError(f"cannot reproject to {str(value)[:60]!r}, which is neither projected nor geographic")
+    return crs
+
+
 def unit_ratio(source: CRS | None, target: CRS | None) -> float:
     """About how many of the target's units make one of the source's. A degree is one of latitude."""
     if source is None or target is None:
@@ -70,6 +82,8 @@ def reproject(xy: Array, source: CRS, target: CRS) -> Array:
     """(n, 2) points of `source` in `target`."""
     if len(xy) == 0 or source == target:
         return xy
+    if not (is_on_earth(source) and is_on_earth(target)):
+        raise ContourvecError("a local CRS has no place on the earth, so coordinates cannot be moved to or from it")
     try:
         with rasterio.Env():
             moved = np.column_stack(rasterio.warp.transform(source, target, xy[:, 0], xy[:, 1]))

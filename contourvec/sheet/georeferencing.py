@@ -32,6 +32,10 @@ def find_placement(dataset: Any, name: str, path: Path | None, fit: str) -> Plac
         points = ControlPoints(table[:, :2], table[:, 2:], gcp_crs or None, source, name)
     if points is not None:
         placement = fit_control_points(replace(points, crs=points.crs or placement.crs), fit)
+    if dataset.driver == "MAP" and placement.source == "none":
+        raise ContourvecError(
+            f"{name}: its OziExplorer calibration has too few control points, or a datum or projection that is unknown"
+        )
     if placement.crs is None and placement.source != "none" and path is not None:
         placement = replace(placement, crs=_from_prj(path))
     return placement if placement.source != "none" else Placement()

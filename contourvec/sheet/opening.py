@@ -48,11 +48,13 @@ def open_sheet(
     fit: str = "auto",
     window: Window | None = None,
     clip: str | os.PathLike[str] | None = None,
+    find_rim: bool = True,
     progress: Progress = silent,
 ) -> Sheet:
     """Read `source`, or its `window` (left, top, width, height), which then counts as the whole sheet.
 
     `transform` and `crs` take the place of the source's own.
+    A mask of solid areas needs `find_rim=False`, since its background looks like an empty rim.
     """
     with gdal_settings():
         if isinstance(source, np.ndarray):
@@ -60,7 +62,7 @@ def open_sheet(
             shape = array.shape[1], array.shape[2]
             window = _window_on(name, shape, window)
             placement = _overrule(name, Placement(), transform, crs)
-            return _load(name, bands_of_array(array, window), placement, window, clip, neatline, progress)
+            return _load(name, bands_of_array(array, window), placement, window, clip, neatline, find_rim, progress)
         name = name_of(source)
         dataset = source if isinstance(source, DatasetReaderBase) else _open_file(name)
         try:
@@ -71,7 +73,7 @@ def open_sheet(
             path = Path(name) if Path(name).is_file() else None
             own = find_placement(dataset, name, path, fit) if transform is None else Placement(crs=dataset.crs or None)
             placement = _overrule(name, own, transform, crs)
-            return _load(name, bands, placement, window, clip, dataset.tags().get("NEATLINE"), progress)
+            return _load(name, bands, placement, window, clip, dataset.tags().get("NEATLINE"), find_rim, progress)
         except GDAL_ERRORS as error:
             raise ContourvecError(f"{name}: the image is damaged or cut short ({cause_of(error)})") from error
         finally:
@@ -93,6 +95,8 @@ def _open_file(name: str) -> Any:
     if dataset.transform.is_identity and not dataset.gcps[0] and (calibration := calibration_of(Path(name))):
         dataset.close()
         return open_raster(str(calibration))
+    if len(dataset.subdatasets) > 1 and dataset.count:
+        log.warning("%s: it holds %d images, and only the first is read", name, len(dataset.subdatasets))
     return dataset
 
 
@@ -133,6 +137,7 @@ def _load(
     window: Window,
     clip: str | os.PathLike[str] | None,
     neatline: str | None,
+    find_rim: bool,
     progress: Progress,
 ) -> Sheet:
     placement = placement.from_window(*window[:2])
@@ -142,7 +147,7 @@ def _load(
     elif neatline:
         face = face_from_neatline(neatline, name, placement, bands.shape)
     try:
-        pixels = load_pixels(bands, progress)
+        pixels = load_pixels(bands, progress, find_rim=find_rim)
     except GDAL_ERRORS:
         raise
     except OSError as error:

@@ -18,7 +18,7 @@ _MAX_BYTES = 1 << 20  # Other programs' .map files may be gigabytes.
 def is_ozi(path: Path) -> bool:
     with suppress(OSError, ContourvecError):
         if path.suffix.lower() == ".map" and path.stat().st_size < _MAX_BYTES:
-            return read_text(path).lstrip().startswith(_TITLE)
+            return _lines(path)[0].startswith(_TITLE)
     return False
 
 
@@ -56,4 +56,6 @@ def as_gdal_reads_it(calibration: Path) -> Iterator[Path]:
 
 def _lines(calibration: Path) -> list[str]:
     lines = [line.strip() for line in read_text(calibration).strip().split("\n")]
-    return lines[:2] + [line for line in lines[2:] if line]
+    lines[2:] = filter(None, lines[2:])
+    # Text that is pasted from a web page has no-break spaces, but the image's name may really have one.
+    return [line if number == 2 else line.replace("\N{NO-BREAK SPACE}", " ") for number, line in enumerate(lines)]

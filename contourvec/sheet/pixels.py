@@ -25,11 +25,12 @@ class Pixels:
     rim: Rim | None
 
 
-def load_pixels(bands: Bands, progress: Progress) -> Pixels:
+def load_pixels(bands: Bands, progress: Progress, *, find_rim: bool) -> Pixels:
     decoder = Decoder(bands)
     store = Store(*bands.shape, decoder.channels)
     try:
         rim = _decode(decoder, store, progress)
+        rim = rim if find_rim else None
         return Pixels(store, _lighten(store, rim), rim)
     except BaseException:
         store.close()

@@ -17,7 +17,7 @@ from contourvec.arrays import Array, Bytes
 from contourvec.errors import ContourvecError
 from contourvec.sheet.bands import Bands
 from contourvec.sheet.ozi import as_gdal_reads_it, is_ozi
-from contourvec.sheet.text import cause_of
+from contourvec.sheet.text import cause_of, check_spelling
 
 _GDAL_SETTINGS = {
     "GDAL_ERROR_ON_LIBJPEG_WARNING": True,  # Or a damaged JPEG comes back with grey in place of what is lost.
@@ -39,6 +39,7 @@ def open_raster(name: str) -> Any:
     """The dataset at this path, or at one of GDAL's /vsi paths."""
     virtual = name.startswith("/vsi")
     head = b"" if virtual else _head(name)
+    check_spelling(name)
     if b"%PDF-" in head:
         raise ContourvecError(
             f"{name}: a PDF must be converted first: gdal_translate --config GDAL_PDF_DPI 300 IN.pdf OUT.tif "
@@ -54,6 +55,8 @@ def open_raster(name: str) -> Any:
             cause = f"the image is damaged or cut short ({cause_of(error)})"
         elif head.lstrip().lower().startswith((b"<!doctype html", b"<html")):
             cause = "this is a web page, not a raster; the download probably failed"
+        elif is_ozi(Path(name)):
+            cause = "this OziExplorer calibration is cut short, or its image is not one that GDAL reads"
         elif "not recognized as" in str(error):
             cause = "not a raster in a format that GDAL reads"
         else:

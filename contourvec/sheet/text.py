@@ -37,6 +37,14 @@ def parse_number(text: str) -> float:
     return float(plain)
 
 
+def check_spelling(path: str | os.PathLike[str]) -> None:
+    """GDAL takes paths only as UTF-8, and an archive made in another code page may unpack to other bytes."""
+    try:
+        str(Path(path).absolute()).encode()
+    except UnicodeEncodeError:
+        raise ContourvecError(f"{path}: its path is not valid UTF-8; rename it, or the folder that it is in") from None
+
+
 def cause_of(error: BaseException) -> str:
     """What went wrong, on one line. GDAL's own reason is at the end of a chain of vaguer ones."""
     while error.__cause__ is not None:
