@@ -100,6 +100,7 @@ def scenes():
     yield "heights", run("heights", INPUT=contours, INTERVAL=20, OUTPUT=path("heights.gpkg"))
     contours.deleteFeature(max(contours.getFeatures(), key=lambda feature: feature.geometry().length()).id())
     yield "score", run("score", INPUT=contours, REFERENCE=path("saved.gpkg"), TOLERANCE=1)
+    yield "score with no sheet", run("score", INPUT=typed[1], REFERENCE=typed[1])
     contours.rollBack()
     assert utils.unloadPlugin("contourvec_qgis")
     yield "unloaded", registry.providerById("contourvec") is None

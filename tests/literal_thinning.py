@@ -141,6 +141,41 @@ def naccache_shinghal(mask):
     return repeat(mask, lambda ink: scan(ink, (6, 2)), lambda ink: scan(ink, (0, 4)))
 
 
+def jang_chin(mask):
+    """Its masks are drawn round P: # is ink, o is paper, and a dot is either."""
+    thinning = [
+        "..... .oo.. .oP#. ..#.. .....",
+        "..... ..o.. .#P#. .###. .....",
+        "..... .ooo. .oPo. .##.. .....",
+        "..... .ooo. .oPo. ..##. .....",
+        "..... .ooo. .oPo. .oo## ...##",
+        "..##. .o### ##P## ##### .####",
+    ]
+    restoring = [
+        ".oo.. .o##. .#Po. ..oo. .....",
+        "..... ..oo. .#Po. .o##. .oo..",
+        "..... .#oo. o#Po. oo#.. .....",
+        "..... oo#.. o#Po. .#oo. .....",
+        "..... ..o.. .#P#. .###. ..o..",
+        "..... ..##. .oP#o ..##. .....",
+    ]
+    turned_restoring = ["..... .oooo .oP#o .o#oo .ooo.", "..... .oooo .oP#o .o##o .oooo"]
+
+    def fits(ink, q, drawings, turns):
+        for drawing in drawings:
+            for turn in range(turns):
+                cells = np.rot90([list(row) for row in drawing.split()], turn)
+                asked = [(r, c) for r in range(5) for c in range(5) if cells[r, c] in "#o"]
+                if all(((q[0] + r - 2, q[1] + c - 2) in ink) == (cells[r, c] == "#") for r, c in asked):
+                    return True
+        return False
+
+    def goes(ink, q):
+        return fits(ink, q, thinning, 4) and not fits(ink, q, restoring, 1) and not fits(ink, q, turned_restoring, 4)
+
+    return repeat(mask, lambda ink: {q for q in ink if goes(ink, q)})
+
+
 CLASSICS = {
     "lu-wang": lu_wang,
     "guo-hall-a2": guo_hall_a2,
@@ -148,4 +183,5 @@ CLASSICS = {
     "chin": chin,
     "hilditch": hilditch,
     "naccache-shinghal": naccache_shinghal,
+    "jang-chin": jang_chin,
 }

@@ -111,7 +111,10 @@ def test_heights_that_were_cleared_come_back(seen, folder):
 def test_score_sees_an_edit_that_is_not_yet_saved(seen):
     assert seen["score"]["CORRECTNESS"] == 100
     assert 70 < seen["score"]["COMPLETENESS"] < seen["score"]["SIMILARITY"] < 100
-    assert "counts as a pixel" in seen["score"]["warnings"][0]
+
+
+def test_the_command_s_warnings_reach_the_log(seen):
+    assert "counts as a pixel" in seen["score with no sheet"]["warnings"][0]
 
 
 def test_errors_are_readable_and_a_cancelled_run_leaves_nothing(seen, folder):

@@ -10,6 +10,7 @@ from contourvec.cli.thin import invert_option
 from contourvec.errors import OptionError
 
 PIXELS = click.FloatRange(min=0)
+GAP_PX = click.IntRange(0, 30)  # the time grows with its square
 
 
 @click.command("outlines", short_help="Outline lakes, woods or buildings as polygons.")
@@ -17,6 +18,7 @@ PIXELS = click.FloatRange(min=0)
 @common.output_option("A .gpkg, .shp, .geojson, .fgb or .dxf file.")
 @click.option("--ink", metavar="#RRGGBB", help="Take the areas of this colour from a colour scan.")
 @click.option("--spread", type=PIXELS, default=40, metavar="N", show_default=True, help="How far from --ink, in RGB.")
+@click.option("--max-gap", type=GAP_PX, default=0, metavar="PX", help="Join an area across lines up to this wide.")
 @click.option(
     "--max-branch",
     type=click.IntRange(min=0),
@@ -39,6 +41,7 @@ def command(
     output: str,
     ink: str | None,
     spread: float,
+    max_gap: int,
     max_branch: int,
     connectivity: int,
     min_area: float,
@@ -55,6 +58,7 @@ def command(
 
     from contourvec.export import check_output, write_layers
     from contourvec.ink.boundaries import clean_boundaries
+    from contourvec.ink.morphology import close_gaps
     from contourvec.ink.outlines import outline_polygons
     from contourvec.layers import Layer
     from contourvec.scoring.files import read_mask
@@ -71,15 +75,15 @@ def command(
     elif placement.crs is None:
         common.log.warning("%s: it has no CRS, and so the output has none; name one with --crs", mask)
 
-    cleaned = clean_boundaries(raster.mask, max_branch, connectivity=connectivity)
+    cleaned = clean_boundaries(close_gaps(raster.mask, max_gap), max_branch, connectivity=connectivity)
     in_pixels = outline_polygons(cleaned, connectivity=connectivity, min_area_px=min_area, tolerance_px=tolerance)
     polygons = shapely.orient_polygons(shapely.transform(in_pixels, placement.to_map))
     layer = Layer("outlines", "Polygon", polygons, {"area_px": np.round(shapely.area(in_pixels), 2)})
-    settings = {"ink": ink, "spread": spread, "invert": invert, "max_branch_px": max_branch}
+    settings = {"ink": ink, "spread": spread, "invert": invert, "max_gap_px": max_gap, "max_branch_px": max_branch}
     settings |= {"connectivity": connectivity, "min_area_px": min_area, "tolerance_px": tolerance}
     run = {"source": mask, "settings": settings}
     write_layers([layer], placement.crs, output, overwrite=overwrite, append=append, metadata=run)
     if as_json:
         common.print_json({"output": output, "layers": {"outlines": len(layer)}})
-    elif not common.is_quiet():
-        click.echo(common.one_line(f"{output}: {len(layer):,} outlines"))
+    else:
+        common.say(f"{output}: {len(layer):,} outlines")

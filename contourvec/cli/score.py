@@ -9,7 +9,7 @@ from contourvec.cli import common
 @click.argument("found")
 @click.argument("reference")
 @click.option("--tolerance", type=float, default=0.0, metavar="PX", help="How far apart still counts as agreeing.")
-@click.option("--sheet", metavar="SCAN", help="Where both are vector files: the raster whose pixels are meant.")
+@click.option("--sheet", metavar="SCAN", help="For two vector files: whose pixels are meant, if not their source's.")
 @click.option("--layer", metavar="NAME", help="The layer of FOUND, if not its main one.")
 @click.option("--reference-layer", metavar="NAME", help="The layer of REFERENCE, if not its main one.")
 @common.json_option

@@ -7,7 +7,7 @@ import click
 from contourvec.cli import common
 from contourvec.options import METHODS
 
-invert_option = click.option("--invert", is_flag=True, help="The ink is the commoner of the mask's two values.")
+invert_option = click.option("--invert", is_flag=True, help="Take the mask's other value as the ink.")
 
 
 @click.command("thin", short_help="Thin a mask to its skeleton.")
@@ -47,5 +47,5 @@ def command(
     if as_json:
         summary = {"output": output, "method": method, "ink_px": ink, "skeleton_px": left, "iterations": iterations}
         common.print_json(summary | {"perfectly_8_connected": is_perfectly_8_connected(skeleton)})
-    elif not common.is_quiet():
-        click.echo(common.one_line(f"{output}: {ink:,} px of ink thinned to {left:,} by {method}"))
+    else:
+        common.say(f"{output}: {ink:,} px of ink thinned to {left:,} by {method}")

@@ -40,6 +40,12 @@ def denoise(mask: ArrayLike, order: str = "open-close", element: int | Literal["
     return _open(_close(ink, shape), shape)
 
 
+def close_gaps(mask: Mask, width_px: int) -> Mask:
+    """The mask with its gaps of up to this width filled: a closing with a disc that is too large for them."""
+    offsets = np.arange(width_px + 1) - width_px / 2
+    return _close(mask, np.hypot(offsets[:, None], offsets) <= (width_px + 1) / 2)
+
+
 def line_width_px(mask: Mask) -> float:
     """The width of the mask's thinner lines: the lower quartile, over small blocks, of area per length."""
     rows, columns = (range(0, side, SAMPLE_PX) for side in mask.shape)

@@ -1,6 +1,7 @@
 """Masks, skeletons and lines from files, brought onto one grid."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,10 @@ from rasterio.crs import CRS
 
 from contourvec.arrays import Array, Mask
 from contourvec.errors import ContourvecError
+from contourvec.export.writing import read_runs
 from contourvec.scoring.agreement import burn, check_tolerance, line_agreement, skeleton_agreement
 from contourvec.scoring.connectivity import redundant_pixels
-from contourvec.sheet import open_sheet
+from contourvec.sheet import Sheet, open_sheet
 from contourvec.sheet.crs import reproject, same_crs
 from contourvec.sheet.placement import Placement
 from contourvec.sheet.store import strips
@@ -21,6 +23,7 @@ from contourvec.sheet.vectors import read_vectors
 
 VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".dxf", ".gml", ".kml", ".tab", ".sqlite")
 ALIGNED_PX = 0.25  # two rasters whose corners are this near lie on one grid
+GROUND_SHARE = 0.25  # a value that goes all round the edge and covers this much is no frame
 MOST_LENGTH_PX = 5e7  # more than the densest sheet of 19,000 px holds
 
 log = logging.getLogger(__name__)
@@ -45,8 +48,10 @@ class Lines:
 def read_mask(
     path: str, *, invert: bool = False, crs: str | None = None, colour: bytes | None = None, spread: float = 0
 ) -> Raster:
-    """The ink is the rarer of the two values, or else what is within `spread` of `colour`. `invert` swaps it."""
-    with open_sheet(path, crs=crs) as sheet:
+    """The ink is the rarer of two values unless that is the ground, or else what is within `spread` of `colour`."""
+    with _open_mask(path, crs) as sheet:
+        if colour is not None and sheet.two_valued:
+            log.warning("%s: it has only two values, so --ink is not used; --invert takes the other one", path)
         if colour is None and not sheet.two_valued:
             raise ContourvecError(
                 f"{path}: expected a mask with two values, ink and paper, but it has colours or grey levels; "
@@ -59,11 +64,25 @@ def read_mask(
                 mask[rows] = rgb[..., 0] == 0
             else:
                 mask[rows] = np.linalg.norm(rgb - np.array(list(colour), np.float32), axis=2) <= spread
-        return Raster(path, ~mask if invert else mask, sheet.placement)
+        is_swapped = sheet.two_valued and _is_the_ground(mask)
+        return Raster(path, ~mask if invert != is_swapped else mask, sheet.placement)
+
+
+def _open_mask(path: str, crs: str | None) -> Sheet:
+    """Only a third value can be an empty rim. With two, it is the paper round a solid area."""
+    sheet = open_sheet(path, crs=crs, find_rim=False)
+    if sheet.two_valued:
+        return sheet
+    sheet.close()
+    return open_sheet(path, crs=crs)
+
+
+def _is_the_ground(mask: Mask) -> bool:
+    return bool(mask[[0, -1]].all() and mask[:, [0, -1]].all() and mask.mean() >= GROUND_SHARE)
 
 
 def read_skeleton_or_lines(path: str, layer: str | None = None) -> Raster | Lines:
-    if Path(path).suffix.lower() not in VECTOR_SUFFIXES:
+    if not _is_vector_file(path):
         return read_mask(path)
     found, crs = read_vectors(path, layer)
     if found.geometry_type == "Point":
@@ -99,7 +118,7 @@ def score_files(
     """What `contourvec score` prints. `sheet` gives the size of a pixel where both are lines."""
     check_tolerance(tolerance_px)
     if isinstance(found, Lines) and isinstance(reference, Lines):
-        placement = _placement(sheet, reference)
+        placement = _placement(sheet or _recorded_sheet(found) or _recorded_sheet(reference), reference)
         ours, theirs = _in_pixels(found, placement), _in_pixels(reference, placement)
         _check_not_empty(reference, len(theirs))
         if not max(shapely.length(ours).sum(), shapely.length(theirs).sum()) <= MOST_LENGTH_PX:
@@ -129,6 +148,20 @@ def score_files(
 def _check_not_empty(reference: Raster | Lines, size: int) -> None:
     if not size:
         raise ContourvecError(f"{reference.name}: the reference has no lines, so there is nothing to score against")
+
+
+def _recorded_sheet(lines: Lines) -> str | None:
+    """The scan that one of our outputs was made from, if it is still there."""
+    with suppress(ContourvecError):
+        for run in read_runs(lines.name):
+            if Path(source := str(run.get("source"))).is_file() and not _is_vector_file(source):
+                log.info("pixels are those of %s, which %s was made from", source, lines.name)
+                return source
+    return None
+
+
+def _is_vector_file(path: str) -> bool:
+    return Path(path).suffix.lower() in VECTOR_SUFFIXES
 
 
 def _placement(sheet: str | None, reference: Lines) -> Placement:
