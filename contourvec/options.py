@@ -11,8 +11,13 @@ from typing import Any, NoReturn, Self
 
 from contourvec.errors import ContourvecError, OptionError
 
-MAIN_LAYERS = {"contour": "contours", "lines": "lines", "cadastral": "parcels", "utility": "lines"}
-KINDS = tuple(MAIN_LAYERS)
+LAYERS = {
+    "contour": ("contours", "labels", "review"),
+    "lines": ("lines", "review"),
+    "cadastral": ("parcels", "review"),
+    "utility": ("lines", "nodes"),
+}
+KINDS = tuple(LAYERS)
 METHODS = (
     *("wpta4", "weighted", "zhang-suen", "lu-wang", "guo-hall-a1", "guo-hall-a2"),
     *("holt", "chin", "hilditch", "naccache-shinghal", "jang-chin"),
@@ -76,7 +81,7 @@ class Options:
     @property
     def layer_names(self) -> list[str]:
         """The layers that a run writes, the main one first."""
-        return [MAIN_LAYERS[self.kind], *["labels"] * (self.kind == "contour"), "review"]
+        return list(LAYERS[self.kind])
 
     @classmethod
     def of(cls, settings: dict[str, Any]) -> Self:

@@ -21,7 +21,7 @@ import contourvec
 from contourvec import pipeline
 from contourvec.cli import main
 from contourvec.export.writing import read_runs
-from contourvec.options import METHODS
+from contourvec.options import KINDS, METHODS
 from tests.drawings import (
     GREY,
     LINES,
@@ -187,6 +187,12 @@ def test_append_adds_a_sheet_and_warns_of_one_that_is_there():
 def test_each_way_to_find_and_clean_lines(options):
     assert run_lines("a.tif", "-o", "a.gpkg", *options.split()).exit_code == 0
     assert_is_the_drawing(read("a.gpkg")[0])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_layers_that_are_checked_beforehand_are_those_that_are_written(kind):
+    result = contourvec.vectorize("a.tif", kind=kind)
+    assert list(result.layers) == result.options.layer_names
 
 
 def test_it_is_a_rio_plugin():

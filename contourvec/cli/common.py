@@ -4,6 +4,8 @@ The group turns every ContourvecError into one line and exit status 1 (2 for an 
 standard error, so a command only has to raise.
 """
 
+import atexit
+import gc
 import json
 import logging
 import re
@@ -22,6 +24,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 log = logging.getLogger("contourvec")
 
 BAR_WIDTH = 30
+OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _CLEAR_LINE = "\r\x1b[K"
 _SECRETS = re.compile(r"(?<=://)([^:/@\s]*):\S*(?=@)|(password\s*=\s*)[^&\s]+", re.IGNORECASE)
 
@@ -58,7 +61,8 @@ class Commands(click.Group):
         _show_from(logging.WARNING)
         log.propagate = False  # `rio` has a handler of its own.
         try:
-            return super().invoke(ctx)
+            with _rare_collections():
+                return super().invoke(ctx)
         except click.UsageError as error:
             raise _Wrong(one_line(error.format_message())) from error
         except OptionError as error:
@@ -71,6 +75,18 @@ class Commands(click.Group):
             log.removeHandler(_handler)
             log.setLevel(level)
             log.propagate = propagate
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """A run makes millions of small objects and few cycles, so looking for those would be an eighth of its time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def output_option(help: str) -> Callable[[Command], Command]:

@@ -132,8 +132,8 @@ def _check(request: _Request, options: Options) -> None:
         log.warning("--interval, --heights, --unit and --3d are for contours, and do nothing for this --kind")
     if request.extension and not request.is_one_each:
         raise OptionError("--format is for a folder of outputs; a file's extension names its format")
-    if request.join and (request.is_one_each or options.kind == "cadastral"):
-        raise OptionError("--join needs lines that go into one output")
+    if request.join and (request.is_one_each or options.kind not in ("contour", "lines")):
+        raise OptionError("--join needs contours or lines that go into one output")
     if request.scheduler and request.jobs > 1:
         raise OptionError("--jobs and --scheduler exclude each other")
     parse_crs(options.crs), parse_target_crs(options.to_crs)
