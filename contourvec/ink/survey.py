@@ -96,6 +96,8 @@ def brightness_taken(absorbed: Array) -> Array:
 def sample_lines(windows: Sequence[Bytes], widest_px: int) -> LineSamples:
     """Find the lines of every ink in the windows."""
     absorbed = [np.stack([blur(band, HUE_SIGMA_PX) for band in absorption(rgb, widest_px)]) for rgb in windows]
+    # A margin that was painted over has no grain, and would hide that of the paper.
+    absorbed = [patch for patch in absorbed if np.count_nonzero(patch > 0.005) > patch.size / 20] or absorbed
     some = np.concatenate([patch[:, ::3, ::3].reshape(3, -1) for patch in absorbed], axis=1)
     # Even a crowded sheet is a third paper, so the lower quantiles tell its level and spread.
     floor = np.quantile(some, 0.3, axis=1).astype(np.float32)

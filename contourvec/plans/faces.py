@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import networkx as nx
 import numpy as np
 import shapely
 from scipy.cluster.hierarchy import DisjointSet
@@ -15,11 +16,22 @@ from contourvec.plans.tidying import groups, near_pairs
 
 MIN_BREADTH_WIDTHS = 2.2
 """Twice the area over the perimeter, in line widths. Below this, a face is a stripe of hatching or a doubled line."""
+MAX_STRIPE_LETTERS, MAX_STRIPE_WIDTHS = 0.5, 6.0
+MIN_STRIPE_RATIO, STRIPE_SPREAD = 8.0, 1.6
+"""Long faces of like breadth that lie side by side, too narrow to hold a number, are open hatching such as that of water."""
+MIN_HATCHED_SHARE = 0.7
+"""Of its outline: a face that borders on this much hatching lies within it."""
+MIN_PLOT_LETTERS, MIN_YARD_LETTERS = 0.4, 0.15
+"""In letters' squares: the least area of a face that is box-shaped, and of a clear one within hatching."""
+MIN_BOX_SHARE = 0.88
+"""Of the least rectangle round it. The loop of a character, like an ellipse, fills under 0.8."""
 MIN_CLUSTER_LETTERS = 1.5
 """Small faces that together cover this many letters' squares are a hatched parcel, not a word."""
 MAX_CHAIN_TURN = np.radians(25)
 MIN_WORD_CORNERS = 6
 WORD_DETOUR = 1.2
+MAX_WORD_INK = 8.0
+"""In letter heights: the longest way through a word's strokes."""
 SIDESTEP_PX = 1e-5
 
 
@@ -60,10 +72,7 @@ def lines_from(geometries: Array) -> Lines:
 
 def parcel_boundaries(faces: Faces, *, width_px: float, letter_px: float) -> Lines:
     """The edges that are left when the loops of lettering have joined their parcel, and hatching has become one."""
-    area, perimeter = shapely.area(faces.polygons), shapely.length(faces.polygons)
-    four_cornered = shapely.get_num_coordinates(shapely.simplify(faces.polygons, width_px / 3)) <= 5
-    is_narrow = 2 * area < MIN_BREADTH_WIDTHS * width_px * perimeter
-    small = np.append(is_narrow | (area < letter_px**2 * np.where(four_cornered, 0.4, 1)), False)
+    area, small = shapely.area(faces.polygons), np.append(_are_small(faces, width_px, letter_px), False)
     a, b = faces.sides.T
     # A line that parts two parcels anywhere along its course is a boundary under the lettering too.
     chain = _chains(faces.edges, 3 * width_px + 4)
@@ -76,11 +85,41 @@ def parcel_boundaries(faces: Faces, *, width_px: float, letter_px: float) -> Lin
     covered = np.bincount(region[:-1], area, len(small))
     stands = (covered >= MIN_CLUSTER_LETTERS * letter_px**2) & (2 * covered >= MIN_BREADTH_WIDTHS * width_px * outline)
     stands[region[~small]] = True
-    return _without_words(faces.between(_absorbed(faces, region, stands, firm)), width_px, letter_px)
+    edges = faces.between(_absorbed(faces, region, stands, firm))
+    return _without_words(Faces.of(edges.geometries()), width_px, letter_px) if len(edges) else edges
 
 
-def _without_words(edges: Lines, width_px: float, letter_px: float) -> Lines:
+def _are_small(faces: Faces, width_px: float, letter_px: float) -> Array:
+    """The polygons that are no parcel by themselves: stripes of hatching, and what may be the loop of a character."""
+    area, perimeter = shapely.area(faces.polygons), shapely.length(faces.polygons)
+    breadth = 2 * area / perimeter
+    beside = np.append(breadth, np.inf)[faces.sides[:, ::-1]]
+    alike = beside.max(axis=1, keepdims=True) <= STRIPE_SPREAD * beside.min(axis=1, keepdims=True)
+    is_narrow = breadth < MIN_BREADTH_WIDTHS * width_px
+    is_stripe = breadth < min(MAX_STRIPE_LETTERS * letter_px, MAX_STRIPE_WIDTHS * width_px)
+    is_stripe &= _share_beside(faces, alike) >= MIN_HATCHED_SHARE
+    is_stripe &= perimeter**2 >= MIN_STRIPE_RATIO * 4 * area
+    small = is_narrow | is_stripe | (area < letter_px**2)
+    doubtful = np.flatnonzero(small & ~is_narrow & ~is_stripe & (area >= MIN_YARD_LETTERS * letter_px**2))
+    shapes = faces.polygons[doubtful]
+    is_box = area[doubtful] >= MIN_BOX_SHARE * shapely.area(shapely.oriented_envelope(shapes))
+    four_cornered = shapely.get_num_coordinates(shapely.simplify(shapes, width_px / 3)) <= 5
+    is_plot = (is_box | four_cornered) & (area[doubtful] >= MIN_PLOT_LETTERS * letter_px**2)
+    is_yard = _share_beside(faces, beside < MIN_BREADTH_WIDTHS * width_px)[doubtful] >= MIN_HATCHED_SHARE
+    small[doubtful[is_plot | is_yard]] = False
+    return np.asarray(small)
+
+
+def _share_beside(faces: Faces, counts: Array) -> Array:
+    """For each polygon, the share of its outline that counts, given whether each edge does for either side."""
+    own, lengths = faces.sides.ravel(), faces.edges.lengths[:, None] * (faces.sides != faces.sides[:, ::-1])
+    part, whole = (np.bincount(own, x.ravel(), len(faces.polygons) + 1) for x in (lengths * counts, lengths))
+    return np.asarray(part / np.maximum(whole, 1e-9))[:-1]
+
+
+def _without_words(faces: Faces, width_px: float, letter_px: float) -> Lines:
     """A number that touches both sides of a narrow parcel would cut it in two, along a line with no straight part."""
+    edges = faces.edges
     corners = feature_points(edges, tolerance_px=width_px / 2)
     steps = np.append(np.hypot(*np.diff(corners.points, axis=0).T), 0)
     steps[corners.offsets[1:] - 1] = 0
@@ -88,7 +127,16 @@ def _without_words(edges: Lines, width_px: float, letter_px: float) -> Lines:
     chord = np.hypot(*(edges.tips()[::2] - edges.tips()[1::2]).T)
     is_word = (longest < letter_px) & (corners.counts >= MIN_WORD_CORNERS) & (edges.degrees.min(axis=1) > 2)
     is_word &= (edges.lengths > WORD_DETOUR * chord) & (chord < MAX_WORD_LETTERS * letter_px)
-    return edges.select(~is_word).merged()
+    is_word &= edges.lengths < MAX_WORD_INK * letter_px
+    # Parcels that share a plain side too are two, whatever is written across another.
+    plain = nx.Graph()
+    plain.add_nodes_from(range(len(faces.polygons) + 1))
+    plain.add_edges_from(faces.sides[~is_word & (edges.lengths > letter_px)].tolist())
+    merged = DisjointSet(plain)
+    for a, b in faces.sides[is_word].tolist():
+        if not nx.node_boundary(plain, merged.subset(a), merged.subset(b)):
+            merged.merge(a, b)
+    return faces.between(np.array([merged[face] for face in plain]))
 
 
 def without_slivers(faces: Faces, *, min_area_px: float) -> Array:
