@@ -161,17 +161,16 @@ def jang_chin(mask):
     ]
     turned_restoring = ["..... .oooo .oP#o .o#oo .ooo.", "..... .oooo .oP#o .o##o .oooo"]
 
-    def fits(ink, q, drawings, turns):
-        for drawing in drawings:
-            for turn in range(turns):
-                cells = np.rot90([list(row) for row in drawing.split()], turn)
-                asked = [(r, c) for r in range(5) for c in range(5) if cells[r, c] in "#o"]
-                if all(((q[0] + r - 2, q[1] + c - 2) in ink) == (cells[r, c] == "#") for r, c in asked):
-                    return True
-        return False
+    def masks(drawings, turns):
+        grids = [np.rot90([list(row) for row in each.split()], turn) for each in drawings for turn in range(turns)]
+        return [(pixels(grid == "#"), pixels(grid == "o")) for grid in grids]
+
+    deleting, keeping = masks(thinning, 4), masks(restoring, 1) + masks(turned_restoring, 4)
 
     def goes(ink, q):
-        return fits(ink, q, thinning, 4) and not fits(ink, q, restoring, 1) and not fits(ink, q, turned_restoring, 4)
+        near = {(r, c) for r in range(5) for c in range(5) if (q[0] + r - 2, q[1] + c - 2) in ink}
+        deleted, kept = (any(on <= near and not off & near for on, off in each) for each in (deleting, keeping))
+        return deleted and not kept
 
     return repeat(mask, lambda ink: {q for q in ink if goes(ink, q)})
 

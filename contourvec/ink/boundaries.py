@@ -39,7 +39,8 @@ class Walk:
         return after
 
     def rows_columns(self, indices: Array) -> Array:
-        return np.column_stack(np.divmod(indices, self.width)) - 1
+        padded: Array = np.column_stack(np.divmod(indices, self.width))
+        return padded - 1
 
     def paths(self) -> tuple[Array, Array]:
         """The pixels passed, with the inner corner at each right turn, and where each boundary begins."""

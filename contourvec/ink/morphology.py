@@ -43,7 +43,8 @@ def denoise(mask: ArrayLike, order: str = "open-close", element: int | Literal["
 def close_gaps(mask: Mask, width_px: int) -> Mask:
     """The mask with its gaps of up to this width filled: a closing with a disc that is too large for them."""
     offsets = np.arange(width_px + 1) - width_px / 2
-    return _close(mask, np.hypot(offsets[:, None], offsets) <= (width_px + 1) / 2)
+    solid = _open(mask, np.ones((2, 2), np.bool_))  # or the stray pixels along other lines would join up
+    return mask | _close(solid, np.hypot(offsets[:, None], offsets) <= (width_px + 1) / 2)
 
 
 def line_width_px(mask: Mask) -> float:

@@ -33,7 +33,8 @@ def outline_polygons(mask: Mask, *, connectivity: int = 8, min_area_px: float = 
 
     # Simplified as one geometry, so that neighbours do not come to overlap.
     simpler = shapely.get_parts(shapely.simplify(shapely.multipolygons(polygons), tolerance_px))
-    return np.where(shapely.is_valid(simpler), simpler, polygons)
+    valid: Array = np.where(shapely.is_valid(simpler), simpler, polygons)
+    return valid
 
 
 def _rings(steps: Walk) -> Array:

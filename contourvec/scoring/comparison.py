@@ -72,7 +72,7 @@ def compare_methods(
 def _false_ends(skeleton: Mask, reference: Mask, mask: Mask) -> int:
     """Ends left over once each end of the reference has taken the nearest one within reach."""
     ours = ends(skeleton)
-    width = np.count_nonzero(mask) / max(np.count_nonzero(reference), 1)
+    width = np.count_nonzero(mask) / max(int(np.count_nonzero(reference)), 1)
     distances, nearest = cKDTree(ours).query(ends(reference), distance_upper_bound=END_REACH_WIDTHS * width + 1)
     return len(ours) - len(np.unique(nearest[np.isfinite(distances)]))
 

@@ -65,7 +65,7 @@ class Window:
         return Window(self.pixels | {o: self.pixels[o] & ~self.flagged[o] for o in offsets}, {})
 
     def fits(self, templates: "list[Template]") -> Any:
-        found = np.False_
+        found: Any = np.False_
         for template in templates:
             if all(self.pixels[o] == ink for o, ink in template.items() if o not in OUTER):
                 match = np.True_
@@ -114,7 +114,8 @@ def tables(rule: Rule, sequential: bool) -> tuple[Array, Array]:
     context = RING if sequential else OUTER
     combinations = np.arange(1 << len(context))
     unknown = {offset: combinations >> bit & 1 == 1 for bit, offset in enumerate(context)}
-    verdicts, contexts = np.empty(256, np.int16), []
+    verdicts = np.empty(256, np.int16)
+    contexts: list[Array] = []
     for code in range(256):
         known = {offset: np.bool_(code >> bit & 1) for bit, offset in enumerate(RING)} | {(0, 0): np.True_}
         answer = np.asarray(rule(Window(known, unknown) if sequential else Window(known | unknown, {})))
