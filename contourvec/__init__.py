@@ -8,7 +8,7 @@ from contourvec.version import __version__
 
 if TYPE_CHECKING:
     from contourvec.graph import skeleton_to_graph
-    from contourvec.ink.boundaries import trace_boundaries
+    from contourvec.ink.boundaries import clean_boundaries, trace_boundaries
     from contourvec.ink.morphology import denoise
     from contourvec.pipeline import vectorize
     from contourvec.plans import find_strokes
@@ -20,6 +20,7 @@ __all__ = [
     "ContourvecError",
     "Result",
     "__version__",
+    "clean_boundaries",
     "connection_values",
     "denoise",
     "find_strokes",
@@ -34,6 +35,7 @@ __all__ = [
 # Names load on first use, so that `contourvec --help` imports nothing heavy.
 _HOMES = {
     "Result": "result",
+    "clean_boundaries": "ink.boundaries",
     "connection_values": "thinning",
     "denoise": "ink.morphology",
     "find_strokes": "plans",

@@ -14,16 +14,17 @@ import cv2
 import torch
 
 import contourvec
-from contourvec.contours.digits import STRIP_COLS, STRIP_ROWS
-from contourvec.ink.features import CHANNELS
 from training.bridge_network import BridgeNetwork, bridge_loss, judged_bridges
-from training.digit_network import DigitNetwork, digit_loss, whole_labels
+from training.digit_network import DigitNetwork, decoys, digit_loss, whole_labels
 from training.examples import read_shards, write_shards
-from training.fitting import export, fit
+from training.export import export_bridges, export_digits, export_lines
+from training.fitting import fit
 from training.generator.terrain import read_models
-from training.line_network import LineNetwork, LinesAsBytes, line_loss
+from training.line_network import LineNetwork, line_loss
 
 NETWORKS = ("lines", "digits", "bridges")
+LABEL_RICH_SHARE = 4  # one sheet in this many is crowded with labels, for the digit network
+DECOY_SHEETS = 1500
 Folder = click.Path(file_okay=False, path_type=Path)
 
 
@@ -57,30 +58,22 @@ def main(
     torch.manual_seed(seed)
     output.mkdir(parents=True, exist_ok=True)
     wanted, models, examples = only or NETWORKS, read_models(terrain), []
-    write_shards(work / "sheets", sheets, seed, models)
+    write_shards(work / "sheets", sheets - sheets // LABEL_RICH_SHARE, seed, models)
+    write_shards(work / "sheets", sheets // LABEL_RICH_SHARE, seed + 1, models, label_every=110)
     if wanted != ("bridges",):
         examples = list(read_shards(work / "sheets"))
 
     if "lines" in wanted:
         lines = LineNetwork().to(memory_format=torch.channels_last)
-        fit(
-            lines,
-            partial(line_loss, lines, examples),
-            steps=line_steps,
-            rate=0.007,
-            seed=seed,
-            checkpoint=work / "lines.pt",
-        )
-        free = {2: "rows", 3: "cols"}
-        axes = {"features": free, "ridge": free, "hints": {2: "half_rows", 3: "half_cols"}}
-        export(LinesAsBytes(lines), torch.zeros(1, CHANNELS, 64, 64), axes, output / "lines.onnx")
+        loss = partial(line_loss, lines, examples)
+        fit(lines, loss, steps=line_steps, rate=0.007, seed=seed, checkpoint=work / "lines.pt")
+        export_lines(lines, examples, output / "lines.onnx")
 
     if "digits" in wanted:
         digits = DigitNetwork().to(memory_format=torch.channels_last)
-        loss = partial(digit_loss, digits, whole_labels(examples))
+        loss = partial(digit_loss, digits, whole_labels(examples), decoys(examples[:DECOY_SHEETS]))
         fit(digits, loss, steps=digit_steps, rate=0.015, seed=seed, checkpoint=work / "digits.pt")
-        axes = {"features": {0: "strips"}, "odds": {0: "strips"}}
-        export(digits, torch.zeros(2, CHANNELS, STRIP_ROWS, STRIP_COLS), axes, output / "digits.onnx")
+        export_digits(digits, output / "digits.onnx")
 
     if "bridges" in wanted:
         first = seed * 10**6 + 500_000  # sheets that the line network has not seen
@@ -89,7 +82,7 @@ def main(
         loss = partial(bridge_loss, bridges, traits, right)
         (work / "bridges.pt").unlink(missing_ok=True)  # it belongs to one line network, and takes a minute
         fit(bridges, loss, steps=10 * bridge_sheets, rate=0.01, seed=seed, checkpoint=work / "bridges.pt")
-        export(bridges, torch.from_numpy(traits[:2]), {"features": {0: "n"}, "odds": {0: "n"}}, output / "bridges.onnx")
+        export_bridges(bridges, traits, output / "bridges.onnx")
 
 
 if __name__ == "__main__":

@@ -1,13 +1,11 @@
-"""The training loop that both networks share, and their export."""
+"""The training loop that the networks share."""
 
 import logging
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
-import onnx
 import torch
-from onnx import helper, numpy_helper
 from torch import Tensor, nn
 
 log = logging.getLogger(__name__)
@@ -70,20 +68,3 @@ def fit(
             )
             torch.save({"network": network.state_dict(), "done": step + 1}, checkpoint.with_suffix(".part"))
             checkpoint.with_suffix(".part").replace(checkpoint)
-
-
-def export(network: nn.Module, sample: Tensor, axes: dict[str, dict[int, str]], path: Path) -> None:
-    """Write ONNX. `axes` names the input and then the outputs, each with its free axes."""
-    first, *outputs = axes
-    torch.onnx.export(
-        network.eval(), (sample,), path, input_names=[first], output_names=outputs, dynamic_axes=axes, dynamo=False
-    )
-    model = onnx.load(path)
-    for tensor in model.graph.initializer:  # stored as halves; the runtime widens them once, on loading
-        if tensor.data_type == onnx.TensorProto.FLOAT:
-            name = tensor.name
-            tensor.CopyFrom(numpy_helper.from_array(numpy_helper.to_array(tensor).astype(np.float16), f"{name}.half"))
-            model.graph.node.insert(0, helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT))
-    for node in model.graph.node:
-        node.doc_string = ""  # holds the paths of the machine that trained
-    onnx.save(model, path)

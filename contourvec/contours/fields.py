@@ -28,6 +28,17 @@ def height_fields(found: Survey, unit: str | None) -> dict[str, Array]:
     }
 
 
+def label_layer(labels: Sequence[Label], used: Array, scale: float) -> Layer:
+    fields = {
+        "text": np.array([f"{label.value:g}" for label in labels], object),
+        "value": np.array([label.value for label in labels], float),
+        "angle": np.array([round(-np.degrees(label.angle) % 360, 1) for label in labels], float),
+        "used": used.astype(np.int64),
+    }
+    places = np.reshape([label.centre for label in labels], (-1, 2)) / scale
+    return Layer("labels", "Point", shapely.points(places), fields)
+
+
 def contour_layers(
     found: Survey, labels: Sequence[Label], doubts: Array, evidence: Evidence, *, tolerance_px: float, unit: str | None
 ) -> list[Layer]:
@@ -43,12 +54,6 @@ def contour_layers(
     tips = shapely.get_coordinates(shapely.boundary(shapes[is_open]))
     review = [(tip, "loose end") for tip in tips[evidence.to_edge(tips) > EDGE_REACH_PX]]
     review += [(doubt, "doubtful join") for doubt in doubts] + found.review
-    label_fields = {
-        "text": np.array([f"{label.value:g}" for label in labels], object),
-        "value": np.array([label.value for label in labels], float),
-        "angle": np.array([round(-np.degrees(label.angle) % 360, 1) for label in labels], float),
-        "used": found.label_used.astype(np.int64),
-    }
     return [
         Layer(
             "contours",
@@ -56,11 +61,6 @@ def contour_layers(
             shapely.transform(shapes, lambda xy: xy / scale),
             {name: values[source] for name, values in fields.items()},
         ),
-        Layer(
-            "labels",
-            "Point",
-            shapely.points(np.reshape([label.centre for label in labels], (-1, 2)) / scale),
-            label_fields,
-        ),
+        label_layer(labels, found.label_used, scale),
         review_layer(np.array([place for place, _ in review]) / scale, [reason for _, reason in review]),
     ]

@@ -42,7 +42,7 @@ def read_given_heights(path: str, crs: CRS | None) -> Array:
     return points
 
 
-def _column_of(names: list[str], wanted: tuple[str, ...]) -> int | None:
+def column_of(names: list[str], wanted: tuple[str, ...]) -> int | None:
     plain = [re.sub(r"[(\[].*|[_ ](m|ft)$|[\W_]", "", name.strip().lower()) for name in names]
     return next((plain.index(name) for name in wanted if name in plain), None)
 
@@ -51,7 +51,7 @@ def _read_points(path: str) -> tuple[Array, CRS | None]:
     layer, crs = read_vectors(path, geometry_type="Point")
     points = shapely.get_coordinates(layer.geometries, include_z=True)
     names = list(layer.fields)
-    column = _column_of(names, COLUMN_NAMES[2])
+    column = column_of(names, COLUMN_NAMES[2])
     if column is not None:
         points[:, 2] = as_numbers(layer.fields[names[column]], f"{path}: field {names[column]}")
     elif len(points) and np.isnan(points[:, 2]).all():
@@ -77,7 +77,7 @@ def _read_table(path: str) -> tuple[Array, CRS | None]:
         raise ContourvecError(f"{path}: not a table: {error}") from error
     for rows in tables:
         for at, (_, names) in enumerate(rows[:20]):  # a title may stand above the header
-            columns = [column for wanted in COLUMN_NAMES if (column := _column_of(names, wanted)) is not None]
+            columns = [column for wanted in COLUMN_NAMES if (column := column_of(names, wanted)) is not None]
             if len(columns) == 3:
                 points = _numbers(path, [row for row in rows[at + 1 :] if row[1] != names], columns, len(names))
                 in_degrees = names[columns[0]].lower().startswith("l") and (np.abs(points[:, :2]) <= 180).all()

@@ -22,6 +22,7 @@ from contourvec.graph import Lines
 LEAST_SHARE = 0.8  # of a line's settled length must have one height
 LEAST_SETTLED = 0.3
 SURE_READING = 0.5
+ABOUT_HEIGHTS = ("label ", "given height", "height not settled", "no height")  # how the reasons given here begin
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ def survey(lines: Lines, is_half: Array, relief: Relief, heights: Heights, known
             if elev_from[line] == "given" and elev[line] != point[2]:
                 review.append((point[:2], f"given heights {elev[line]:g} and {point[2]:g} lie on one contour"))
             else:
+                if elev[line] != point[2] and heights.interval is not None:
+                    review.append((point[:2], f"given height {point[2]:g} does not fit the contours beside it"))
                 elev[line], elev_from[line] = point[2], "given"
 
     findings: dict[str, Any] = {

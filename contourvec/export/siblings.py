@@ -78,7 +78,7 @@ def write(
             if layer.name not in names:
                 _check_sibling(path, layer.name, earlier["layers"])
                 names.append(layer.name)
-            place = path if layer.name == names[0] else _sibling(path, layer.name)
+            place = path if layer.name == names[0] else sibling(path, layer.name)
             new = stage.new / f"{place.stem}{place.suffix.lower()}"
             fitted = _fitted(moved(layer, crs, target, label), driver)
             if layer.name not in files:
@@ -91,7 +91,7 @@ def write(
         new.rename(new.with_suffix(path.suffix))  # GDAL writes a Shapefile's extension in lower case.
     text = record.encode((earlier["runs"] if keep else []) + runs, layers=names, crs=crs_name(target))
     (stage.new / record_path(path).name).write_text(text, encoding="utf-8")
-    replaced = [path, *(_sibling(path, name) for name in earlier["layers"][1:])]
+    replaced = [path, *(sibling(path, name) for name in earlier["layers"][1:])]
     stage.publish(stale=[part for place in (counts if keep else replaced) for part in _parts(place)])
 
 
@@ -112,13 +112,13 @@ def _shapefile_type(kind: str) -> str:
     return kind if kind.startswith(("int", "float", "bool", "str:")) or kind == "date" else _SHAPEFILE_TEXT
 
 
-def _sibling(path: Path, name: str) -> Path:
+def sibling(path: Path, name: str) -> Path:
     return path.with_name(f"{path.stem}_{name}{path.suffix}")
 
 
 def _check_sibling(path: Path, name: str, ours: list[str]) -> None:
-    if name not in ours[1:] and _sibling(path, name).exists():
-        raise ContourvecError(f"{_sibling(path, name)}: it is not part of our earlier output and is kept; move it away")
+    if name not in ours[1:] and sibling(path, name).exists():
+        raise ContourvecError(f"{sibling(path, name)}: it is not part of our earlier output and is kept; move it away")
 
 
 def _parts(path: Path) -> list[str]:

@@ -11,7 +11,8 @@ from rasterio.errors import NotGeoreferencedWarning
 
 from contourvec.arrays import Mask
 from contourvec.errors import ContourvecError, OptionError
-from contourvec.export.staging import check_writable, staged, write_whole
+from contourvec.export.geotiff import write_geotiff
+from contourvec.export.staging import check_writable, staged
 from contourvec.sheet.placement import Placement
 from contourvec.sheet.rasters import GDAL_ERRORS
 from contourvec.sheet.text import cause_of
@@ -28,7 +29,8 @@ def check_skeleton_output(path: str, *, overwrite: bool) -> None:
 def write_skeleton(skeleton: Mask, placement: Placement, path: str) -> None:
     """Lines are 255 and paper is 0. A PNG's place goes into GDAL's .aux.xml beside it."""
     rows, columns = skeleton.shape
-    profile = {"width": columns, "height": rows, "count": 1, "dtype": "uint8"} | _place(placement, rows, columns)
+    place = _place(placement, rows, columns)
+    profile = {"width": columns, "height": rows, "count": 1, "dtype": "uint8"} | place
     pixels = skeleton.view(np.uint8) * np.uint8(255)
     try:
         with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
@@ -38,10 +40,7 @@ def write_skeleton(skeleton: Mask, placement: Placement, path: str) -> None:
                         target.write(pixels, 1)
                     stage.publish(stale=[f"{stage.target.name}.aux.xml"])
                 return
-            with rasterio.MemoryFile() as memory:  # GDAL does not report a disk that fills as it closes a TIFF
-                with memory.open(driver="GTiff", compress="deflate", tiled=True, **profile) as target:
-                    target.write(pixels, 1)
-                write_whole(path, memory.read())
+            write_geotiff(pixels, path, **place)
     except GDAL_ERRORS as error:
         raise ContourvecError(f"{path}: cannot be written: {cause_of(error)}") from error
 

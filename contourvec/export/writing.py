@@ -18,6 +18,7 @@ from contourvec.export.staging import Mode, check_writable, staged
 from contourvec.layers import Layer
 from contourvec.sheet.crs import parse_crs
 from contourvec.sheet.text import cause_of, check_spelling
+from contourvec.sheet.vectors import read_vectors
 
 EXTENSIONS = (".gpkg", *siblings.DRIVERS)
 
@@ -108,6 +109,18 @@ def read_runs(path: str | os.PathLike[str]) -> list[record.Run]:
         if _is_geopackage(path):
             return geopackage.survey(Path(path).absolute(), path)[2]
         return list(siblings.survey(Path(path))["runs"])
+
+
+def read_companion(path: str | os.PathLike[str], name: str) -> Layer | None:
+    """One of the lesser layers of an output, such as `review`, if it is still there."""
+    if _is_geopackage(path):
+        with _gdal(path):
+            is_there = name in geopackage.survey(Path(path).absolute(), path)[0]
+        return read_vectors(path, name, geometry_type="Point")[0] if is_there else None
+    file = siblings.sibling(Path(path), name)
+    if name not in siblings.survey(Path(path))["layers"] or not file.exists():
+        return None
+    return read_vectors(file)[0]
 
 
 def _is_geopackage(path: str | os.PathLike[str]) -> bool:

@@ -14,7 +14,7 @@ from contourvec.progress import Progress, silent
 from contourvec.sheet import Sheet
 from contourvec.sheet.tiles import Tile, tiles
 
-MARGIN_PX = 64  # what lies further away has next to no effect on the network's answer
+MARGIN_PX = 112  # as far as the network sees, so that tiles leave no seam
 FAINTEST = 64  # of 255; faint stretches are kept for now, and judged as parts of whole lines
 CREST = 0.66  # a pixel weaker than this share of its strongest neighbour is on the flank, or between two lines
 MASK_WIDTH_PX = 2.0

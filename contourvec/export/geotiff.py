@@ -1,0 +1,16 @@
+"""Write one band as a GeoTIFF, all or nothing."""
+
+from typing import Any
+
+import rasterio
+
+from contourvec.arrays import Array
+from contourvec.export.staging import write_whole
+
+
+def write_geotiff(band: Array, path: str, **profile: Any) -> None:
+    rows, cols = band.shape
+    with rasterio.MemoryFile() as memory:  # GDAL does not report a disk that fills as it closes a TIFF
+        with memory.open("GTiff", cols, rows, 1, dtype=band.dtype, compress="deflate", tiled=True, **profile) as target:
+            target.write(band, 1)
+        write_whole(path, memory.read())

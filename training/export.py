@@ -1,0 +1,78 @@
+"""Write the trained networks as ONNX."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import onnx
+import torch
+from onnx import helper, numpy_helper
+from onnxruntime import quantization
+from torch import Tensor, nn
+
+from contourvec.arrays import Array
+from contourvec.contours.digits import STRIP_COLS, STRIP_ROWS
+from contourvec.ink.features import CHANNELS, features
+from training.examples import Example
+from training.line_network import LineNetwork, LinesAsBytes
+
+CALIBRATION_SHEETS = 60
+
+
+def export_lines(network: LineNetwork, examples: Sequence[Example], path: Path) -> None:
+    """With 8-bit arithmetic, which is three times as fast and moves the ridge by a level or so in 255."""
+    free = {2: "rows", 3: "cols"}
+    axes = {"features": free, "ridge": free, "hints": {2: "half_rows", 3: "half_cols"}}
+    model = _traced(LinesAsBytes(network), torch.zeros(1, CHANNELS, 64, 64), axes, path)
+    sheets = [features(example.rgb[:256, :256], example.ink)[None] for example in examples[:CALIBRATION_SHEETS]]
+    quantization.quantize_static(
+        model,
+        path,
+        _Batches(sheets),
+        op_types_to_quantize=["Conv", "Add", "Resize", "Relu"],
+        nodes_to_exclude=[node.name for node in model.graph.node if not node.name.startswith("/network/")],
+        per_channel=True,
+        reduce_range=True,  # without VNNI instructions, full 8-bit weights overflow
+        activation_type=quantization.QuantType.QUInt8,
+        extra_options={"CalibMovingAverage": True},
+    )
+
+
+def export_digits(network: nn.Module, path: Path) -> None:
+    axes = {"features": {0: "strips"}, "odds": {0: "strips"}}
+    _save_halved(_traced(network, torch.zeros(2, CHANNELS, STRIP_ROWS, STRIP_COLS), axes, path), path)
+
+
+def export_bridges(network: nn.Module, traits: Array, path: Path) -> None:
+    axes = {"features": {0: "bridges"}, "odds": {0: "bridges"}}
+    _save_halved(_traced(network, torch.from_numpy(traits[:2]), axes, path), path)
+
+
+class _Batches(quantization.CalibrationDataReader):
+    def __init__(self, batches: Sequence[Array]) -> None:
+        self._batches = iter(batches)
+
+    def get_next(self) -> dict[str, Array] | None:
+        return next(({"features": batch} for batch in self._batches), None)
+
+
+def _traced(network: nn.Module, sample: Tensor, axes: dict[str, dict[int, str]], path: Path) -> onnx.ModelProto:
+    """`axes` names the input and then the outputs, each with its free axes."""
+    first, *outputs = axes
+    torch.onnx.export(
+        network.eval(), (sample,), path, input_names=[first], output_names=outputs, dynamic_axes=axes, dynamo=False
+    )
+    model = onnx.load(path)
+    for node in model.graph.node:
+        node.doc_string = ""  # holds the paths of the machine that trained
+    return model
+
+
+def _save_halved(model: onnx.ModelProto, path: Path) -> None:
+    """The runtime widens the weights once, on loading."""
+    for tensor in model.graph.initializer:
+        if tensor.data_type == onnx.TensorProto.FLOAT:
+            name = tensor.name
+            tensor.CopyFrom(numpy_helper.from_array(numpy_helper.to_array(tensor).astype(np.float16), f"{name}.half"))
+            model.graph.node.insert(0, helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT))
+    onnx.save(model, path)
