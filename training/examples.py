@@ -12,6 +12,7 @@ import numpy as np
 from contourvec.arrays import Array, Bytes
 from contourvec.ink.features import InkProfile, measure_ink, measure_paper
 from contourvec.ink.hints import HINTS, WIDEST_PX
+from contourvec.ink.network import RIDGE_SIGMA_PX
 from contourvec.kernels import kernel
 from training.generator import GeneratedSheet, make_sheet, random_style
 from training.generator.plate import Plate, box, circle
@@ -19,7 +20,6 @@ from training.generator.relief import Label
 
 SHEET_PX = 384
 SHARD_SHEETS = 100
-RIDGE_SIGMA_PX = 0.8
 
 
 @dataclass(frozen=True)

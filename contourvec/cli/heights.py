@@ -64,10 +64,8 @@ def command(
     if as_json:
         common.print_json({"output": output, "layers": {layer.name: len(layer) for layer in layers}} | findings)
     else:
-        common.say(
-            f"{output}: {len(lines):,} contours ({findings['with_height']:,} with a height, {findings['typed']:,} typed),"
-            f" {len(layers[-1]):,} places to review"
-        )
+        counts = f"{findings['with_height']:,} with a height, {findings['typed']:,} typed"
+        common.say(f"{output}: {len(lines):,} contours ({counts}), {len(layers[-1]):,} places to review")
 
 
 def _labels_on(sheet: str, drawing: "Drawing") -> "Layer":

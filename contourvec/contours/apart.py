@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 
 from contourvec.arrays import Array
+from contourvec.contours.rays import may_touch
 from contourvec.graph import Lines, feature_points
 
 FINE_TOLERANCE_PX = 0.05
@@ -13,22 +14,23 @@ SHORTEST_PX = 3.0
 
 def separate_lines(lines: Lines, tolerance_px: float) -> tuple[Array, Array]:
     """The lines reduced to feature points, and the path that each comes from."""
-    shapes = feature_points(lines, tolerance_px=tolerance_px).geometries()
-    tangled = np.zeros(len(shapes), bool)
-    tangled[_touching(shapes).ravel()] = True
-    tangled |= ~shapely.is_simple(shapes)
-    if not tangled.any():
+    reduced = feature_points(lines, tolerance_px=tolerance_px)
+    shapes = reduced.geometries()
+    tangled = np.flatnonzero(may_touch(reduced) | ~shapely.is_simple(shapes))
+    if not len(tangled):
         return shapes, np.arange(len(shapes))
-    shapes[tangled] = feature_points(
-        lines.select(tangled), tolerance_px=min(tolerance_px, FINE_TOLERANCE_PX)
-    ).geometries()
-    for line in np.flatnonzero(tangled)[~shapely.is_simple(shapes[tangled])]:
+    is_tangled = np.isin(np.arange(len(shapes)), tangled)
+    finer = feature_points(lines.select(is_tangled), tolerance_px=min(tolerance_px, FINE_TOLERANCE_PX))
+    shapes[tangled] = finer.geometries()
+    for line in tangled[~shapely.is_simple(shapes[tangled])]:
         shapes[line] = _without_knots(shapes[line])
-    for pair in _touching(shapes).T:
+    order = np.r_[tangled, np.flatnonzero(~is_tangled)]
+    suspects = order[may_touch(finer + reduced.select(~is_tangled))]
+    for pair in suspects[_touching(shapes[suspects])].T:
         shorter, longer = sorted(pair, key=lambda line: shapes[line].length)
         shapes[shorter] = _open_at(shapes[shorter], shapes[shorter].intersection(shapes[longer]))
     parts, source = shapely.get_parts(shapes, return_index=True)
-    kept = ~tangled[source] | (shapely.length(parts) >= SHORTEST_PX)
+    kept = ~is_tangled[source] | (shapely.length(parts) >= SHORTEST_PX)
     return parts[kept], source[kept]
 
 

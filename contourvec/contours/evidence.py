@@ -20,7 +20,7 @@ class Evidence:
     def strength(self, xy: Array) -> Array:
         """From 0 to 1, how sure it is that a contour runs here."""
         if self.ink.hints is None:  # a mask by colour, which is sure of all it holds
-            return sample(self.ink.mask.view(np.uint8), xy * (self.ink.scale / self.hints.scale)) * 255
+            return sample(self.ink.mask.view(np.uint8), xy, self.ink.scale / self.hints.scale) * 255
         return sample(self.ink.strength, xy)
 
     def to_edge(self, xy: Array) -> Array:

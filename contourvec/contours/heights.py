@@ -9,7 +9,8 @@ from contourvec.arrays import Array
 from contourvec.contours.interval import Readings, find_index_period, find_interval, is_multiple
 from contourvec.contours.labels import Label
 from contourvec.contours.levels import Levels, solve_levels
-from contourvec.contours.paths import nearest_vertices, normals, owners
+from contourvec.contours.paths import normals, owners
+from contourvec.contours.rays import nearest_vertices
 from contourvec.contours.slopes import RAY_EVERY, Facings, Rays, find_facings
 from contourvec.graph import Lines
 

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from contourvec.arrays import Array, Bytes
 from contourvec.contours.digits import readings, strip, strip_size
-from contourvec.contours.paths import nearest_vertices
+from contourvec.contours.rays import nearest_vertices
 from contourvec.graph import Lines
 from contourvec.ink.calibration import read_scaled
 from contourvec.ink.hints import Hints, sample
@@ -68,7 +68,7 @@ def read_labels(sheet: Sheet, hints: Hints, lines: Lines) -> list[Label]:
 
 def find_bars(plane: Bytes, least: int = LIKELY) -> list[Bar]:
     bars = [
-        Bar(xy.mean(axis=0), *_axis(xy), float(sample(plane, xy / 2).max()))
+        Bar(xy.mean(axis=0), *_axis(xy), float(sample(plane, xy, 0.5).max()))
         for xy in blobs(plane, least)
         if len(xy) >= FEWEST_CELLS
     ]

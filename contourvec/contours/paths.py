@@ -1,11 +1,10 @@
 """Operations on contours that are still dense paths: a vertex about every working pixel."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from contourvec.arrays import Array
 from contourvec.graph import Lines
-from contourvec.graph.lines import unit
+from contourvec.kernels import kernel
 
 
 def owners(lines: Lines) -> Array:
@@ -24,18 +23,20 @@ def rings(lines: Lines) -> Array:
 
 def normals(lines: Lines, vertices: Array, reach: int = 3) -> Array:
     """Unit vectors to each line's side 1; the other way is its side -1."""
-    line = np.searchsorted(lines.offsets, vertices, side="right") - 1
-    before = np.maximum(vertices - reach, lines.offsets[line])
-    after = np.minimum(vertices + reach, lines.offsets[line + 1] - 1)
-    return np.asarray(unit(lines.points[after] - lines.points[before])[..., ::-1] * (-1, 1))
+    points, flat = np.ascontiguousarray(lines.points, float), vertices.astype(np.int64).ravel()
+    return _normals(points, lines.offsets, owners(lines)[flat], flat, reach).reshape(*vertices.shape, 2)
 
 
-def nearest_vertices(lines: Lines, xy: Array) -> tuple[Array, Array]:
-    """For each point, the distance to the nearest vertex, and that vertex."""
-    if not len(xy) or not len(lines):
-        return np.full(len(xy), np.inf), np.zeros(len(xy), int)
-    distance, vertex = KDTree(lines.points[::2], balanced_tree=False, compact_nodes=False).query(xy)
-    return distance, 2 * vertex
+@kernel
+def _normals(points: Array, offsets: Array, owner: Array, vertices: Array, reach: int) -> Array:
+    found = np.empty((len(vertices), 2))
+    for i in range(len(vertices)):
+        vertex, line = vertices[i], owner[i]
+        before, after = max(vertex - reach, offsets[line]), min(vertex + reach, offsets[line + 1] - 1)
+        dx, dy = points[after, 0] - points[before, 0], points[after, 1] - points[before, 1]
+        length = max(np.sqrt(dx * dx + dy * dy), 1e-12)
+        found[i, 0], found[i, 1] = -dy / length, dx / length
+    return found
 
 
 def near_ends(lines: Lines, steps: Array) -> Array:

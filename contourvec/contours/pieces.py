@@ -64,7 +64,7 @@ def within_face(lines: Lines, evidence: Evidence) -> Lines:
 
 
 def without_strays(lines: Lines, evidence: Evidence) -> Lines:
-    """Drop what is too short and faint to be a contour. A ring, or a line from edge to edge, needs less to be believed."""
+    """Drop what is too short and faint to be a contour. A ring, or a line from edge to edge, needs less."""
     support = means(lines, evidence.strength(lines.points) - SURE) * lines.lengths
     loose_ends = ((lines.degrees.ravel() == 1) & (evidence.to_edge(lines.tips()) > EDGE_PX)).reshape(-1, 2).sum(axis=1)
     return lines.select(support > np.take(LEAST_SUPPORT, loose_ends))

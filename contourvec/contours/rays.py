@@ -1,8 +1,9 @@
-"""Which line a straight ray meets first."""
+"""Searches among dense lines: what a ray meets first, what is nearest, and what touches."""
 
 import numpy as np
 
 from contourvec.arrays import Array
+from contourvec.contours.paths import owners
 from contourvec.graph import Lines
 from contourvec.kernels import kernel
 
@@ -18,9 +19,23 @@ class Obstacles:
         self.starts, self.steps = _sort(self.points, lines.offsets, self.rows, self.cols)
 
     def first_hits(self, origins: Array, targets: Array) -> tuple[Array, Array]:
-        """For each ray, the vertex that starts the step which it meets first (-1: none), and how far along it that is."""
+        """For each ray, the first vertex of the step that it meets first (-1: none), and the distance to that step."""
         origins, targets = np.ascontiguousarray(origins, float), np.ascontiguousarray(targets, float)
         return _cast(self.points, self.starts, self.steps, self.rows, self.cols, origins, targets)
+
+
+def nearest_vertices(lines: Lines, xy: Array) -> tuple[Array, Array]:
+    """For each point, the distance to the nearest vertex, and that vertex."""
+    if not len(xy) or not len(lines):
+        return np.full(len(xy), np.inf), np.zeros(len(xy), int)
+    grid = Obstacles(lines)
+    return _nearest(grid.points, grid.starts, grid.steps, grid.rows, grid.cols, np.ascontiguousarray(xy, float))
+
+
+def may_touch(lines: Lines) -> Array:
+    """For each line, whether it meets a line or itself. GEOS is slow to tell that of long lines."""
+    grid = Obstacles(lines)
+    return _meeting(grid.points, lines.offsets, owners(lines), grid.starts, grid.steps)
 
 
 @kernel
@@ -74,3 +89,47 @@ def _cast(
                         hit, nearest = step, (px * sy - py * sx) / turn
         hits[ray], distances[ray] = hit, nearest * length
     return hits, distances
+
+
+@kernel
+def _nearest(points: Array, starts: Array, steps: Array, rows: int, cols: int, xy: Array) -> tuple[Array, Array]:
+    distances, vertices = np.empty(len(xy)), np.zeros(len(xy), np.int64)
+    for i in range(len(xy)):
+        x, y = xy[i, 0], xy[i, 1]
+        reach, least = CELL_PX / 2, np.inf
+        while least > reach * reach and reach < 1e9:
+            reach *= 2
+            left, right = _cells(x - reach, x + reach, cols)
+            top, bottom = _cells(y - reach, y + reach, rows)
+            for row in range(top, bottom if right > left else top):
+                for entry in range(starts[row * cols + left], starts[row * cols + right]):
+                    for vertex in range(steps[entry], steps[entry] + 2):
+                        square = (points[vertex, 0] - x) ** 2 + (points[vertex, 1] - y) ** 2
+                        if square < least:
+                            least, vertices[i] = square, vertex
+        distances[i] = np.sqrt(least)
+    return distances, vertices
+
+
+@kernel
+def _straddles(points: Array, one: int, other: int) -> bool:
+    """The ends of step `other` lie on both sides of the line through step `one`, or on it."""
+    x, y = points[one, 0], points[one, 1]
+    dx, dy = points[one + 1, 0] - x, points[one + 1, 1] - y
+    first = dx * (points[other, 1] - y) - dy * (points[other, 0] - x)
+    second = dx * (points[other + 1, 1] - y) - dy * (points[other + 1, 0] - x)
+    return bool(min(first, second) <= 1e-6 and max(first, second) >= -1e-6)
+
+
+@kernel
+def _meeting(points: Array, offsets: Array, owner: Array, starts: Array, steps: Array) -> Array:
+    meets = np.zeros(len(offsets) - 1, np.bool_)
+    for cell in range(len(starts) - 2):
+        for first in range(starts[cell], starts[cell + 1]):
+            for second in range(first + 1, starts[cell + 1]):
+                one, other = steps[first], steps[second]
+                if other - one > 1 and _straddles(points, one, other) and _straddles(points, other, one):
+                    line, other_line = owner[one], owner[other]
+                    if one != offsets[line] or other + 2 != offsets[line + 1]:  # not where a ring closes
+                        meets[line] = meets[other_line] = True
+    return meets

@@ -51,7 +51,7 @@ def reassign(
     typed = np.isfinite(elev) & ~np.isclose(elev, earlier, rtol=0, atol=1e-6)
     kind = contours.fields.get(field_named(contours, "type") or "", np.full(len(lines), None)).astype(object)
     is_half = kind == "supplementary"
-    middles = lines.points[(lines.offsets[:-1] + lines.offsets[1:]) // 4 * 2]  # `nearest_vertices` sees even vertices
+    middles = lines.points[(lines.offsets[:-1] + lines.offsets[1:]) // 2]
     given = np.column_stack([frame.to_pixels(given[:, :2]), given[:, 2]])
     given = np.vstack([np.column_stack([middles, elev])[typed], given])
     step = contour_step(earlier[~is_half])

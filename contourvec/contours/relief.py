@@ -7,7 +7,8 @@ from contourvec.arrays import Array
 from contourvec.contours.evidence import Evidence
 from contourvec.contours.heights import Relief
 from contourvec.contours.labels import blobs
-from contourvec.contours.paths import means, nearest_vertices, normals, owners, rings
+from contourvec.contours.paths import means, normals, owners, rings
+from contourvec.contours.rays import nearest_vertices
 from contourvec.contours.slopes import RAY_EVERY, Rays
 from contourvec.graph import Lines
 

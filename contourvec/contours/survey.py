@@ -16,7 +16,8 @@ from contourvec.contours.heights import (
     half_heights,
 )
 from contourvec.contours.interval import is_multiple
-from contourvec.contours.paths import nearest_vertices, owners
+from contourvec.contours.paths import owners
+from contourvec.contours.rays import nearest_vertices
 from contourvec.graph import Lines
 
 LEAST_SHARE = 0.8  # of a line's settled length must have one height

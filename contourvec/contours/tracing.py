@@ -16,11 +16,11 @@ from contourvec.contours.heights import Known, solve_heights
 from contourvec.contours.joining import join, reach_edge
 from contourvec.contours.labels import read_labels
 from contourvec.contours.mending import mend
-from contourvec.contours.paths import nearest_vertices
 from contourvec.contours.pieces import pieces_of, within_face, without_strays
+from contourvec.contours.rays import nearest_vertices
+from contourvec.contours.ready import with_drawn_lines
 from contourvec.contours.relief import describe_relief, find_supplementary
 from contourvec.contours.survey import survey
-from contourvec.errors import ContourvecError
 from contourvec.graph import Lines
 from contourvec.ink.layer import LineLayer
 from contourvec.ink.network import line_layer_by_network
@@ -49,6 +49,8 @@ def trace_contours(
     given = _given_heights(sheet, options.heights) * (scale, scale, 1)
 
     progress("joining", 0)
+    if sheet.two_valued and ink.hints:
+        ink, graph = with_drawn_lines(sheet, ink, hints, graph, options)
     evidence = Evidence(ink, hints, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
     lines = pieces_of(graph, evidence)
     evidence = replace(evidence, face=shapely.transform(_face(sheet, lines, scale), lambda xy: xy * scale))
@@ -92,11 +94,9 @@ def _given_heights(sheet: Sheet, path: str | None) -> Array:
     points = read_given_heights(path, sheet.crs)
     points[:, :2] = sheet.to_pixels(points[:, :2])
     on_sheet = ((points[:, :2] >= 0) & (points[:, :2] <= sheet.shape[::-1])).all(axis=1)
-    if not on_sheet.any():
-        raise ContourvecError(
-            f"{path}: none of its points lies on {sheet.name}; check their CRS, and the order of x and y"
-        )
-    if not on_sheet.all():
+    if not on_sheet.any():  # no error, since one file may serve a whole series
+        log.warning("%s: none of its points lies on %s; check their CRS, and the order of x and y", path, sheet.name)
+    elif not on_sheet.all():
         log.warning("%s: %d of its points lie off %s", path, np.count_nonzero(~on_sheet), sheet.name)
     return points[on_sheet]
 

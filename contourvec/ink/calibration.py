@@ -95,10 +95,10 @@ def _look(sheet: Sheet, scale: Fraction, count: int, ink: InkProfile | None) -> 
     paper = measure_paper(rgb)
     with ThreadPoolExecutor(thread_count()) as threads:
         ridges, hints = zip(*threads.map(lambda patch: see(patch, ink or paper), patches), strict=True)
-    on_contour = np.vstack(ridges) > SURE
-    if not on_contour.any():
-        return _Sighting(paper, 0, 0, 0)
     widths = [planes[HINTS.index("width")][ridge[::2, ::2] > SURE] for ridge, planes in zip(ridges, hints, strict=True)]
+    if not any(map(len, widths)):
+        return _Sighting(paper, 0, 0, 0)
+    on_contour = np.vstack(ridges) > SURE
     # Index contours are the wider ones, and fewer than half.
     width_px = np.percentile(np.concatenate(widths), 35) / 255 * WIDEST_PX
     spacing = _steep_spacing(np.stack(ridges))

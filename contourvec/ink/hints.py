@@ -6,6 +6,7 @@ import numpy as np
 
 from contourvec.arrays import Array, Bytes
 from contourvec.ink.features import InkProfile
+from contourvec.kernels import kernel
 
 HINTS = (
     "label",  # a bar along the middle of each printed height
@@ -29,11 +30,19 @@ class Hints:
 
     def at(self, name: str, xy: Array) -> Array:
         """A hint from 0 to 1, at points in working pixels."""
-        return sample(self.planes[name], xy * 0.5)
+        return sample(self.planes[name], xy, 0.5)
 
 
-def sample(plane: Bytes, xy: Array) -> Array:
-    """The plane from 0 to 1 in the cells that hold the points."""
-    cols = np.clip(xy[..., 0].astype(np.int32), 0, plane.shape[1] - 1)
-    rows = np.clip(xy[..., 1].astype(np.int32), 0, plane.shape[0] - 1)
-    return np.asarray(plane[rows, cols] * np.float32(1 / 255))
+def sample(plane: Bytes, xy: Array, scale: float = 1.0) -> Array:
+    """The plane from 0 to 1 in the cells that hold the points. It has `scale` cells to a unit of `xy`."""
+    return _sample(plane, np.ascontiguousarray(xy, float).reshape(-1, 2), float(scale)).reshape(xy.shape[:-1])
+
+
+@kernel
+def _sample(plane: Bytes, xy: Array, scale: float) -> Array:
+    rows, cols = plane.shape
+    values = np.empty(len(xy), np.float32)
+    for i in range(len(xy)):
+        row, col = min(max(int(xy[i, 1] * scale), 0), rows - 1), min(max(int(xy[i, 0] * scale), 0), cols - 1)
+        values[i] = plane[row, col] / 255
+    return values

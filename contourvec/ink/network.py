@@ -18,6 +18,7 @@ MARGIN_PX = 112  # as far as the network sees, so that tiles leave no seam
 FAINTEST = 64  # of 255; faint stretches are kept for now, and judged as parts of whole lines
 CREST = 0.66  # a pixel weaker than this share of its strongest neighbour is on the flank, or between two lines
 MASK_WIDTH_PX = 2.0
+RIDGE_SIGMA_PX = 0.8  # the network draws each contour as a Gaussian ridge
 
 
 def line_layer_by_network(sheet: Sheet, options: Options, progress: Progress = silent) -> LineLayer:

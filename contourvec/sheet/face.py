@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from contourvec.arrays import Array
 from contourvec.sheet.scan import Sheet
@@ -79,7 +79,8 @@ def _rules(grey: Array, scale: float) -> list[_Rule]:
     # Hatching and crowded contours vote for every line alike.
     spans = (wide - ndimage.percentile_filter(wide, 30, size=(1, 15))).max(axis=0)
     rules = []
-    for peak in signal.find_peaks(spans, height=0.75 * LEAST_SPAN * width, distance=3)[0]:
+    is_peak = (spans == ndimage.maximum_filter1d(spans, 5)) & (spans > np.roll(spans, 1))
+    for peak in np.flatnonzero(is_peak & (spans >= 0.75 * LEAST_SPAN * width)):
         slope = slopes[wide[:, peak].argmax()]
         on = np.abs(rows - slope * (cols - width / 2) + pad - peak) <= 1.5
         if on.sum() >= LEAST_SPAN * width:
