@@ -4,7 +4,7 @@ from contourvec.graph.centring import centre, centred_lines
 from contourvec.graph.lines import Lines
 from contourvec.graph.pruning import prune, prune_lines
 from contourvec.graph.reduction import feature_points
-from contourvec.graph.tracing import lines_of, skeleton_to_graph
+from contourvec.graph.tracing import lines_of, skeleton_paths, skeleton_to_graph
 
 __all__ = [
     "Lines",
@@ -14,5 +14,6 @@ __all__ = [
     "lines_of",
     "prune",
     "prune_lines",
+    "skeleton_paths",
     "skeleton_to_graph",
 ]

@@ -25,6 +25,19 @@ def skeleton_to_graph(skeleton: Array) -> nx.MultiGraph:
     nodes to the other, both included, and `length` in pixels. A ring with no junction is one node with a loop, and a
     lone pixel is a node with no edge. Junction pixels that are neighbours make one node.
     """
+    paths, lone = _traced(skeleton)
+    graph = graph_of(paths)
+    graph.add_nodes_from((node, {"position": (row, col)}) for node, row, col in lone.tolist())
+    return graph
+
+
+def skeleton_paths(skeleton: Array) -> Lines:
+    """The edges of `skeleton_to_graph` as arrays, which take a small part of networkx's time and memory."""
+    return _traced(skeleton)[0]
+
+
+def _traced(skeleton: Array) -> tuple[Lines, Array]:
+    """The pixel paths, and the node, row and column of each lone pixel."""
     skeleton = np.asarray(skeleton)
     if skeleton.ndim != 2:
         raise OptionError(f"a skeleton has rows and columns, but this array has shape {skeleton.shape}")
@@ -40,10 +53,8 @@ def skeleton_to_graph(skeleton: Array) -> nx.MultiGraph:
     del links
     points = np.empty((len(pixels), 2), np.int32)
     np.divmod(pixels, max(width, 1), points[:, 0], points[:, 1], casting="unsafe")
-    graph = graph_of(Lines(points, offsets, joined))
     lone = np.setdiff1d(np.flatnonzero(node_at == np.arange(len(nodes))), joined)
-    graph.add_nodes_from((int(node), {"position": divmod(int(nodes[node]), width)}) for node in lone)
-    return graph
+    return Lines(points, offsets, joined), np.column_stack([lone, *np.divmod(nodes[lone], max(width, 1))])
 
 
 def graph_of(paths: Lines) -> nx.MultiGraph:
@@ -59,6 +70,8 @@ def graph_of(paths: Lines) -> nx.MultiGraph:
 
 def lines_of(graph: nx.MultiGraph) -> Lines:
     """The pixel paths of a graph's edges, in the order of `graph.edges`."""
+    if isinstance(graph, Lines):
+        return graph
     edges = list(graph.edges(data="path"))
     if not edges:
         return Lines(np.empty((0, 2), np.int32), np.zeros(1, np.int64), np.empty((0, 2), np.int64))

@@ -41,9 +41,9 @@ _WEAK, _STRONG, _KEPT = 1, 2, 3
 def line_layer_by_colour(sheet: Sheet, options: Options, progress: Progress = silent) -> LineLayer:
     """The lines of the contour ink, of the ink that `options.ink` names, or of every ink for the other kinds."""
     windows = survey.patches(sheet)
-    method = _ready_mask(windows) if sheet.two_valued else _ridges(windows, options, sheet.shape)
+    method = _ready_mask(windows, options) if sheet.two_valued else _ridges(windows, options, sheet.shape)
     if method is None:
-        log.warning("%s is noise or dithering: no lines can be told in it", sheet.name)
+        log.warning("%s: it is noise or dithering, and no lines can be told in it; try --denoise", sheet.name)
         return LineLayer(np.zeros(sheet.shape, bool), np.zeros(sheet.shape, np.uint8), survey.DEFAULT_WIDTH_PX)
     marks, strength = _by_tiles(sheet, method, min(options.tile_px, MAX_TILE_PX), progress)
     if isinstance(method, _Ridges):
@@ -103,13 +103,14 @@ class _Ridges:
         return marks, np.clip(dark * np.float32(255 / self.darkest), 0, 255).astype(np.uint8)
 
 
-def _ready_mask(windows: list[Bytes]) -> _ReadyMask | None:
+def _ready_mask(windows: list[Bytes], options: Options) -> _ReadyMask | None:
     masks = [rgb[..., 1] < 128 for rgb in windows]
     _, widths, skeletons = zip(*map(survey.line_points, masks), strict=True)
     width = np.concatenate(widths)
-    if survey.is_noise(len(width), sum(skeletons), sum(mask.size for mask in masks)):
+    is_noise = survey.is_noise(len(width), sum(skeletons), sum(mask.size for mask in masks))
+    if is_noise and options.denoise is None:
         return None
-    if survey.typical_width(width) >= MIN_RAGGED_WIDTH_PX:
+    if is_noise or survey.typical_width(width) >= MIN_RAGGED_WIDTH_PX:
         # Ragged rims and pinholes cut a wide line's skeleton into bits, which leaves only thin ones to measure.
         width = np.concatenate([survey.line_points(blur(mask, 1.0) > 0.5)[1] for mask in masks])
     return _ReadyMask(survey.typical_width(width))
@@ -118,6 +119,8 @@ def _ready_mask(windows: list[Bytes]) -> _ReadyMask | None:
 def _ridges(windows: list[Bytes], options: Options, shape: tuple[int, int]) -> _Ridges | None:
     widest = WIDEST_CONTOUR_PX if options.kind == "contour" else WIDEST_LINE_PX
     lines = survey.sample_lines(windows, widest)
+    if lines.is_noise and options.denoise is None:
+        return None
     ink = None
     if options.ink.startswith("#"):
         paper = np.quantile(np.concatenate([rgb[::8, ::8].reshape(-1, 3) for rgb in windows]), 0.9, axis=0)

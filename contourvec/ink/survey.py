@@ -23,6 +23,10 @@ MIN_CONTRAST = 4.0
 """A line stands this many deviations above the paper's noise."""
 NOISE_SKELETON_SHARE = 0.15
 """A skeleton that covers more of the sheet than this, nearly all in short stretches, is that of noise."""
+MIN_SHARE_ON_LINES = 0.1
+"""Of the skeleton. On real scans, more than a third of it lies on lines."""
+MAX_GRAIN = 0.05
+"""Paper that is noisier than this may itself be taken for ink."""
 LUMA = np.array([0.3, 0.5, 0.2], np.float32)
 """Scanners and JPEG keep brightness sharp and blur colour, so lines are located by brightness."""
 HUE_SIGMA_PX = 0.9
@@ -40,6 +44,7 @@ class LineSamples:
     darkness: Array
     hues: Array
     widths: Array
+    is_noise: bool
 
 
 def patches(sheet: Sheet) -> list[Bytes]:
@@ -73,7 +78,7 @@ def typical_width(widths: Array) -> float:
 
 
 def is_noise(on_lines: int, skeleton: int, area: int) -> bool:
-    return area >= 64 * 64 and skeleton > NOISE_SKELETON_SHARE * area and on_lines < 0.1 * skeleton
+    return area >= 64 * 64 and skeleton > NOISE_SKELETON_SHARE * area and on_lines < MIN_SHARE_ON_LINES * skeleton
 
 
 def hue_of(absorbed: Array) -> Array:
@@ -103,16 +108,18 @@ def sample_lines(windows: Sequence[Bytes], widest_px: int) -> LineSamples:
     floor = np.quantile(some, 0.3, axis=1).astype(np.float32)
     low, high = np.quantile(brightness_taken(some), [0.05, 0.3])
     noise = float(high - low)
-    found = []
+    found, skeleton = [], 0
     for patch in absorbed:
         patch -= floor[:, None, None]
         dark = brightness_taken(patch)
         on_top = dark > TOP_SHARE * ndimage.maximum_filter(dark, 5)
         mask = (dark > faintest(noise)) & (on_top | (convexity(dark) < 0.04 * dark))
-        pixels, widths, _ = line_points(mask)
+        pixels, widths, count = line_points(mask)
+        skeleton += count
         found.append((dark[tuple(pixels.T)], hue_of(patch[:, pixels[:, 0], pixels[:, 1]]).T, widths))
     darkness, hues, widths = (np.concatenate(part) for part in zip(*found, strict=True))
-    return LineSamples(floor, noise, darkness, hues, widths)
+    is_grain = noise > MAX_GRAIN and len(widths) < MIN_SHARE_ON_LINES * skeleton
+    return LineSamples(floor, noise, darkness, hues, widths, is_grain)
 
 
 def faintest(noise: float) -> float:

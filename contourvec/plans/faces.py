@@ -18,7 +18,7 @@ MIN_BREADTH_WIDTHS = 2.2
 """Twice the area over the perimeter, in line widths. Below this, a face is a stripe of hatching or a doubled line."""
 MAX_STRIPE_LETTERS, MAX_STRIPE_WIDTHS = 0.5, 6.0
 MIN_STRIPE_RATIO, STRIPE_SPREAD = 8.0, 1.6
-"""Long faces of like breadth that lie side by side, too narrow to hold a number, are open hatching such as that of water."""
+"""Long faces of like breadth, side by side and too narrow to hold a number, are open hatching, as on water."""
 MIN_HATCHED_SHARE = 0.7
 """Of its outline: a face that borders on this much hatching lies within it."""
 MIN_PLOT_LETTERS, MIN_YARD_LETTERS = 0.4, 0.15

@@ -15,6 +15,7 @@ from contourvec.plans.tidying import groups
 MIN_SINE = 0.02
 """Lines that are within about a degree of each other have no intersection worth the name."""
 MIN_IN_LINE_COSINE = 0.85
+MAX_CUT_OFF_WIDTHS = 1.5
 
 END, INFLEXION, BRANCH, CROSS = range(4)
 
@@ -41,6 +42,7 @@ class Network:
         through = np.zeros_like(self.xy)
         through[middle] = arms[2 * passing + 1]
         side = cross(through[node], arms)
+        side[2 * passing + 1] = side[2 * passing + 2] = 0
         left, right = (np.bincount(node, sign * side > 0.1, len(self.xy)) > 0 for sign in (1, -1))
         # Ends that all meet a stroke from one side, as in a K, do not cross it.
         one_sided = (np.bincount(middle, minlength=len(self.xy)) == 1) & ~(left & right)
@@ -109,7 +111,10 @@ def _meetings(courses: Courses, frame: _Frames, max_gap_px: float) -> tuple[Arra
     sine = cross(frame.way[a], frame.way[b])
     sine = np.copysign(np.maximum(np.abs(sine), 1e-9), sine)
     crossing = frame.at(a, cross(frame.origin[b] - frame.origin[a], frame.way[b]) / sine)
-    meet = (np.abs(sine) >= MIN_SINE) & (frame.beyond_reach(pairs, crossing[:, None]).max(axis=1) <= slack)
+    # The point of a sharp corner is cut off, as in an M, so its lines meet well beyond the ink.
+    apart = np.linalg.norm(courses.reach[a][:, :, None] - courses.reach[b][:, None], axis=3).min(axis=(1, 2))
+    room = slack + (apart <= widths.mean(axis=1)) * MAX_CUT_OFF_WIDTHS * widths.min(axis=1)
+    meet = (np.abs(sine) >= MIN_SINE) & (frame.beyond_reach(pairs, crossing[:, None]).max(axis=1) <= room)
 
     # Strokes that carry on from each other, with another width or a slight bend, meet between their ends.
     side = np.sign(frame.along(pairs, frame.origin[pairs[:, ::-1]]))
@@ -130,7 +135,7 @@ def _gathered(places: Array, widths: Array) -> Array:
     """A node for each meeting: those that lie within one stroke's ink are one."""
     if not len(places):
         return np.empty(0, np.int64)
-    radius = 0.6 * widths + 1
+    radius = 0.9 * widths + 1
     near = cKDTree(places).query_ball_point(places, radius)
     return groups(
         len(places), np.column_stack([np.arange(len(near)).repeat(list(map(len, near))), np.concatenate(near)])
