@@ -17,6 +17,11 @@ def _session(name: str) -> onnxruntime.InferenceSession:
     return onnxruntime.InferenceSession(weights, settings, providers=["CPUExecutionProvider"])
 
 
+def release_networks() -> None:
+    """Give back the working memory, which onnxruntime keeps for as long as a network is loaded."""
+    _session.cache_clear()
+
+
 def run_network(name: str, batch: Array) -> list[Array]:
     outputs: list[Array] = _session(name).run(None, {"features": batch})
     return outputs

@@ -100,7 +100,10 @@ def _read(sheet: Sheet, hints: Hints, bar: Bar) -> Label | None:
     way_up = np.zeros(2)
     for looks, (longer, higher, turn) in enumerate(LOOKS, 1):
         view = strip(rgb, bar.centre - (left, top), bar.angle + turn, length * longer, height * higher, hints.ink)
-        for way, columns in enumerate(np.exp(run_network("digits", np.stack([view, view[:, ::-1, ::-1]]))[0])):
+        # Once one way up reads well, the other need not be tried again.
+        ways = [int(way_up.argmax())] if way_up.max() > 0.6 + 10 * way_up.min() else [0, 1]
+        views = np.stack([view[:, ::-1, ::-1] if way else view for way in ways])
+        for way, columns in zip(ways, np.exp(run_network("digits", views)[0]), strict=True):
             for text, odd in readings(columns).items():
                 votes[float(text)].append(odd)
                 way_up[way] += odd

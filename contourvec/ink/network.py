@@ -9,6 +9,7 @@ from contourvec.ink.calibration import STRIDE, calibrate, read_scaled, see, work
 from contourvec.ink.hints import HINTS, Hints
 from contourvec.ink.layer import LineLayer
 from contourvec.kernels import kernel, thread_count
+from contourvec.networks import release_networks
 from contourvec.options import Options
 from contourvec.progress import Progress, silent
 from contourvec.sheet import Sheet
@@ -46,6 +47,7 @@ def line_layer_by_network(sheet: Sheet, options: Options, progress: Progress = s
             progress("finding lines", done / len(work))
     finally:
         threads.shutdown(cancel_futures=True)
+        release_networks()
     return ridge_layer(ridge, Hints(planes, float(calibration.scale), calibration.ink))
 
 

@@ -1,6 +1,6 @@
 """Find the map face inside its collar.
 
-A neatline is a long straight line at which contours stop. Grid lines are long and straight too, but contours cross them.
+A neatline is a long straight line at which contours stop. Grid lines are long and straight too, but are crossed.
 """
 
 from dataclasses import dataclass
