@@ -167,6 +167,17 @@ def test_two_vector_files_are_scored_in_the_pixels_of_the_sheet():
     assert "one unit of true.gpkg counts as a pixel" in run(command).stderr
 
 
+def test_a_damaged_geojson_is_not_scored_in_silence():
+    save_line("line.geojson", (0, 20.5), (50, 20.5))
+    content = json.loads(Path("line.geojson").read_text())
+    content["features"].append({"type": "Feature", "properties": {}, "geometry": None})
+    Path("line.geojson").write_text(json.dumps(content))
+    assert "line.geojson: 1 of its features are left out" in run("score line.geojson centre.tif").stderr
+    del content["crs"]  # so its metres are read as degrees
+    Path("line.geojson").write_text(json.dumps(content))
+    assert "Error: line.geojson: cannot transform" in run("score line.geojson centre.tif").stderr
+
+
 def test_compare_prints_a_row_and_draws_a_panel_for_each_method():
     rows = figures("compare bar.tif --reference centre.tif --picture all.png")["methods"]
     assert tuple(row["method"] for row in rows) == METHODS

@@ -130,7 +130,7 @@ def test_qgis_process_runs_the_plugin(folder, environment):
     def qgis_process(*arguments):
         done = subprocess.run([need("qgis_process", "qgis"), *arguments], env=environment, capture_output=True)
         if b"--noversioncheck not known" in done.stderr:
-            missing("Debian's qgis_process does not start while /etc/default/qgis sets QGIS_OPTS")
+            pytest.skip("Debian's qgis_process is broken: its launcher passes --noversioncheck, which it rejects")
         assert done.returncode == 0, done.stderr.decode()
 
     qgis_process("plugins", "enable", "contourvec_qgis")

@@ -87,6 +87,8 @@ def read_skeleton_or_lines(path: str, layer: str | None = None) -> Raster | Line
     found, crs = read_vectors(path, layer)
     if found.geometry_type == "Point":
         found, crs = read_vectors(path, layer, geometry_type="LineString")
+    if found.origin and (unread := len(found.origin.features) - len(np.unique(found.origin.rows))):
+        log.warning("%s: %d of its features are left out, being empty, damaged or of another type", path, unread)
     geometries = found.geometries
     if found.geometry_type == "Polygon":  # a side that two parcels share is drawn once
         geometries = shapely.get_parts(shapely.union_all(shapely.boundary(geometries)))
@@ -180,5 +182,8 @@ def _in_pixels(lines: Lines, placement: Placement) -> Array:
     def to_pixels(xy: Array) -> Array:
         return placement.to_pixels(reproject(xy, lines.crs, placement.crs) if moves else xy)
 
-    moved: Array = shapely.transform(lines.geometries, to_pixels)
+    try:
+        moved: Array = shapely.transform(lines.geometries, to_pixels)
+    except ContourvecError as error:
+        raise ContourvecError(f"{lines.name}: {error}; check its CRS") from error
     return moved

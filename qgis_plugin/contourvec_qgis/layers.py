@@ -27,13 +27,14 @@ def file_of(layer: QgsMapLayer | None, context: QgsProcessingContext, name: str 
 
 
 def file_of_contours(layer: QgsVectorLayer, context: QgsProcessingContext) -> str:
-    """With the labels that were read off the sheet, if they are in the same GeoPackage."""
+    """With the labels that were read off the sheet and the review points, if they are in the same GeoPackage."""
     path, source = _copy(layer, "contours", context), layer.source().partition("|")[0]
     # QGIS 3.22 cannot open another layer of a GeoPackage that is being edited, but GDAL can.
     package = ogr.Open(source) if source.lower().endswith(".gpkg") else None
-    if package is not None and (labels := package.GetLayerByName("labels")) is not None:
-        copy = ogr.Open(path, update=True)
-        copy.CopyLayer(labels, "labels")
+    copy = ogr.Open(path, update=True)
+    for name in ("labels", "review") if package is not None else ():
+        if (points := package.GetLayerByName(name)) is not None:
+            copy.CopyLayer(points, name).SetMetadata(points.GetMetadata())  # which marks the layer as ours
     return path
 
 
