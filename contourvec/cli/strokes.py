@@ -35,7 +35,7 @@ def command(
 
     options = Options(kind="lines", ink=ink, crs=crs)
     check_output(output, names=["strokes", "points"], overwrite=overwrite, append=append)
-    with open_sheet(sheet, crs=options.crs) as opened:
+    with open_sheet(sheet, crs=options.crs, find_rim=False) as opened:
         if invert and not opened.two_valued:
             raise OptionError(f"{sheet}: --invert is for a mask with two values, but it has colours or grey levels")
         if opened.two_valued:

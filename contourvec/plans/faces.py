@@ -19,6 +19,8 @@ MIN_BREADTH_WIDTHS = 2.2
 MAX_STRIPE_LETTERS, MAX_STRIPE_WIDTHS = 0.5, 6.0
 MIN_STRIPE_RATIO, STRIPE_SPREAD = 8.0, 1.6
 """Long faces of like breadth, side by side and too narrow to hold a number, are open hatching, as on water."""
+CORNER_STRIPES = 4
+"""Towards a corner the stripes grow short, so this many are known by their neighbour."""
 MIN_HATCHED_SHARE = 0.7
 """Of its outline: a face that borders on this much hatching lies within it."""
 MIN_PLOT_LETTERS, MIN_YARD_LETTERS = 0.4, 0.15
@@ -96,9 +98,13 @@ def _are_small(faces: Faces, width_px: float, letter_px: float) -> Array:
     beside = np.append(breadth, np.inf)[faces.sides[:, ::-1]]
     alike = beside.max(axis=1, keepdims=True) <= STRIPE_SPREAD * beside.min(axis=1, keepdims=True)
     is_narrow = breadth < MIN_BREADTH_WIDTHS * width_px
-    is_stripe = breadth < min(MAX_STRIPE_LETTERS * letter_px, MAX_STRIPE_WIDTHS * width_px)
-    is_stripe &= _share_beside(faces, alike) >= MIN_HATCHED_SHARE
-    is_stripe &= perimeter**2 >= MIN_STRIPE_RATIO * 4 * area
+    could = breadth < min(MAX_STRIPE_LETTERS * letter_px, MAX_STRIPE_WIDTHS * width_px)
+    is_stripe = (
+        could & (_share_beside(faces, alike) >= MIN_HATCHED_SHARE) & (perimeter >= 2 * MIN_STRIPE_RATIO * breadth)
+    )
+    for _ in range(CORNER_STRIPES):
+        follows = alike & np.append(is_stripe, False)[faces.sides[:, ::-1]]
+        is_stripe |= could & (_share_beside(faces, follows) >= MIN_HATCHED_SHARE / 2)
     small = is_narrow | is_stripe | (area < letter_px**2)
     doubtful = np.flatnonzero(small & ~is_narrow & ~is_stripe & (area >= MIN_YARD_LETTERS * letter_px**2))
     shapes = faces.polygons[doubtful]

@@ -51,7 +51,22 @@ def close_gaps(lines: Lines, ink: LineLayer, *, max_gap_px: float) -> Lines:
         ends = np.concatenate([stuck, np.flatnonzero(free & ~bridged)])
         across = facing_pairs(lines, ends, veer, ink, max_gap_px + 2 * ink.line_width_px / ink.scale)
         pairs = np.concatenate([pairs, across[~free[across].all(axis=1)]])
-    return bridge(lines, pairs, veer)
+    bridged[pairs] = True
+    last_dashes = np.flatnonzero(short & free & ~bridged & after_dash[np.arange(len(free)) ^ 1])
+    return bridge(_to_the_edge(lines, last_dashes, veer, ink, max_gap_px), pairs, veer)
+
+
+def _to_the_edge(lines: Lines, ends: Array, veer: Array, ink: LineLayer, max_gap_px: float) -> Lines:
+    """A dashed line that leaves the sheet in one of its gaps still leaves it: move those `ends` onto the edge."""
+    size = np.array(ink.mask.shape[::-1]) / ink.scale
+    tip, heading = lines.tips()[ends], lines.headings(veer + round(2 * ink.line_width_px + 4), veer)[ends]
+    run = (np.where(heading > 0, size - tip, tip) / np.maximum(np.abs(heading), 1e-9)).min(axis=1)
+    near = run <= max_gap_px
+    if not near.any():
+        return lines
+    points = lines.points.copy()
+    points[lines.index_from_ends()[ends[near]]] = (tip + heading * run[:, None])[near].clip(0, size)
+    return replace(lines, points=points)
 
 
 def _has_dot(gaps: Array, ink: LineLayer) -> Array:

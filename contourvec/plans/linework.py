@@ -25,14 +25,15 @@ def trace_lines(sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Opt
     width = ink.line_width_px / ink.scale
     paths, blob_at, blobs = without_blobs(pruned_paths(ink, graph), ink)
     lines = _through_blobs(centre(paths, ink, smoothing=3), blob_at, blobs, ink)
-    lines = contracted(lines, 1.5 * width + 1)
+    lines = contracted(lines, ink)
     lines = close_gaps(lines, ink, max_gap_px=gap_px(ink, options))
     lines = lines.select((lines.degrees.max(axis=1) > 1) | (lines.lengths > (spur_px(ink) + 2) / ink.scale))
     tolerance = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px
     geometries = feature_points(lines, tolerance_px=tolerance).geometries()
+    areas = blobs[blobs[:, 2] > MAX_DOT_WIDTHS * width, :2]
     return [
         Layer("lines", "LineString", geometries, {"width_px": _widths(lines, ink)}),
-        review_layer(blobs[:, :2], ["solid area"] * len(blobs)),
+        review_layer(areas, ["solid area"] * len(areas)),
     ]
 
 

@@ -81,7 +81,7 @@ def _in_curves(sides: Lines, width_px: float, max_bow_px: float) -> Array:
     arms = unit(sides.tips()[np.arange(2 * len(sides)) ^ 1] - sides.tips())
     folded = means(arms, sides.nodes.ravel(), sides.unused_node)[sides.nodes]
     gentle = (sides.degrees == 2) & (dot(folded, folded) <= np.sin(MAX_CURVE_TURN / 2) ** 2)
-    return np.asarray(gentle.any(axis=1) & (np.abs(fits[:, 4]) > max_bow_px) & (fits[:, 5] >= 4 * MIN_FIT_POINTS))
+    return np.asarray(gentle.any(axis=1) & (np.abs(fits[:, 4]) > max_bow_px) & (fits[:, 5] >= 2.5 * MIN_FIT_POINTS))
 
 
 def _inked(ink: LineLayer, xy: Array) -> Array:

@@ -124,12 +124,12 @@ def _described(network: Network, widths: Array) -> Figure:
 def _sequence(ends: Array, width_px: float) -> Array:
     """The strokes' indices by their order code. Places within a stroke's width tie, so that noise does not decide."""
     left, top = (_ranks(axis, width_px) for axis in ends.min(axis=1).T)
-    bottom = ends[:, :, 1].max(axis=1)
-    first = np.lexsort((bottom, left, top))[0]
+    bottom = _ranks(ends[:, :, 1].max(axis=1), width_px)
+    upper_x = ends[np.arange(len(ends)), ends[:, :, 1].argmin(axis=1), 0]  # all that tells the strokes of an X apart
+    first = np.lexsort((upper_x, bottom, left, top))[0]
     lines = shapely.linestrings(ends)
-    return np.lexsort(
-        (bottom, top, left, _ranks(shapely.distance(lines[first], lines), width_px), lines != lines[first])
-    )
+    nearness = _ranks(shapely.distance(lines[first], lines), width_px)
+    return np.lexsort((upper_x, bottom, top, left, nearness, np.arange(len(ends)) != first))
 
 
 def _ranks(values: Array, tolerance: float) -> Array:

@@ -10,11 +10,14 @@ from contourvec.arrays import Array
 from contourvec.graph import Lines
 from contourvec.ink.layer import LineLayer
 from contourvec.ink.widths import widths_at
+from contourvec.plans.meeting import dot, means
 
 BLOB_WIDTHS = 2.6
 """Ink this many times as wide as the typical line is wider than any crossing of two."""
 MAX_BLOB_ELONGATION = 4.0
 """Wide ink that runs on for more than this many times its width is a heavy line."""
+MAX_FORK_COSINE = 0.985
+"""Of half the angle of a crossing. Lines that meet at under 20 degrees merge and part again."""
 
 
 def groups(count: int, pairs: Array) -> Array:
@@ -77,9 +80,17 @@ def without_blobs(paths: Lines, ink: LineLayer) -> tuple[Lines, Array, Array]:
     return rest.merged(), blob, blobs
 
 
-def contracted(lines: Lines, max_link_px: float) -> Lines:
-    """Make one node of junctions that lie this close along a line: thinning splits a crossing into two forks."""
-    link = (lines.degrees.min(axis=1) >= 3) & (lines.lengths <= max_link_px)
+def contracted(lines: Lines, ink: LineLayer) -> Lines:
+    """Make one node of the two forks into which thinning splits a crossing."""
+    if not len(lines):
+        return lines
+    width = ink.line_width_px / ink.scale
+    # Lines that cross at a slant share their ink for longer. Each fork then opens away from the other.
+    arms, node = lines.headings(round(4 * ink.line_width_px) + 6), lines.nodes.ravel()
+    others = 3 * means(arms, node, lines.unused_node)[node] - arms
+    cosine = np.clip(-dot(others, arms) / 2, 0, MAX_FORK_COSINE).reshape(-1, 2).min(axis=1)
+    shared = np.where((lines.degrees == 3).all(axis=1), (width + 1) / np.sqrt(1 - cosine**2), 0)
+    link = (lines.degrees.min(axis=1) >= 3) & (lines.lengths <= np.maximum(1.5 * width + 1, shared + 1))
     if not link.any():
         return lines
     cluster = groups(lines.unused_node, lines.nodes[link])
