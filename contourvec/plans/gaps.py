@@ -21,6 +21,7 @@ MAX_LANDING_TURN = np.radians(80)
 """Where a corner has dropped out, the other side's end lies well off the heading."""
 LANDING_CANDIDATES = 96
 STUB_GAP_SHARE = 0.65
+MAX_STRAIGHT_TURN = np.radians(15)
 MIN_CORNER_TURN = np.radians(50)
 
 
@@ -133,7 +134,7 @@ def land_ends(lines: Lines, ink: LineLayer, *, max_gap_px: float, stub_px: float
     turn = np.arccos(np.clip(dot(unit(lines.points[near] - lines.points[tip, None]), heading[:, None]), -1, 1))
     line = np.searchsorted(lines.offsets, near, "right") - 1
     own = (line == ends[:, None] // 2) & (np.abs(near - tip[:, None]) <= 2 * max_gap_px * ink.scale)
-    is_stub = lines.lengths[ends // 2, None] < stub_px
+    is_stub = ~long_ends(lines, ink, stub_px)[ends, None]
     allowed = np.where(is_stub, (turn <= MAX_TURN) & (gap <= max_gap_px * STUB_GAP_SHARE), turn <= MAX_LANDING_TURN)
     cost = np.where(allowed & ~own, gap * (1 + 2 * turn), np.inf)
     cost[np.isin(near, tip)] /= 2
@@ -141,6 +142,16 @@ def land_ends(lines: Lines, ink: LineLayer, *, max_gap_px: float, stub_px: float
     ties = np.unique(np.sort(np.column_stack([tip, near[best]])[np.isfinite(cost[best])], axis=1), axis=0)
     xy, cut = lines.points[ties.ravel()], cut_at(lines, ties.ravel())
     return _tied(cut, cKDTree(cut.tips()).query(xy)[1].reshape(-1, 2))
+
+
+def long_ends(lines: Lines, ink: LineLayer, min_length_px: float) -> Array:
+    """For each end, whether its line is this long, or carries straight on from one that is, through a junction."""
+    long = np.repeat(lines.lengths >= min_length_px, 2)
+    pairs = near_pairs(lines.tips(), 1e-6)
+    arms = lines.headings(round(3 * ink.line_width_px + 6 * ink.scale))[pairs]
+    pairs = pairs[dot(arms[:, 0], arms[:, 1]) < -np.cos(MAX_STRAIGHT_TURN)]
+    long[pairs[long[pairs[:, ::-1]]] ^ 1] = True
+    return long
 
 
 def tie_corners(lines: Lines, ink: LineLayer, *, max_gap_px: float) -> Lines:

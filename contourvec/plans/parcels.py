@@ -10,7 +10,7 @@ from contourvec.ink.layer import LineLayer
 from contourvec.layers import Layer, review_layer
 from contourvec.options import Options
 from contourvec.plans.faces import Faces, parcel_boundaries, without_slivers
-from contourvec.plans.gaps import close_gaps, land_ends, tie_corners
+from contourvec.plans.gaps import close_gaps, land_ends, long_ends, tie_corners
 from contourvec.plans.lettering import MAX_WORD_LETTERS, find_lettering, marks_of
 from contourvec.plans.linework import gap_px
 from contourvec.plans.sides import straightened
@@ -66,6 +66,6 @@ def _is_margin(parcels: Array, shape: tuple[int, int]) -> Array:
 
 def _loose_ends(lines: Lines, ink: LineLayer, letter_px: float, shape: tuple[int, int]) -> Layer:
     lines = _without_marks(prune_lines(lines, max_spur_px=spur_px(ink) / ink.scale), MAX_WORD_LETTERS * letter_px)
-    xy = lines.tips()[(lines.degrees.ravel() == 1) & np.repeat(lines.lengths >= MIN_MARK_LETTERS * letter_px, 2)]
+    xy = lines.tips()[(lines.degrees.ravel() == 1) & long_ends(lines, ink, MIN_MARK_LETTERS * letter_px)]
     at_edge = np.minimum(xy, shape[::-1] - xy).min(axis=1) < 1
     return review_layer(xy, np.where(at_edge, "boundary runs off the sheet", "open boundary").tolist())
