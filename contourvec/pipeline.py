@@ -4,6 +4,7 @@ The stages of one kind of drawing are imported where they are called: loading th
 """
 
 import logging
+import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,6 +31,8 @@ from contourvec.sheet.crs import is_on_earth, parse_crs, parse_target_crs
 from contourvec.thinning import thin
 
 log = logging.getLogger(__name__)
+
+BYTES_PER_PIXEL = 11  # The peak on a large sheet that is dense with contours.
 
 
 def vectorize(
@@ -70,7 +73,17 @@ def _open(source: Source, transform: Affine | None, options: Options, progress: 
         log.warning("%s: it has no georeferencing, so x is the column and y is minus the row", sheet.name)
     elif sheet.crs is None:
         log.warning("%s: it has no CRS, and so the output has none; name one with --crs", sheet.name)
+    if options.fit != "auto" and not sheet.placement.control:
+        log.warning("%s: it is not placed by control points, so --fit does nothing", sheet.name)
+    _warn_if_memory_is_short(sheet)
     return sheet
+
+
+def _warn_if_memory_is_short(sheet: Sheet) -> None:
+    """The system ends a process that outgrows it, and says nothing."""
+    needed = BYTES_PER_PIXEL * sheet.shape[0] * sheet.shape[1]
+    if hasattr(os, "sysconf") and needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+        log.warning("%s: it may need %.0f GB of memory, more than there is; try --window", sheet.name, needed / 1e9)
 
 
 def _find_lines(sheet: Sheet, options: Options, progress: Progress) -> LineLayer:

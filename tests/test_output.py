@@ -3,7 +3,9 @@
 import json
 import os
 import signal
+import sqlite3
 import sys
+from contextlib import closing
 from dataclasses import replace
 from itertools import count
 from subprocess import PIPE, Popen
@@ -80,6 +82,12 @@ def test_heights_as_z(output):
     shapes, _ = in_order(*read(output))
     heights = [set(shapely.get_coordinates(shapely.force_3d(shape), include_z=True)[:, 2]) for shape in shapes]
     assert heights == [{-12.5}, {0}, {1200}]
+
+
+def test_a_geopackage_declares_z_as_optional(tmp_path):
+    write_layers([with_heights(CONTOURS), REVIEW], UTM, tmp_path / "a.gpkg")
+    with closing(sqlite3.connect(tmp_path / "a.gpkg")) as database:
+        assert dict(database.execute("SELECT table_name, z FROM gpkg_geometry_columns")) == {"contours": 2, "review": 0}
 
 
 def test_z_is_kept_after_a_sheet_that_had_no_heights(output):

@@ -151,8 +151,15 @@ def test_a_name_in_another_code_page_is_not_called_damage():
     assert_refused(run_lines(Path("a.tif").rename(f"{NOT_UTF_8}.tif"), "-o", "a.gpkg"), "he.tif", "rename it")
 
 
-def test_an_option_for_contours_is_not_ignored_in_silence():
-    assert "do nothing" in run_lines("a.tif", "-o", "a.gpkg", "--interval", 10).stderr
+@pytest.mark.parametrize(("option", "value"), [("--interval", 10), ("--fit", "tps")])
+def test_an_option_that_does_not_apply_is_not_ignored_in_silence(option, value):
+    assert re.search(f"{option}.* nothing", run_lines("a.tif", "-o", "a.gpkg", option, value).stderr)
+
+
+@pytest.mark.skipif(not hasattr(os, "sysconf"), reason="the size of the memory is not known")
+def test_a_sheet_that_may_outgrow_the_memory_gets_a_warning(monkeypatch):
+    monkeypatch.setattr(pipeline, "BYTES_PER_PIXEL", 1e10)
+    assert "432000 GB" in run_lines("a.tif", "-o", "a.gpkg").stderr
 
 
 def test_saved_settings_give_the_same_bytes_from_another_folder(folder, monkeypatch):

@@ -88,6 +88,7 @@ def write(
             created.append(layer)
         for name in ours:  # The main layer, which is the first, holds the runs; the others need only be known as ours.
             _tag(copy, name, record.encode(earlier + runs if name == ours[0] else []))
+        _make_z_optional(copy, created)
         _store_styles(copy, created)
         original.replace_with(stage, copy, label)
 
@@ -178,6 +179,13 @@ def _confirm(path: Path, name: str, count: int) -> None:
     with fiona.open(path, layer=name) as written:
         if len(written) != count:
             raise OSError(NOT_ALL_WRITTEN)
+
+
+def _make_z_optional(path: Path, created: list[Layer]) -> None:
+    """GDAL declares that every feature of a 3-D layer has Z, but a contour with no height has none."""
+    with closing(sqlite3.connect(path)) as database, database:
+        query = "UPDATE gpkg_geometry_columns SET z = 2 WHERE z = 1 AND table_name = ?"
+        database.executemany(query, [[layer.name] for layer in created])
 
 
 def _store_styles(path: Path, created: list[Layer]) -> None:
