@@ -1,11 +1,17 @@
 """The trained networks that ship in the package, run by onnxruntime."""
 
+import os
 from functools import cache
 from importlib.resources import files
 
-import onnxruntime
-
 from contourvec.arrays import Array
+
+# We promise to work offline, and onnxruntime reports on its use unless told not to.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+
+import onnxruntime  # noqa: E402
+
+onnxruntime.disable_telemetry_events()
 
 
 @cache

@@ -4,19 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from contourvec.arrays import Array
+from contourvec.contours.clues import PIN, Clues
 from contourvec.contours.interval import Readings, find_index_period, find_interval, is_multiple
 from contourvec.contours.labels import Label
 from contourvec.contours.levels import Levels, solve_levels
 from contourvec.contours.paths import normals, owners
 from contourvec.contours.rays import nearest_vertices
+from contourvec.contours.shifts import shifted
 from contourvec.contours.slopes import RAY_EVERY, Facings, Rays, find_facings
 from contourvec.graph import Lines
 
 LABEL_REACH_PX = 7.0
 ON_LINE_PX = 3.0  # a given height further than this from any contour is a spot height between two
 GIVEN_WEIGHT = 1000.0
+LABEL_ODDS = 2000.0
+SURE_LABEL = 0.3
+NEAR_LABELS, LEAST_HEEDED = 5, 0.57
 SPARE_LEVELS = 80  # the ground may run this far above and below the known heights
 MOST_LEVELS = 2000
 LEAST_AGREEMENT = 0.6  # of a stretch's neighbours, by weight; with less, its height is not to be trusted
@@ -70,40 +76,35 @@ def solve_heights(relief: Relief, known: Known) -> Heights:
 
     interval = known.interval
     if interval is None or not (on | is_given).any():
-        levels = solve_levels(count, facings, relief.links)
-        interval = interval or find_interval(readings, levels)
+        levels = solve_levels(facings, relief.links, Clues(relief.rising, relief.heavy, None, np.empty(0, PIN), 1))
+        interval = interval or find_interval(readings, levels, relief.heavy)
         if interval is None or not (on | is_given).any():
-            return Heights(levels, np.full(count, np.nan), interval)
+            return Heights(replace(levels, level=np.full(count, np.nan)), np.full(count, np.nan), interval)
 
     # Contours lie at multiples of the interval, unless the user's heights are all there is and say otherwise.
     is_offset = is_given.all() and on.all() and is_multiple(values - values[0], interval).all()
     datum = float(values[0] % interval) if is_offset and not is_multiple(values[0], interval) else 0.0
     period = find_index_period(readings, relief.heavy, interval)
     lowest, columns = _level_range((values[on | is_given] - datum) / interval, is_given[on | is_given])
-    clues = np.zeros((count, 2, columns), np.float32)
-    clues += relief.rising[:, None, None] * np.array([[0.5], [-0.5]])
-    if period:
-        clues[:, :, ::period] += relief.heavy[:, None, None]
-
-    def add(at: int, way: int | slice, level: float, weight: float) -> None:
-        if 0 <= level - lowest < columns:
-            clues[at, way, round(level) - lowest] += weight
-
+    pins = []
     for number in np.flatnonzero(on & ~is_given):
         for value, odd in known.labels[number].odds.items():
             if is_multiple(value, interval):
-                add(stretch[number], slice(None), round(value / interval), np.log1p(500 * odd**1.5))
-    sides = ((places - relief.lines.points[vertex]) * normals(relief.lines, vertex)).sum(axis=1)
+                weight = np.log1p(LABEL_ODDS * odd**2)
+                pins.append((stretch[number], round(value / interval) - lowest, 0, weight, odd > SURE_LABEL))
+    sides = np.where(((places - relief.lines.points[vertex]) * normals(relief.lines, vertex)).sum(axis=1) < 0, -1, 1)
     for number in np.flatnonzero(is_given):
-        level = (values[number] - datum) / interval
+        at, level = stretch[number], (values[number] - datum) / interval - lowest
         if on[number] and is_multiple(level, 1):
-            add(stretch[number], slice(None), round(level), GIVEN_WEIGHT)
+            pins.append((at, round(level), 0, GIVEN_WEIGHT, True))
         else:  # the nearest contour bounds the band of ground that holds this height
-            add(stretch[number], int(sides[number] < 0), np.floor(level + 1e-6), GIVEN_WEIGHT / 50)
-            add(stretch[number], int(sides[number] >= 0), np.ceil(level - 1e-6), GIVEN_WEIGHT / 50)
+            pins.append((at, np.floor(level + 1e-6), sides[number], GIVEN_WEIGHT / 50, False))
+            pins.append((at, np.ceil(level - 1e-6), -sides[number], GIVEN_WEIGHT / 50, False))
+    clues = Clues(relief.rising, relief.heavy, period, np.array([p for p in pins if 0 <= p[1] < columns], PIN), columns)
 
-    levels = solve_levels(count, facings, relief.links, clues)
-    levels = replace(levels, level=np.where(_agreement(levels, facings) >= LEAST_AGREEMENT, levels.level, np.nan))
+    levels = shifted(solve_levels(facings, relief.links, clues), facings, relief.links, clues)
+    is_trusted = (_agreement(levels, facings) >= LEAST_AGREEMENT) & _labels_concur(relief, levels, clues)
+    levels = replace(levels, level=np.where(is_trusted, levels.level, np.nan))
     return Heights(levels, ((levels.level + lowest) * interval + datum).round(6), interval, period)
 
 
@@ -140,6 +141,19 @@ def _level_range(levels: Array, is_given: Array) -> tuple[int, int]:
         [likely.min() - SPARE_LEVELS, likely.max() + SPARE_LEVELS], middle - MOST_LEVELS / 2, middle + MOST_LEVELS / 2
     )
     return int(low // 20 * 20), int((high - low) // 20 * 20 + 40)
+
+
+def _labels_concur(relief: Relief, levels: Levels, clues: Clues) -> Array:
+    """For each stretch, whether the solution heeds most of the sure heights near it, or one that is its own."""
+    sure = clues.pins["is_sure"] & np.isfinite(levels.level[clues.pins["stretch"]])
+    pins, held = clues.pins[sure], clues.held(*levels.likeliest)[sure]
+    if held.all():
+        return np.ones(len(relief.starts), bool)
+    middles = relief.lines.points[(relief.starts + np.r_[relief.starts[1:], len(relief.lines.points)]) // 2]
+    _, near = KDTree(middles[pins["stretch"]]).query(middles, k=range(1, min(NEAR_LABELS, len(pins)) + 1))
+    concur = np.average(held[near], axis=1, weights=pins["weight"][near]) > LEAST_HEEDED
+    concur[pins["stretch"][held]] = True
+    return np.asarray(concur)
 
 
 def _agreement(levels: Levels, facings: Facings) -> Array:

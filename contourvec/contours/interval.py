@@ -10,6 +10,8 @@ from contourvec.contours.levels import Levels
 
 USUAL = (0.1, 0.2, 0.25, 0.5, 1, 2, 2.5, 5, 10, 20, 25, 40, 50, 100, 200, 250, 500)
 RARE = (1.25, 3, 4, 6, 8, 12.5, 15, 30, 60, 75, 80, 125, 150, 400, 1000)
+MISCOUNTED = 0.12
+LEAST_WITNESS = 0.6  # one pair of sure labels gives 1
 NEIGHBOURS = 8  # far-apart labels add little but the chance of a miscounted line
 
 
@@ -25,7 +27,7 @@ class Readings:
     is_given: Array
 
 
-def find_interval(readings: Readings, levels: Levels) -> float | None:
+def find_interval(readings: Readings, levels: Levels, heavy: Array) -> float | None:
     """The interval that most pairs of heights agree on; None if there is no such pair."""
     if len(readings.value) < 2:
         return None
@@ -34,16 +36,28 @@ def find_interval(readings: Readings, levels: Levels) -> float | None:
     group, relative = levels.group[readings.stretch], levels.relative[readings.stretch]
     rise, steps = np.abs(readings.value[one] - readings.value[other]), np.abs(relative[one] - relative[other])
     paired = (group[one] == group[other]) & (rise > 0) & (steps > 0)
-    one, other, ratio = one[paired], other[paired], rise[paired] / steps[paired]
+    one, other, rise, steps = one[paired], other[paired], rise[paired], steps[paired]
     trust, given = readings.trust[one] * readings.trust[other], readings.is_given[one] & readings.is_given[other]
-    scores = {}
-    for interval in (*USUAL, *RARE, *np.unique(ratio[given].round(6)).tolist()):
+    on_heavy = np.where(readings.is_given, 0, np.tanh(heavy[readings.stretch] / 2).clip(0))
+    scores, witnesses = {}, {}
+    distinct = np.unique(readings.value, return_inverse=True)[1]
+    for interval in (*USUAL, *RARE, *np.unique((rise / steps)[given].round(6)).tolist()):
         fits = is_multiple(readings.value, interval)
-        agreed = np.isclose(ratio, interval, rtol=1e-4) & (given | fits[one] & fits[other])
+        # Among many lines, one or two may have been miscounted.
+        miscount = np.abs(rise / interval - steps)
+        agreed = np.where(miscount < 1e-3, 1, 0.4 * (miscount <= MISCOUNTED * steps)) * (
+            given | fits[one] & fits[other]
+        )
+        # Heavy lines are every fourth or fifth, so two of them with few lines between were misread or miscounted.
+        agreed *= 1 - 0.9 * on_heavy[one] * on_heavy[other] * (np.rint(rise / interval) < 4)
+        # One misread label agrees with all of its neighbours alike, so each distinct height is counted once.
+        surest = np.zeros(len(distinct))
+        np.maximum.at(surest, distinct[np.r_[one, other]], np.tile(trust * agreed, 2))
+        witnesses[float(interval)] = surest.sum() - surest.max()
         share = np.average(fits | readings.is_given, weights=readings.trust)
-        scores[float(interval)] = trust[agreed].sum() * share**2 * (1 if interval in USUAL else 0.4)
-    best = max(scores, key=scores.__getitem__)
-    return best if scores[best] >= 0.3 else None
+        scores[float(interval)] = (trust * agreed).sum() * share**2 * (1 if interval in USUAL or given.any() else 0.4)
+    *_, runner_up, best = sorted(scores, key=scores.__getitem__)
+    return best if witnesses[best] >= LEAST_WITNESS and scores[best] > 1.3 * scores[runner_up] else None
 
 
 def find_index_period(readings: Readings, heavy: Array, interval: float) -> int | None:

@@ -30,7 +30,7 @@ LONGEST_PX = 200
 LOOKS = ((1, 1, 0), (1.25, 1, 0), (1.7, 1.1, 0), (1, 0.82, 0), (0.88, 1.15, 0), (1.1, 0.9, 0.1), (1.1, 0.9, -0.1))
 PLAIN = 0.97
 LEGIBLE = 0.2
-SURE_BAR = 0.6
+FAINTEST_BAR, SURE_BAR = 0.6, 0.9  # the line network is sure of nearly every true label, and of little else
 BESIDE_PX = 24.0
 
 
@@ -59,7 +59,7 @@ class Bar(NamedTuple):
 
 def read_labels(sheet: Sheet, hints: Hints, lines: Lines) -> list[Label]:
     """The labels on or beside these lines."""
-    bars = find_bars(hints.planes["label"])
+    bars = [bar for bar in find_bars(hints.planes["label"]) if bar.sureness > FAINTEST_BAR]
     away, _ = nearest_vertices(lines, np.array([bar.centre for bar in bars]))
     with ThreadPoolExecutor(thread_count()) as threads:
         labels = threads.map(partial(_read, sheet, hints), compress(bars, away <= BESIDE_PX))
@@ -113,8 +113,13 @@ def _read(sheet: Sheet, hints: Hints, bar: Bar) -> Label | None:
     # A look that cuts a label short reads nothing, which says little against the others.
     counted = min(looks, 3)
     odds = {value: sum(sorted(odds)[-counted:]) / counted for value, odds in votes.items()}
-    total = max(1, sum(odds.values())) / min(1, bar.sureness / SURE_BAR)
-    likely = {value: odd / total for value, odd in odds.items() if odd / total > 0.02}
+    for value in [value for value in odds if value < 0]:  # the line that runs up to a label looks like a minus sign
+        odds[-value] = odds.get(-value, 0) + 0.4 * odds[value]
+        odds[value] *= 0.6
+    trust = np.interp(bar.sureness, [FAINTEST_BAR, SURE_BAR], [0.25, 1]) / max(1, sum(odds.values()))
+    # Any stroke or ring may pass for a single digit.
+    odds = {value: trust * odd ** (2 if len(f"{abs(value):g}") == 1 else 1) for value, odd in odds.items()}
+    likely = {value: float(odd) for value, odd in odds.items() if odd > 0.02}
     if max(likely.values(), default=0) < LEGIBLE:
         return None
     return Label(bar.centre, float(bar.angle + np.pi * way_up.argmax()), likely)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from contourvec.arrays import Array
+from contourvec.contours.clues import Clues
 from contourvec.contours.slopes import Facings
 
 # The lead that the best fit of two groups needs over the next, pass by pass.
@@ -30,17 +31,36 @@ class Levels:
     """Its level within its group."""
     relative_uphill: Array
     level: Array
-    """Its column in the clues; NaN where they do not settle it."""
+    """NaN where the clues do not settle it."""
     uphill: Array
     """The side, 1 or -1, that is uphill; 0 where that is not settled."""
+    likeliest: Array
+    """(2, stretches): the level and the uphill side that fit best, settled or not."""
 
 
-def solve_levels(count: int, facings: Facings, links: Array, clues: Array | None = None) -> Levels:
-    """`links[i]` speaks for stretch i + 1 being the same contour as stretch i.
+def placed(group: Array, relative: Array, side: Array, clues: Clues) -> Levels:
+    """Shift and flip each group to where its clues put it."""
+    group = np.unique(group, return_inverse=True)[1]
+    table = clues.table(group, relative, side).reshape(-1, 2 * clues.count)
+    best = table.argmax(axis=1)
+    likely = table > table.max(axis=1, keepdims=True) - SETTLED_LEAD
+    flipped, shifts = np.divmod(
+        [best, likely.argmax(axis=1), table.shape[1] - 1 - likely[:, ::-1].argmax(axis=1)], clues.count
+    )
+    flips = 1 - 2 * flipped[:, group]
+    level, first, last = (flips * relative + shifts[:, group]) % clues.count
+    # One label and no slope leaves two placings, which settle the label's own contour and no other.
+    is_settled = (likely.sum(axis=1) <= 2)[group] & (first == last)
+    uphill = flips[0] * side
+    sure_uphill = uphill * (flips[1] == flips[2])
+    return Levels(group, relative, side, np.where(is_settled, level, np.nan), sure_uphill, np.array([level, uphill]))
 
-    `clues[i, u, k]` speaks for stretch i having level k, with its side 1 (u = 0) or -1 (u = 1) uphill.
-    """
-    groups = _Groups(count, clues)
+
+def solve_levels(facings: Facings, links: Array, clues: Clues) -> Levels:
+    """`links[i]` speaks for stretch i + 1 being the same contour as stretch i."""
+    count = len(links)
+    alone = np.arange(count), np.zeros(count, int), np.ones(count, int)
+    groups = _Groups(count, clues.table(*alone) if len(clues.pins) else None)
     for (one, other), (side, other_side), weight, sloping in zip(
         facings.stretches.tolist(),
         facings.sides.tolist(),
@@ -54,7 +74,10 @@ def solve_levels(count: int, facings: Facings, links: Array, clues: Array | None
         groups.vote(stretch, stretch + 1, (1, 0), float(links[stretch]))
     for lead in LEADS:
         groups.merge_all(lead)
-    return groups.levels()
+    group, relative, side = alone
+    for one, other, (flip, shift) in reversed(groups.merges):
+        group[other], relative[other], side[other] = group[one], side[one] * shift + relative[one], side[one] * flip
+    return placed(group, relative, side, clues)
 
 
 class _Groups:
@@ -123,24 +146,6 @@ class _Groups:
             for (its_flip, its_shift), weight in fits.items():
                 self.vote(one, neighbour, (flip * its_flip, flip * its_shift + shift), weight)
         return list(moved)
-
-    def levels(self) -> Levels:
-        count = len(self.votes)
-        group, relative, side = np.arange(count), np.zeros(count, int), np.ones(count, int)
-        for one, other, (flip, shift) in reversed(self.merges):
-            group[other], relative[other], side[other] = group[one], side[one] * shift + relative[one], side[one] * flip
-        level, uphill = np.full(count, np.nan), np.zeros(count, int)
-        if self.clues is not None and count:
-            order = np.argsort(group, kind="stable")
-            for members in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
-                root = group[members[0]]
-                flipped, shifts = np.nonzero(self.clues[root] > self.best[root] - SETTLED_LEAD)
-                if len(shifts) <= 2:  # one label and no slope settles its own contour, and no other
-                    options = ((1 - 2 * flipped)[:, None] * relative[members] + shifts[:, None]) % self.clues.shape[2]
-                    level[members] = np.where(options[0] == options[-1], options[0], np.nan)
-                if flipped[0] == flipped[-1]:
-                    uphill[members] = (1 - 2 * flipped[0]) * side[members]
-        return Levels(group, relative, side, level, uphill)
 
 
 def _lead(fits: dict[Fit, float]) -> float:

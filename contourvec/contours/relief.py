@@ -21,7 +21,8 @@ HILLTOP_WEIGHT = 2.6  # a ring with nothing in it is a hilltop some thirteen tim
 
 def find_supplementary(lines: Lines, evidence: Evidence) -> Array:
     """Dashed lines between solid ones. Where dashed lines lie side by side, they are ordinary contours."""
-    dashed = means(lines, evidence.hints.at("dashed", lines.points)) > 0.5
+    looks_dashed, gaps = (means(lines, evidence.hints.at(name, lines.points)) for name in ("dashed", "hidden"))
+    dashed = looks_dashed > np.where(gaps > 0.1, 0.28, 0.5)  # in the middle of a long dash, the network sees no gap
     if not dashed.any() or lines.lengths[dashed].sum() > 0.6 * lines.lengths.sum():
         return np.zeros(len(lines), bool)
     owner = owners(lines)

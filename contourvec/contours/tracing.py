@@ -20,7 +20,7 @@ from contourvec.contours.pieces import pieces_of, within_face, without_strays
 from contourvec.contours.rays import nearest_vertices
 from contourvec.contours.ready import with_drawn_lines
 from contourvec.contours.relief import describe_relief, find_supplementary
-from contourvec.contours.survey import survey
+from contourvec.contours.survey import Survey, survey
 from contourvec.graph import Lines
 from contourvec.ink.layer import LineLayer
 from contourvec.ink.network import line_layer_by_network
@@ -60,25 +60,30 @@ def trace_contours(
     progress("reading labels", 0)
     labels = read_labels(sheet, hints, lines)
     known = Known(labels, given, options.interval)
-    for done in range(MENDING_ROUNDS + 1):
-        progress("solving heights", done / (MENDING_ROUNDS + 1))
+    progress("solving heights", 0)
+    found, more_doubts = _settle(lines, known, evidence, max_gap_px)
+    if "why_no_heights" in found.findings:
+        log.warning("%s: heights are left empty: %s", sheet.name, found.findings["why_no_heights"])
+    tolerance_px = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px * scale
+    doubts = _still_on(found.lines, np.concatenate([doubts, *more_doubts]))
+    layers = contour_layers(found, labels, doubts, evidence, tolerance_px=tolerance_px, unit=options.unit)
+    return layers, found.findings | {"unit": options.unit}
+
+
+def _settle(lines: Lines, known: Known, evidence: Evidence, max_gap_px: float) -> tuple[Survey, list[Array]]:
+    """Solve the heights, mend the lines by them, and solve again. Also returns the doubtful joins of each mending."""
+    doubts: list[Array] = []
+    while True:
         lines = reach_edge(lines, evidence)
         is_half = find_supplementary(lines, evidence)
         relief = describe_relief(lines.select(~is_half), evidence)
         heights = solve_heights(relief, known)
+        if len(doubts) == MENDING_ROUNDS:
+            return survey(lines, is_half, relief, heights, known), doubts
         known = replace(known, interval=heights.interval)
-        if done < MENDING_ROUNDS:
-            joined = mend(relief, lines.select(is_half), heights, evidence, max_gap_px)
-            lines, doubts = without_strays(joined.lines, evidence), np.concatenate([doubts, joined.doubts])
-
-    found = survey(lines, is_half, relief, heights, known)
-    if "why_no_heights" in found.findings:
-        log.warning("%s: heights are left empty: %s", sheet.name, found.findings["why_no_heights"])
-    tolerance_px = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px * scale
-    layers = contour_layers(
-        found, labels, _still_on(lines, doubts), evidence, tolerance_px=tolerance_px, unit=options.unit
-    )
-    return layers, found.findings | {"unit": options.unit}
+        joined = mend(relief, lines.select(is_half), heights, evidence, max_gap_px)
+        lines = without_strays(joined.lines, evidence)
+        doubts.append(joined.doubts)
 
 
 def _face(sheet: Sheet, lines: Lines, scale: float) -> shapely.Geometry:

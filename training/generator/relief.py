@@ -55,8 +55,8 @@ def print_relief(rng: Generator, terrain: Array, style: Style, lowest: float) ->
     setting = "gap" if style.plain_labels else rng.choice(list(LABEL_SETTINGS), p=list(LABEL_SETTINGS.values()))
     if setting == "beside" and style.spacing < 2 * style.label_height:
         setting = "gap"
-    gap = style.width + between(rng, 2, 8)
-    dashes = (0.6, style.width + rng.uniform(2, 4)) if chance(rng, 0.12) else (between(rng, 5, 32), gap)
+    gap = style.width + between(rng, 2, 11)
+    dashes = (0.6, style.width + rng.uniform(2, 4)) if chance(rng, 0.12) else (max(between(rng, 5, 40), gap), gap)
     label_all = not style.plain_labels and (style.spacing > 22 or chance(rng, 0.15) or style.label_every < 130)
     is_arched = not style.plain_labels and setting != "level" and chance(rng, 0.35)
     stamps = []
