@@ -11,12 +11,11 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from affine import Affine
 
 from contourvec.errors import ContourvecError
-from contourvec.graph import skeleton_to_graph
+from contourvec.graph import Lines, skeleton_paths
 from contourvec.ink.boundaries import clean_boundaries
 from contourvec.ink.colour import line_layer_by_colour
 from contourvec.ink.layer import LineLayer
@@ -51,16 +50,16 @@ def vectorize(
     with stage("thinning"):
         skeleton = thin(ink.mask, method=options.method)
     with stage("building the graph"):
-        graph = skeleton_to_graph(skeleton)
+        paths = skeleton_paths(skeleton)
     with stage("tracing"):
-        traced, findings = _trace(sheet, ink, graph, options, progress)
+        traced, findings = _trace(sheet, ink, paths, options, progress)
     with stage("placing"):
         in_pixels = {layer.name: layer if sheet.face is None else clip_layer(layer, sheet.face) for layer in traced}
         layers = {name: on_the_map(layer, sheet, options) for name, layer in in_pixels.items()}
     if not len(layers[traced[0].name]):
         log.warning("%s: no lines were found, so the layer %s is empty", sheet.name, traced[0].name)
     crs = parse_crs(options.to_crs) or sheet.crs
-    return Result(layers, crs, options, in_pixels, graph, stage.seconds, findings, sheet, ink, skeleton)
+    return Result(layers, crs, options, in_pixels, stage.seconds, findings, sheet, ink, skeleton)
 
 
 def _open(source: Source, transform: Affine | None, options: Options, progress: Progress) -> Sheet:
@@ -105,16 +104,16 @@ def _clean(ink: LineLayer, options: Options) -> LineLayer:
 
 
 def _trace(
-    sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Options, progress: Progress
+    sheet: Sheet, ink: LineLayer, paths: Lines, options: Options, progress: Progress
 ) -> tuple[list[Layer], dict[str, Any]]:
     if options.kind == "contour":
         from contourvec.contours import trace_contours
 
-        return trace_contours(sheet, ink, graph, options, progress)
+        return trace_contours(sheet, ink, paths, options, progress)
     from contourvec.plans import trace_lines, trace_parcels, trace_pipes
 
     trace = {"lines": trace_lines, "cadastral": trace_parcels, "utility": trace_pipes}[options.kind]
-    return trace(sheet, ink, graph, options), {}
+    return trace(sheet, ink, paths, options), {}
 
 
 class _Stages:

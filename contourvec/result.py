@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 import shapely
 from PIL import Image
@@ -18,12 +17,16 @@ from contourvec.export import record
 from contourvec.export.destination import Destination
 from contourvec.export.features import rows_of, with_heights
 from contourvec.export.pictures import render
+from contourvec.graph import skeleton_to_graph
 from contourvec.ink.layer import LineLayer
 from contourvec.layers import Layer
 from contourvec.options import Options
 from contourvec.sheet import Sheet
 from contourvec.sheet.clip import STEP_PX
 from contourvec.sheet.crs import crs_name, parse_crs, reproject, unit_ratio
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,8 +39,6 @@ class Result:
     options: Options
     pixel_layers: dict[str, Layer]
     """The same features in the sheet's pixels."""
-    graph: nx.MultiGraph
-    """The skeleton's graph, before pruning."""
     timings: dict[str, float]
     """Seconds, by stage."""
     findings: dict[str, Any]
@@ -49,6 +50,11 @@ class Result:
     def lines(self) -> list[shapely.Geometry]:
         """The main layer's geometries."""
         return list(self._main.geometries)
+
+    @cached_property
+    def graph(self) -> "nx.MultiGraph":
+        """The skeleton's graph, before pruning."""
+        return skeleton_to_graph(self.skeleton)
 
     @cached_property
     def summary(self) -> dict[str, Any]:

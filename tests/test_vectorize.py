@@ -255,6 +255,11 @@ def test_the_result_is_geojson_a_picture_and_a_file(capfd):
     assert repr(result) == "<Result of a.tif: 3 lines, 0 review>" and capfd.readouterr() == ("", "")
 
 
+def test_the_result_has_the_skeletons_graph():
+    graph = contourvec.vectorize(MASK, kind="lines").graph
+    assert sorted(start == end for start, end in graph.edges()) == [False, True, True]
+
+
 def test_a_progress_callback_may_cancel():
     def cancel(stage, done):
         if stage == "finding lines" and done > 0:
