@@ -50,7 +50,8 @@ def vectorize(
     with stage("thinning"):
         skeleton = thin(ink.mask, method=options.method)
     with stage("building the graph"):
-        paths = skeleton_paths(skeleton)
+        paths, skeleton_bits = skeleton_paths(skeleton), np.packbits(skeleton, axis=1)
+        del skeleton  # Tracing needs its memory.
     with stage("tracing"):
         traced, findings = _trace(sheet, ink, paths, options, progress)
     with stage("placing"):
@@ -59,7 +60,7 @@ def vectorize(
     if not len(layers[traced[0].name]):
         log.warning("%s: no lines were found, so the layer %s is empty", sheet.name, traced[0].name)
     crs = parse_crs(options.to_crs) or sheet.crs
-    return Result(layers, crs, options, in_pixels, stage.seconds, findings, sheet, ink, skeleton)
+    return Result(layers, crs, options, in_pixels, stage.seconds, findings, sheet, ink, skeleton_bits)
 
 
 def _open(source: Source, transform: Affine | None, options: Options, progress: Progress) -> Sheet:

@@ -44,7 +44,12 @@ class Result:
     findings: dict[str, Any]
     sheet: Sheet
     ink: LineLayer
-    skeleton: Mask
+    skeleton_bits: Bytes
+    """The skeleton's rows, eight pixels to a byte."""
+
+    @property
+    def skeleton(self) -> Mask:
+        return np.unpackbits(self.skeleton_bits, axis=1, count=self.ink.mask.shape[1]).view(bool)
 
     @property
     def lines(self) -> list[shapely.Geometry]:
