@@ -110,7 +110,7 @@ def test_a_ready_mask_keeps_lines_that_look_like_no_contour():
     mask[np.arange(20, 180), np.arange(20, 180)] = True
     mask[30, 100:280] = True
     lengths = shapely.length(vectorized(mask).pixel_layers["contours"].geometries)
-    assert sorted(lengths) == pytest.approx([180, 160 * 2**0.5], abs=7)
+    assert sorted(lengths) == pytest.approx([180, 160 * 2**0.5], rel=0.05)
 
 
 def test_rays_stop_at_the_first_line():

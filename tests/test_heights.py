@@ -13,7 +13,7 @@ from tests.generated import agreement, hills, on_the_map, printed, reasons, shee
 from training.generator.lettering import Hand, letter
 from training.generator.plate import Plate, box
 
-SADDLE = hills((140, 220, 75, 190), (350, 270, 70, 150))
+SADDLE = hills((140, 220, 75, 270), (350, 270, 70, 230))
 CRATER = hills((240, 240, 130, 330), (240, 240, 42, -130))
 
 

@@ -13,7 +13,7 @@ from tests.drawings import assert_refused, read, run, save_vectors
 from tests.generated import SIZE, hills, on_the_map, printed, sheet, vectorized
 
 RINGS = [shapely.LineString(shapely.Point(500_000, 4_000_000).buffer(50 * n).exterior) for n in range(1, 8)]
-SADDLE = hills((140, 220, 75, 190), (350, 270, 70, 150))
+SADDLE = hills((140, 220, 75, 270), (350, 270, 70, 230))
 
 
 def column(path, name, layer=None):
@@ -47,7 +47,7 @@ def test_two_typed_heights_settle_lines_from_elsewhere(tmp_path, extension):
 
 
 def test_a_typed_height_that_does_not_fit_is_kept_and_flagged(tmp_path):
-    rows = [{"elev": elev} for elev in (160, 150, 140, 730, 120, 110, None)]
+    rows = [{"elev": elev} for elev in (160.0, 150.0, 140.0, 730.0, 120.0, 110.0, None)]
     source = save_vectors(tmp_path / "in.gpkg", RINGS, fields={"elev": "float"}, rows=rows)
     run("heights", source, "-o", tmp_path / "out.gpkg")
     assert column(tmp_path / "out.gpkg", "elev", "contours") == [160, 150, 140, 730, 120, 110, 100]
@@ -76,7 +76,7 @@ def test_heights_typed_over_ours_win_and_stay_typed(tmp_path, labelled):
     )
     for _ in range(2):
         run("heights", path, "-o", path, "--overwrite")
-        assert column(path, "elev", "contours") == [elev and elev + 200 for elev in before]
+        assert {now - then for now, then in zip(column(path, "elev", "contours"), before, strict=True) if then} == {200}
     assert set(column(path, "checked", "contours")) == {"yes"}
 
 

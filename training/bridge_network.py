@@ -20,7 +20,7 @@ from contourvec.contours.joining import trait_table
 from contourvec.contours.paths import densified
 from contourvec.contours.pieces import pieces_of
 from contourvec.contours.tracing import MAX_GAP_PX
-from contourvec.graph import Lines, skeleton_to_graph
+from contourvec.graph import Lines, skeleton_paths
 from contourvec.ink.calibration import see
 from contourvec.ink.hints import HINTS, Hints
 from contourvec.ink.network import ridge_layer
@@ -64,8 +64,8 @@ def judged_bridges(seeds: range, models: Sequence[Array]) -> tuple[Array, Array]
         ridge, planes = see(sheet.rgb, ink)
         hints = Hints(dict(zip(HINTS, planes, strict=True)), 1.0, ink)
         layer = ridge_layer(np.ascontiguousarray(ridge), hints)
-        evidence = Evidence(layer, hints, shapely.box(0, 0, SHEET_PX, SHEET_PX))
-        lines = pieces_of(skeleton_to_graph(thin(layer.mask)), evidence)
+        evidence = Evidence(layer, layer.strength, hints, shapely.box(0, 0, SHEET_PX, SHEET_PX))
+        lines = pieces_of(skeleton_paths(thin(layer.mask)), evidence)
         for _ in range(2):  # as in use: again, once some of the gaps are closed
             if len(lines):
                 bridges = find_bridges(lines, evidence, MAX_GAP_PX)

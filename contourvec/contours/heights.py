@@ -90,8 +90,8 @@ def solve_heights(relief: Relief, known: Known) -> Heights:
     for number in np.flatnonzero(on & ~is_given):
         for value, odd in known.labels[number].odds.items():
             if is_multiple(value, interval):
-                weight = np.log1p(LABEL_ODDS * odd**2)
-                pins.append((stretch[number], round(value / interval) - lowest, 0, weight, odd > SURE_LABEL))
+                weight, is_sure = np.log1p(LABEL_ODDS * odd**2), odd > SURE_LABEL and value == values[number]
+                pins.append((stretch[number], round(value / interval) - lowest, 0, weight, is_sure))
     sides = np.where(((places - relief.lines.points[vertex]) * normals(relief.lines, vertex)).sum(axis=1) < 0, -1, 1)
     for number in np.flatnonzero(is_given):
         at, level = stretch[number], (values[number] - datum) / interval - lowest
@@ -146,7 +146,8 @@ def _level_range(levels: Array, is_given: Array) -> tuple[int, int]:
 def _labels_concur(relief: Relief, levels: Levels, clues: Clues) -> Array:
     """For each stretch, whether the solution heeds most of the sure heights near it, or one that is its own."""
     sure = clues.pins["is_sure"] & np.isfinite(levels.level[clues.pins["stretch"]])
-    pins, held = clues.pins[sure], clues.held(*levels.likeliest)[sure]
+    pins = clues.pins[sure]
+    held = np.isin(pins["stretch"], clues.pins["stretch"][clues.held(*levels.likeliest)])  # by any of its readings
     if held.all():
         return np.ones(len(relief.starts), bool)
     middles = relief.lines.points[(relief.starts + np.r_[relief.starts[1:], len(relief.lines.points)]) // 2]
@@ -160,7 +161,8 @@ def _agreement(levels: Levels, facings: Facings) -> Array:
     """For each stretch, the share of its settled neighbours that put the band between them where it does."""
     uphill = levels.uphill[facings.stretches]
     bands = levels.level[facings.stretches] + uphill * facings.sides / 2
-    weight = facings.weight * (np.isfinite(bands) & (uphill != 0)).all(axis=1)
+    far_apart = np.abs(np.diff(levels.level[facings.stretches]))[:, 0] > 1
+    weight = facings.weight * ((np.isfinite(bands) & (uphill != 0)).all(axis=1) | far_apart)
     agreed, total = (
         np.bincount(facings.stretches.ravel(), np.repeat(votes, 2), len(levels.level))
         for votes in (weight * (bands[:, 0] == bands[:, 1]), weight)

@@ -2,13 +2,12 @@
 
 from dataclasses import replace
 
-import networkx as nx
 import numpy as np
 import shapely
 
 from contourvec.contours.evidence import Evidence
 from contourvec.contours.paths import cut, densified, means, near_ends, owners
-from contourvec.graph import Lines, centre, lines_of, prune_lines
+from contourvec.graph import Lines, centre, prune_lines
 
 SPUR_PX = 7.0
 JUNCTION_STEPS = 3  # lines bend towards each other for this long before they meet
@@ -20,11 +19,11 @@ EDGE_PX = 5.0
 LEAST_SUPPORT = (5.0, 7.0, 9.0)  # by the number of loose ends; a pixel of sure line gives about 0.4
 
 
-def pieces_of(graph: nx.MultiGraph, evidence: Evidence) -> Lines:
+def pieces_of(paths: Lines, evidence: Evidence) -> Lines:
     """Contours never branch, so every junction is opened, and joining decides what carries on."""
     ink = evidence.ink
     paths = prune_lines(
-        lines_of(graph),
+        paths,
         max_spur_px=max(SPUR_PX, 2.5 * ink.line_width_px),
         max_loop_px=6 * ink.line_width_px,
         max_speck_px=2,

@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-import networkx as nx
 import numpy as np
 
 from contourvec.contours.paths import densified, means, rings
-from contourvec.graph import centre, lines_of, prune_lines, skeleton_to_graph
+from contourvec.graph import Lines, centre, prune_lines, skeleton_paths
 from contourvec.ink.colour import line_layer_by_colour
 from contourvec.ink.hints import Hints, sample
 from contourvec.ink.layer import LineLayer
@@ -21,25 +20,25 @@ BLIND = 0.25  # if the network takes less than this of all the line, the mask is
 
 
 def with_drawn_lines(
-    sheet: Sheet, ink: LineLayer, hints: Hints, graph: nx.MultiGraph, options: Options
-) -> tuple[LineLayer, nx.MultiGraph]:
+    sheet: Sheet, ink: LineLayer, hints: Hints, paths: Lines, options: Options
+) -> tuple[LineLayer, Lines]:
     """Add the long lines that the network passed over, if they touch nothing: roads and grids always do."""
     drawn = line_layer_by_colour(sheet, options)
-    paths = prune_lines(lines_of(skeleton_to_graph(thin(drawn.mask))), max_spur_px=2.5 * drawn.line_width_px + 2)
-    lines = centre(paths, replace(drawn, scale=drawn.scale / hints.scale), smoothing=2)
+    pruned = prune_lines(skeleton_paths(thin(drawn.mask)), max_spur_px=2.5 * drawn.line_width_px + 2)
+    lines = centre(pruned, replace(drawn, scale=drawn.scale / hints.scale), smoothing=2)
     if not len(lines):
-        return ink, graph
+        return ink, paths
     seen = means(lines, sample(ink.strength, lines.points))
     is_alone = lines.degrees.max(axis=1) == 1 + rings(lines)
     is_long = lines.lengths > LONGER_THAN_LETTERS * max(2, drawn.line_width_px * hints.scale / drawn.scale)
     is_blind = np.average(seen, weights=lines.counts) < BLIND
     missed = lines.select((seen < SEEN) & is_long & (is_alone | is_blind))
     if not len(missed):
-        return ink, graph
+        return ink, paths
     xy = densified([2 * path for path in missed], missed.nodes).points / 2
     for step in np.ndindex(5, 5):
         cells = (xy.astype(int) + step - 2).clip(0, np.array(ink.strength.shape[::-1]) - 1)
         height = 255 * np.exp(-0.5 * ((cells + 0.5 - xy) ** 2).sum(axis=1) / RIDGE_SIGMA_PX**2)
         np.maximum.at(ink.strength, (cells[:, 1], cells[:, 0]), height.astype(np.uint8))
     ink = ridge_layer(ink.strength, hints)
-    return ink, skeleton_to_graph(thin(ink.mask, method=options.method))
+    return ink, skeleton_paths(thin(ink.mask, method=options.method))

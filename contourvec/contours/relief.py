@@ -16,6 +16,8 @@ SURE = 0.6
 SHORTEST_STRETCH = 20  # vertices; less has too few neighbours to be judged apart from its line
 TICK_WEIGHT, MOST_TICK_WEIGHT = 2.0, 9.0
 TICK_REACH_PX = 14
+HOLLOW_TICK_SPACING_PX = 70
+UNTICKED_WEIGHT = 5.0
 HILLTOP_WEIGHT = 2.6  # a ring with nothing in it is a hilltop some thirteen times as often as an unticked hollow
 
 
@@ -44,19 +46,31 @@ def describe_relief(lines: Lines, evidence: Evidence) -> Relief:
     downhill = np.sign(((ticks[near] - lines.points[vertex[near]]) * normals(lines, vertex[near])).sum(axis=1))
     np.add.at(relief.rising, relief.stretch_of(vertex[near]), -TICK_WEIGHT * downhill)
     relief.rising.clip(-MOST_TICK_WEIGHT, MOST_TICK_WEIGHT, out=relief.rising)
-    relief.rising[relief.stretch_of(lines.offsets[:-1])] += hilltop_odds(lines)
+    tick_count = np.bincount(owners(lines)[vertex[near]], minlength=len(lines))
+    inside = ring_sides(lines)
+    ticked_all_round = (inside != 0) & (tick_count >= np.maximum(4, lines.lengths / HOLLOW_TICK_SPACING_PX))
+    # Where the hollows are ticked, a ring with no ticks is a rise.
+    rises = inside * (tick_count == 0) * (UNTICKED_WEIGHT if ticked_all_round.any() else 0)
+    relief.rising[relief.stretch_of(lines.offsets[:-1])] += hilltop_odds(lines) + rises
     return relief
+
+
+def ring_sides(lines: Lines) -> Array:
+    """For each ring, the side that is its inside; 0 for other lines."""
+    x, y = lines.points.T
+    swept = np.r_[x[:-1] * y[1:] - x[1:] * y[:-1], 0][: len(x)]
+    swept[lines.offsets[1:] - 1] = 0
+    return np.asarray(np.sign(means(lines, swept)) * (rings(lines) & (lines.counts > 3)))
 
 
 def hilltop_odds(lines: Lines) -> Array:
     """For each line, the log odds that its side 1 is uphill, going only by its being an innermost ring."""
-    odds = np.zeros(len(lines))
-    closed = np.flatnonzero(rings(lines) & (lines.counts > 3))
+    odds = HILLTOP_WEIGHT * ring_sides(lines)
+    closed = np.flatnonzero(odds)
     if len(closed):
         areas = np.array([shapely.Polygon(lines[line]) for line in closed])
         area, inside = shapely.STRtree(shapely.points(lines.tips()[::2])).query(areas, predicate="contains")
-        innermost = ~np.isin(np.arange(len(closed)), area[closed[area] != inside])
-        odds[closed] = HILLTOP_WEIGHT * innermost * np.where(shapely.is_ccw(shapely.get_exterior_ring(areas)), 1, -1)
+        odds[closed[area[closed[area] != inside]]] = 0
     return odds
 
 

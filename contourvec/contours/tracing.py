@@ -1,10 +1,9 @@
-"""The steps from a skeleton's graph to whole contours with their heights."""
+"""The steps from the edges of a skeleton's graph to whole contours with their heights."""
 
 import logging
 from dataclasses import replace
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import shapely
 
@@ -39,10 +38,11 @@ MENDING_ROUNDS = 2
 
 
 def trace_contours(
-    sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Options, progress: Progress
+    sheet: Sheet, ink: LineLayer, paths: Lines, options: Options, progress: Progress
 ) -> tuple[list[Layer], dict[str, Any]]:
     """The layers contours, labels and review in the sheet's pixels, and what was found out about the heights."""
-    hints = ink.hints or line_layer_by_network(sheet, options, progress).hints
+    seen = ink if ink.hints else line_layer_by_network(sheet, options, progress)
+    hints = seen.hints
     assert hints is not None
     scale = hints.scale
     max_gap_px = MAX_GAP_PX if options.max_gap_px is None else options.max_gap_px * scale
@@ -50,9 +50,9 @@ def trace_contours(
 
     progress("joining", 0)
     if sheet.two_valued and ink.hints:
-        ink, graph = with_drawn_lines(sheet, ink, hints, graph, options)
-    evidence = Evidence(ink, hints, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
-    lines = pieces_of(graph, evidence)
+        ink, paths = with_drawn_lines(sheet, ink, hints, paths, options)
+    evidence = Evidence(ink, seen.strength, hints, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
+    lines = pieces_of(paths, evidence)
     evidence = replace(evidence, face=shapely.transform(_face(sheet, lines, scale), lambda xy: xy * scale))
     joined = join(within_face(lines, evidence), evidence, max_gap_px)
     lines, doubts = without_strays(joined.lines, evidence), joined.doubts
