@@ -27,7 +27,7 @@ def separate_lines(lines: Lines, tolerance_px: float) -> tuple[Array, Array]:
     order = np.r_[tangled, np.flatnonzero(~is_tangled)]
     suspects = order[may_touch(finer + reduced.select(~is_tangled))]
     for pair in suspects[_touching(shapes[suspects])].T:
-        shorter, longer = sorted(pair, key=lambda line: shapes[line].length)
+        shorter, longer = pair[shapely.length(shapes[pair]).argsort()]
         shapes[shorter] = _open_at(shapes[shorter], shapes[shorter].intersection(shapes[longer]))
     parts, source = shapely.get_parts(shapes, return_index=True)
     kept = ~is_tangled[source] | (shapely.length(parts) >= SHORTEST_PX)

@@ -70,7 +70,7 @@ def _facing_pairs(lines: Lines, tips: Array, headings: Array, max_gap_px: float)
     # The legs of a sharp V run side by side, so over a short gap the ends need hardly face each other.
     likely = (facing.sum(axis=1) > np.interp(gap, [6, 25, 60], [-0.6, 0.3, 1.0])) & (facing.min(axis=1) > -0.7)
     closes_scrap = (ends[:, 0] // 2 == ends[:, 1] // 2) & (lines.lengths[ends[:, 0] // 2] < 1.3 * gap + 6)
-    return ends[likely & ~closes_scrap & (gap <= max_gap_px) & (gap > 0)]
+    return np.asarray(ends[likely & ~closes_scrap & (gap <= max_gap_px) & (gap > 0)])
 
 
 def _neighbours(lines: Lines, obstacles: Obstacles, tips: Array, headings: Array) -> tuple[Array, Array]:

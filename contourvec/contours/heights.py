@@ -87,7 +87,7 @@ def solve_heights(relief: Relief, known: Known) -> Heights:
     period = find_index_period(readings, relief.heavy, interval)
     lowest, columns = _level_range((values[on | is_given] - datum) / interval, is_given[on | is_given])
     pins = []
-    for number in np.flatnonzero(on & ~is_given):
+    for number in np.flatnonzero(on & ~is_given).tolist():
         for value, odd in known.labels[number].odds.items():
             if is_multiple(value, interval):
                 weight, is_sure = np.log1p(LABEL_ODDS * odd**2), odd > SURE_LABEL and value == values[number]

@@ -43,7 +43,7 @@ def _frayed_steps(lines: Lines, evidence: Evidence) -> np.ndarray:
     for step in range(1, FRAYED_STEPS):
         frayed &= evidence.strength(lines.tips(step)) < SURE
         steps += frayed
-    return steps
+    return np.asarray(steps)
 
 
 def _in_lettering(lines: Lines, evidence: Evidence) -> np.ndarray:

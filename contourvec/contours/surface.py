@@ -24,7 +24,7 @@ def fit_surface(lines: Array, elev: Array, shape: tuple[int, int], interval: flo
     xy, line = shapely.get_coordinates(shapely.segmentize(lines, 1.0), return_index=True)
     halvings = max(0, int(np.log2(max(shape) / COARSEST_CELLS)))
     ground = np.zeros((2 * COARSEST_CELLS,) * 2, np.float32)
-    for step in 2 ** np.arange(halvings, -1, -1):
+    for step in [2**halving for halving in range(halvings, -1, -1)]:
         rows, cols = (-(-side // step) for side in shape)
         ground = ndimage.zoom(ground, 2, order=1, mode="nearest", grid_mode=True)[:rows, :cols]
         picks = _bilinear(xy[::step] / step, (rows, cols))

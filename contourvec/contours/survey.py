@@ -49,7 +49,7 @@ def survey(lines: Lines, is_half: Array, relief: Relief, heights: Heights, known
     owner = np.r_[owners(lines), -1]
     distance, vertex = nearest_vertices(lines, np.array([label.centre for label in known.labels]))
     used, review = np.zeros(len(known.labels), bool), []
-    for number in np.flatnonzero(distance <= LABEL_REACH_PX):
+    for number in np.flatnonzero(distance <= LABEL_REACH_PX).tolist():
         label, line = known.labels[number], owner[vertex[number]]
         is_sure = label.odds[label.value] > SURE_READING
         if heights.interval is None and label.odds[label.value] > 0.9 and np.isnan(elev[line]):

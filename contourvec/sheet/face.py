@@ -98,7 +98,7 @@ def _neatline(rules: list[_Rule], on_contours: Array, ends: Array, scale: float)
         just_outside, just_inside = (np.count_nonzero(np.abs(depth - at) < reach) for at in (-2 * reach, 2 * reach))
         if (depth < -reach).mean() > MOST_OUTSIDE or just_outside > 0.25 * just_inside + reach:
             continue
-        ended = np.count_nonzero(np.abs(rule.depth_of(ends)) < reach)
+        ended = int(np.count_nonzero(np.abs(rule.depth_of(ends)) < reach))
         if ended > most:
             best, most = rule, ended
         bare = bare or rule
