@@ -81,6 +81,19 @@ def track(press: Press) -> None:
         plate.lines(np.stack([path[::step] - reach, path[::step] + reach], axis=1), press.pen())
 
 
+def boundary(press: Press) -> None:
+    """A chain-dotted border or a thin red road, which winds as freely as a contour."""
+    rng = press.rng
+    path = wander(rng, press.size, rng.uniform(0.3, 0.9), between(rng, 10, 60))
+    if chance(rng, 0.5):
+        gap = press.style.width + rng.uniform(2, 5)
+        press.plates["black"].lines(
+            dashes(path, (between(rng, 8, 22), gap, *(1, gap) * rng.integers(1, 4))), press.pen()
+        )
+    elif not press.style.one_ink and press.style.storage != "grey":
+        press.plates["red"].lines([path], 1.3 * press.pen())
+
+
 def fields(press: Press) -> None:
     """Fences that run straight from corner to corner, and end on each other."""
     rng, plate, width = press.rng, press.plate(black=9, red=1), press.pen()
@@ -217,6 +230,7 @@ def collar(press: Press) -> tuple[Array, float]:
 # How many of each stand on a square of 384 px, on average.
 COMMON: dict[Callable[[Press], None], float] = {road: 0.8, track: 0.9, buildings: 0.6, name: 2.5, spot_height: 1.8}
 ODD: dict[Callable[[Press], None], float] = {
+    boundary: 0.35,
     fields: 0.4,
     town: 0.2,
     symbols: 0.9,

@@ -24,10 +24,22 @@ EM = 56  # glyphs are drawn once at this size, and scaled
 PEN_FORMS = {
     "0": ["5,0 1,2 0,5 1,8 5,10 9,8 10,5 9,2 5,0", "5,0 1,1 0,5 1,9 5,10 9,9 10,5 9,1 5,0"],
     "1": ["5,0 5,10", "2,3 6,0|6,0 6,10", "2,2 5,0|5,0 5,10|2,10 8,10"],
-    "2": ["1,2 5,0 9,2 7,5 2,8 0,10|0,10 10,10", "2,4 1,2 5,0 9,2 7,5 2,7 0,10|0,10 3,9 7,10 10,8"],
-    "3": ["1,1 5,0 9,2 4,4.5|4,4.5 9,6 9,9 4,10 0,8", "1,0 9,0|9,0 4,4|4,4 9,5.5 9,9 4,10 0,8"],
+    "2": [
+        "1,2 5,0 9,2 7,5 2,8 0,10|0,10 10,10",
+        "2,4 1,2 5,0 9,2 7,5 2,7 0,10|0,10 3,9 7,10 10,8",
+        "3,3 1,2 5,0 10,2 8,4.5 2,6.5 0,10|0,9.3 4,9.7 9,10 10,7.5",
+    ],
+    "3": [
+        "1,1 5,0 9,2 4,4.5|4,4.5 9,6 9,9 4,10 0,8",
+        "1,0 9,0|9,0 4,4|4,4 9,5.5 9,9 4,10 0,8",
+        "2,3 1,1.5 5,0 9,2 4,4.5|4,4.5 10,6.5 8,9.5 3,10 0,8 2,7",
+    ],
     "4": ["7,0 0,7|0,7 10,7|7,0 7,10", "4,0 0,7|0,7 10,7|7,4 7,10"],
-    "5": ["9,0 2,0|2,0 1,4.5|1,4.5 5,3.5 10,6 8,9.3 4,10 0,8.5"],
+    "5": [
+        "9,0 2,0|2,0 1,4.5|1,4.5 5,3.5 10,6 8,9.3 4,10 0,8.5",
+        "10,-0.3 6,0.8 3,0|3,0 1.5,4.8|1.5,4.8 6,3.6 10,6.3 8,9.3 3,10 0,8 2,7.3",
+        "9,0 3,0|3,0 2,4|2,4 8,5 9,8 5,10 0,9.5",
+    ],
     "6": ["9,1 5,0 1,3 0,7 5,10 10,7 5,4 0,7", "7,0 2,3.5 0,7 5,10 10,7 5,4 1,5.5"],
     "7": ["0,0 10,0|10,0 3,10", "0,2 0,0|0,0 10,0|10,0 6,5 4,10"],
     "8": ["5,4.5 1,2 5,0 9,2 5,4.5|5,4.5 0,7.5 5,10 10,7.5 5,4.5"],
@@ -50,6 +62,8 @@ class Hand:
     weight: float = 0.1
     """The pen's width, as a share of the height."""
     forms: int = 0
+    wobble: float = 0.0
+    """How far strokes stray, as a share of the em."""
 
 
 @cache
@@ -70,7 +84,7 @@ def _has_digits(font: str) -> bool:
 def random_hand(rng: Generator, *, digits_only: bool = False) -> Hand:
     weights = np.sqrt([len(family) for family in fonts()])
     family = fonts()[rng.choice(len(weights), p=weights / weights.sum())]
-    font = PEN if digits_only and chance(rng, 0.25) else family[rng.integers(len(family))]
+    font = PEN if digits_only and chance(rng, 0.33) else family[rng.integers(len(family))]
     sloped = chance(rng, 0.65 if font == PEN else 0.4)
     return Hand(
         font=font,
@@ -79,6 +93,7 @@ def random_hand(rng: Generator, *, digits_only: bool = False) -> Hand:
         tracking=rng.uniform(-0.04, 0.08) if chance(rng, 0.7) else rng.uniform(0.08, 0.3),
         weight=rng.uniform(0.06, 0.17),
         forms=int(rng.integers(2**30)),
+        wobble=rng.uniform(0.005, 0.03) if digits_only and chance(rng, 0.5) else 0,
     )
 
 
@@ -94,6 +109,13 @@ def letter(text: str, hand: Hand, height: float) -> Array:
         area = line[:, left : left + glyph.shape[1]]
         np.maximum(area, glyph, out=area)
         left += max(glyph.shape[1] - EM // 2 + gap, 2)
+    if hand.wobble:  # no two engravers cut a digit alike
+        rng = np.random.default_rng([hand.forms, len(text)])
+        cells = rng.normal(0, hand.wobble * EM, (8, 4 * line.shape[1] // EM, 2)).astype(np.float32)
+        moves = cv2.resize(cells, line.shape[::-1], interpolation=cv2.INTER_CUBIC)
+        line = cv2.remap(
+            line, moves + np.indices(line.shape, np.float32)[::-1].transpose(1, 2, 0), None, cv2.INTER_LINEAR
+        )
     if hand.font not in (PEN, BUILT_IN) and hand.weight > 0.11:  # ink spreads, and hairlines with it
         line = cv2.dilate(line, np.ones((3, 3) if hand.weight > 0.14 else (2, 2), np.uint8))
     inked = np.flatnonzero(line.any(axis=0))
@@ -132,12 +154,13 @@ def _pen_glyph(char: str, hand: Hand) -> Array:
     height = 0.7 * EM
     width = height * (0.6 if char.isdigit() else 0.3)
     image = np.zeros((2 * EM, int(width + height * (0.15 + hand.weight)) + EM // 2), np.uint8)
+    nib = hand.forms // 25 % 3 * round(hand.weight * height / 4)  # an engraved stroke is thick where it is upright
     for stroke in str(rng.choice(PEN_FORMS[char])).split("|"):
         points = np.array([point.split(",") for point in stroke.split()], float)
         points += rng.normal(0, 0.25, points.shape)
         curve = make_interp_spline(np.linspace(0, 1, len(points)), points, min(3, len(points) - 1))
         path = curve(np.linspace(0, 1, 40)) * (width / 10, height / 10) + (EM / 4 + 3, 0.65 * EM)
-        cv2.polylines(
-            image, [(path * 16).astype(np.int32)], False, 255, max(1, round(hand.weight * height)), cv2.LINE_AA, 4
-        )
+        width_px = max(1, round(hand.weight * height * (0.6 if nib else 1)))
+        shifted = [((path + (step, 0)) * 16).astype(np.int32) for step in range(-nib, nib + 1)]
+        cv2.polylines(image, shifted, False, 255, width_px, cv2.LINE_AA, 4)
     return image

@@ -112,8 +112,10 @@ def _contours(rng: Generator, terrain: Array, style: Style, lowest: float) -> li
 
 def _any_height(rng: Generator, hand: Hand) -> str:
     """Every digit in every place, but mostly round numbers, as on maps."""
-    step = rng.choice([1, 5, 10, 50, 100, 2.5, 0.1], p=[0.17, 0.15, 0.28, 0.15, 0.18, 0.04, 0.03])
+    step = rng.choice([1, 5, 10, 25, 50, 100, 2.5, 0.1], p=[0.12, 0.12, 0.26, 0.08, 0.17, 0.19, 0.03, 0.03])
     text = f"{step * int(between(rng, 1, 99 if step > 10 else 999)):g}"
+    if len(text) == 1 and chance(rng, 0.65):
+        text = f"{25 * rng.integers(4, 240)}"
     if chance(rng, 0.3):
         text = str(rng.integers(1, 10)) + text[1:]
     text = text.replace(".", ",") if chance(rng, 0.3) else text

@@ -80,7 +80,9 @@ def random_style(rng: Generator) -> Style:
         ink = hue(rng, (-8, 10), (0.5, 0.85), (0.7, 0.95))
     if chance(rng, 0.22):  # old black ink turns sepia
         black, ink = hue(rng, (5, 45), (0.15, 0.5), (0.15, 0.4)), hue(rng, (10, 34), (0.6, 0.95), (0.68, 0.92))
-    if one_ink or chance(rng, 0.05):
+    if storage == "palette":  # a pale ink would be rounded to the colour of woods
+        ink = hue(rng, (12, 30), (0.6, 0.9), (0.42, 0.68))
+    if one_ink or chance(rng, 0.08):
         ink = black if one_ink or chance(rng, 0.5) else hue(rng, (10, 50), (0, 0.3), (0.25, 0.55))
     coarseness = rng.uniform(1.2, 2.1) if chance(rng, 0.42) else 1.0
     width = max(between(rng, 1.0, 3.3), coarseness * (1.1 if storage in ("palette", "bilevel") else 0.55))
@@ -96,7 +98,7 @@ def random_style(rng: Generator) -> Style:
         index_every=int(rng.choice([4, 5, 5])),
         spacing=spacing,
         roughness=rng.uniform(0, 1),
-        dashed_share=float(rng.choice([0, 0.3, 1], p=[0.89, 0.05, 0.06])),
+        dashed_share=float(rng.choice([0, 0.3, 1], p=[0.91, 0.04, 0.05])),
         supplementary=chance(rng, 0.35),
         tick_every=between(rng, 150, 900) if chance(rng, 0.3) else 0,
         depression_ticks=chance(rng, 0.6),
@@ -105,7 +107,7 @@ def random_style(rng: Generator) -> Style:
         plain_labels=False,
         clutter=rng.uniform(0.4, 1.6) * (1 + is_flat) if chance(rng, 0.72 if one_ink else 0.96) else 0,
         odd_clutter=is_flat or chance(rng, 0.7),
-        shading=rng.uniform(0.1, 0.5) if chance(rng, 0.25) else 0,
+        shading=rng.uniform(0.1, 0.5) if chance(rng, 0.25) and storage != "palette" else 0,
         stains=between(rng, 0.01, 0.2),
         wear=rng.uniform(0, 1) if chance(rng, 0.6) else 0,
         fade=rng.uniform(0.15, 0.55) if chance(rng, 0.25) and storage in ("full", "jpeg", "grey") else 0,

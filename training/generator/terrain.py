@@ -42,7 +42,37 @@ def make_terrain(rng: Generator, size: int, style: Style, models: Sequence[Array
         valley_width = between(rng, 5, 20 if is_eroded else 40)
         ground = ground - valley_width * rng.uniform(0.5, 1.8) * np.exp(-away / valley_width)
     ground = ground * (style.interval / style.spacing / _median_slope(ground))
-    return ground - ground.min() + style.base + rng.uniform(0, style.interval), streams
+    ground = ground - ground.min() + style.base + rng.uniform(0, style.interval)
+    if style.odd_clutter:
+        ground = ground + _crinkles(rng, size, style) * chance(rng, 0.35)
+        _raise_knolls(rng, ground, style)
+    return ground, streams
+
+
+def _crinkles(rng: Generator, size: int, style: Style) -> Array:
+    """Small spurs and gullies that lie one way, and bend a contour into shapes like digits."""
+    wavelength, side = between(rng, 7, 20), int(1.5 * size)
+    turn = rotation(rng.uniform(0, np.pi)) * [[1], [rng.uniform(0.25, 1)]]
+    move = np.column_stack([turn, side / 2 - turn @ (size / 2, size / 2)])
+    grain = cv2.warpAffine(
+        noise(rng, side, wavelength), move, (size, size), flags=cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
+    )
+    swing_px = min(wavelength * rng.uniform(0.15, 0.6), 0.45 * style.spacing)
+    return cv2.GaussianBlur(grain, (0, 0), 1) * (swing_px * style.interval / style.spacing)
+
+
+def _raise_knolls(rng: Generator, ground: Array, style: Style) -> None:
+    """Knolls and pits that just reach the next contour, whose small rings must not be taken for symbols or noughts."""
+    size = len(ground)
+    for _ in range(rng.poisson(size**2 / between(rng, 12_000, 150_000))):
+        radius = max(between(rng, 3, 15), 1.6 * style.width)
+        reach = int(5 * radius)
+        if 2 * radius < style.spacing and size > 2 * reach + 2:
+            row, col = rng.integers(reach, size - reach - 1, 2)
+            place = np.dstack(np.mgrid[-reach : reach + 1, -reach : reach + 1]) @ rotation(rng.uniform(0, np.pi))
+            bump = np.exp(-((place / (radius, radius * rng.uniform(1, 2))) ** 2).sum(axis=2) / 2)
+            rise = style.interval * chance(rng, 0.85) - ground[row, col] % style.interval
+            ground[row - reach : row + reach + 1, col - reach : col + reach + 1] += bump * rise * rng.uniform(1.2, 1.7)
 
 
 def _gullies(rng: Generator, ground: Array) -> list[Array]:
