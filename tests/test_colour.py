@@ -73,6 +73,22 @@ def test_plans_take_every_ink_and_no_edge_of_a_tint():
     assert_are(traced(scan(), "lines")["lines"].geometries, sum(INKS.values(), []))
 
 
+def test_a_grainy_solid_area_is_no_scribble():
+    pixels = scan(noise=0).astype(float)
+    pixels[np.hypot(*(np.indices((ROWS, COLS)) - np.reshape((60, 160), (2, 1, 1)))) < 50] = 45
+    pixels += np.random.default_rng(1).normal(0, 12, (ROWS, COLS, 1))
+    whole, tiled = (traced(pixels.clip(0, 255).astype(np.uint8), "lines", tile_px=size) for size in (1024, 67))
+    assert len(whole["lines"]) <= 13
+    assert whole["review"].fields["reason"].tolist() == ["solid area"]
+    assert shapely.equals_exact(whole["lines"].geometries, tiled["lines"].geometries).all()
+
+
+def test_a_named_ink_is_followed_under_another():
+    pixels = scan()
+    pixels[:, np.arange(COLS) % 14 < 2] //= 3
+    assert_are(traced(pixels, "lines", ink=BLUE)["lines"].geometries, INKS[BLUE])
+
+
 def test_a_wide_noisy_line_has_its_width_and_no_pinholes():
     with open_sheet(scan(10, noise=10)) as sheet:
         layer = line_layer_by_colour(sheet, Options(kind="lines"))

@@ -8,7 +8,7 @@ from skimage.measure import euler_number, label
 from skimage.morphology import skeletonize
 
 from contourvec import ContourvecError
-from contourvec.graph import Lines, centred_lines, feature_points, prune, skeleton_to_graph, tracing
+from contourvec.graph import Lines, centre, feature_points, lines_of, prune, skeleton_to_graph, tracing
 from contourvec.ink.layer import LineLayer
 
 
@@ -110,7 +110,7 @@ def ridge(line, size=80):
 )
 def test_vertices_lie_on_the_crest_and_ends_on_the_edge(line):
     ink = ridge(line)
-    (found,) = centred_lines(prune(skeleton_to_graph(skeletonize(ink.mask)), max_spur_px=4), ink)
+    (found,) = centre(lines_of(prune(skeleton_to_graph(skeletonize(ink.mask)), max_spur_px=4)), ink)
     assert shapely.distance(shapely.points(found), line).mean() < 0.04
     if line.is_ring:
         assert (found[0] == found[-1]).all()

@@ -60,6 +60,11 @@ def test_a_break_in_a_side_at_a_junction_or_at_a_corner_is_closed(gap):
     assert shapely.area(parcels_of(mask)) == pytest.approx([150 * 220] * 2, rel=0.002)
 
 
+def test_a_dashed_boundary_is_one():
+    dashes = [path((170.5, y), (170.5, y + 12)) for y in range(21, 240, 20)]
+    assert len(parcels_of(inked([BLOCK, *dashes], SIZE))) == 2
+
+
 def test_a_wide_break_goes_to_review_unless_the_user_allows_it():
     mask = inked([BLOCK, path((170.5, 20.5), (170.5, 110)), path((170.5, 150), (170.5, 240.5))], SIZE)
     layers = traced(mask, "cadastral")

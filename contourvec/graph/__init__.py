@@ -1,6 +1,6 @@
 """From a skeleton to a graph, and from the graph to lines on the centre of the ink."""
 
-from contourvec.graph.centring import centre, centred_lines
+from contourvec.graph.centring import centre
 from contourvec.graph.lines import Lines
 from contourvec.graph.pruning import prune, prune_lines
 from contourvec.graph.reduction import feature_points
@@ -9,7 +9,6 @@ from contourvec.graph.tracing import lines_of, skeleton_paths, skeleton_to_graph
 __all__ = [
     "Lines",
     "centre",
-    "centred_lines",
     "feature_points",
     "lines_of",
     "prune",

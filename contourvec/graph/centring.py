@@ -1,11 +1,9 @@
 """Slide a skeleton's pixels to the crest of the ink, to a fraction of a pixel."""
 
-import networkx as nx
 import numpy as np
 
 from contourvec.arrays import Array, Bytes
 from contourvec.graph.lines import Lines
-from contourvec.graph.tracing import lines_of
 from contourvec.ink.layer import LineLayer
 from contourvec.kernels import kernel
 
@@ -16,11 +14,6 @@ MIN_EDGE_SLOPE = 0.25
 
 # The logarithm of a bell-shaped ridge is a parabola, so three samples give its crest with no bias.
 _LOG = np.log(np.arange(256) + 1.0)
-
-
-def centred_lines(graph: nx.MultiGraph, ink: LineLayer, *, smoothing: int = 1) -> Lines:
-    """One line for each edge, in the order of `graph.edges`; see `centre`."""
-    return centre(lines_of(graph), ink, smoothing=smoothing)
 
 
 def centre(paths: Lines, ink: LineLayer, *, smoothing: int = 1) -> Lines:

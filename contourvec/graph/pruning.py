@@ -1,19 +1,23 @@
 """Remove the edges that the drawing's topology does not need: spurs, tiny loops and specks."""
 
-import networkx as nx
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from contourvec.arrays import Array
 from contourvec.graph.lines import Lines
 from contourvec.graph.tracing import graph_of, lines_of
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 TRUNK_STEPS = 8
 """A line's direction at a fork is taken over this many pixels: enough to even out their steps."""
 
 
 def prune(
-    graph: nx.MultiGraph, *, max_spur_px: float, max_loop_px: float | None = None, max_speck_px: float | None = None
-) -> nx.MultiGraph:
+    graph: "nx.MultiGraph", *, max_spur_px: float, max_loop_px: float | None = None, max_speck_px: float | None = None
+) -> "nx.MultiGraph":
     """A copy of a skeleton's graph without spurs, tiny loops and specks; see `prune_lines`."""
     return graph_of(
         prune_lines(lines_of(graph), max_spur_px=max_spur_px, max_loop_px=max_loop_px, max_speck_px=max_speck_px)

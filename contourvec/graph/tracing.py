@@ -1,12 +1,16 @@
 """Follow a skeleton's pixels from node to node."""
 
-import networkx as nx
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from contourvec.arrays import Array, Bytes
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.graph.lines import Lines
 from contourvec.kernels import kernel
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 MAX_EDGES = 2_000_000
 """networkx needs about a kilobyte an edge. No drawing has this many; noise and dithering do."""
@@ -18,7 +22,7 @@ _DEGREE = np.array([links.bit_count() for links in range(256)], np.uint8)
 _FIRST = np.array([(links & -links).bit_length() - 1 for links in range(256)])
 
 
-def skeleton_to_graph(skeleton: Array) -> nx.MultiGraph:
+def skeleton_to_graph(skeleton: Array) -> "nx.MultiGraph":
     """The graph of an 8-connected skeleton: nodes at its ends and junctions, edges along its lines.
 
     A node has `position`, its (row, col). An edge has `path`, an (n, 2) array of the rows and columns from one of its
@@ -57,8 +61,10 @@ def _traced(skeleton: Array) -> tuple[Lines, Array]:
     return Lines(points, offsets, joined), np.column_stack([lone, *np.divmod(nodes[lone], max(width, 1))])
 
 
-def graph_of(paths: Lines) -> nx.MultiGraph:
+def graph_of(paths: Lines) -> "nx.MultiGraph":
     """The graph whose edges are these pixel paths."""
+    import networkx as nx  # only here: `vectorize` works on arrays, and starts sooner without it
+
     graph = nx.MultiGraph()
     nodes, end = np.unique(paths.nodes.ravel(), return_index=True)
     positions = zip(nodes.tolist(), paths.tips()[end].tolist(), strict=True)
@@ -68,10 +74,8 @@ def graph_of(paths: Lines) -> nx.MultiGraph:
     return graph
 
 
-def lines_of(graph: nx.MultiGraph) -> Lines:
+def lines_of(graph: "nx.MultiGraph") -> Lines:
     """The pixel paths of a graph's edges, in the order of `graph.edges`."""
-    if isinstance(graph, Lines):
-        return graph
     edges = list(graph.edges(data="path"))
     if not edges:
         return Lines(np.empty((0, 2), np.int32), np.zeros(1, np.int64), np.empty((0, 2), np.int64))

@@ -5,8 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter, minimum_filter
 
-from contourvec.arrays import Array, Bytes
+from contourvec.arrays import Array, Bytes, Mask
 from contourvec.ink import survey
 from contourvec.ink.filters import absorption, blur, blur_reach, enlarge
 from contourvec.ink.layer import LineLayer
@@ -30,6 +31,8 @@ WEAK, STRONG = 0.25, 0.55
 """Shares of the typical line's darkness: ink that is only weak counts where it leads to strong ink."""
 FLAT = 0.05
 """The top of a wide line is flat and noisy, so it may be this convex, as a share of its darkness."""
+SOLID = 0.35
+"""Of the paper's brightness. Tints are lighter than this, or no line could be read on them."""
 MIN_RAGGED_WIDTH_PX = 3.0
 """Narrower lines have no room for pinholes, and smoothing would harm them."""
 MAX_TILE_PX = 768
@@ -81,6 +84,10 @@ class _Ridges:
     weak: float
     strong: float
     darkest: float
+    solid_below: float
+    """An area darker than this is solid ink. 0 where only lines are wanted."""
+    overprint_px: int
+    """How far a line of `ink` is followed under another ink."""
 
     @property
     def sigma_px(self) -> float:
@@ -88,19 +95,30 @@ class _Ridges:
 
     @property
     def margin_px(self) -> int:
-        return self.widest_px + blur_reach(self.sigma_px) + 6
+        return self.widest_px + max(blur_reach(self.sigma_px) + self.overprint_px + 6, self.widest_px // 2 + 6)
 
     def __call__(self, rgb: Bytes) -> tuple[Bytes, Bytes]:
         absorbed = absorption(rgb, self.widest_px) - self.floor[:, None, None]
         dark = survey.brightness_taken(absorbed)
         dark = blur(enlarge(dark) if self.scale > 1 else dark, self.sigma_px)
         on = (dark > self.weak) & (survey.convexity(dark) * self.sigma_px**2 < FLAT * dark)
+        strong = on & (dark > self.strong)
         if self.ink:
             sigma = max(survey.HUE_SIGMA_PX, self.sigma_px / self.scale)
             own = self.ink.matches(survey.hue_of(np.stack([blur(band, sigma) for band in absorbed])))
-            on &= own.repeat(self.scale, 0).repeat(self.scale, 1)
-        marks = on.view(np.uint8) + (on & (dark > self.strong))
+            own = on & own.repeat(self.scale, 0).repeat(self.scale, 1)
+            strong &= own
+            on &= own | maximum_filter(strong, 2 * self.overprint_px + 1) if self.overprint_px else own
+        marks = on.view(np.uint8) + strong
+        if self.solid_below:
+            marks[self._solid(rgb).repeat(self.scale, 0).repeat(self.scale, 1)] = _STRONG
         return marks, np.clip(dark * np.float32(255 / self.darkest), 0, 255).astype(np.uint8)
+
+    def _solid(self, rgb: Bytes) -> Mask:
+        """Ink that is too wide to be a line counts as ground, on which its own grain and rim would pass for lines."""
+        black = blur(rgb[..., 1], 1.5) < self.solid_below
+        core = minimum_filter(black, self.widest_px)
+        return np.asarray(black & maximum_filter(core, 2 * self.widest_px) if core.any() else core)
 
 
 def _ready_mask(windows: list[Bytes], options: Options) -> _ReadyMask | None:
@@ -121,9 +139,9 @@ def _ridges(windows: list[Bytes], options: Options, shape: tuple[int, int]) -> _
     lines = survey.sample_lines(windows, widest)
     if lines.is_noise and options.denoise is None:
         return None
+    paper = np.quantile(np.concatenate([rgb[::8, ::8].reshape(-1, 3) for rgb in windows]), 0.9, axis=0)
     ink = None
     if options.ink.startswith("#"):
-        paper = np.quantile(np.concatenate([rgb[::8, ::8].reshape(-1, 3) for rgb in windows]), 0.9, axis=0)
         ink = named_ink(options.ink, paper, lines.hues, lines.darkness)
     elif options.kind == "contour":
         ink = contour_ink(lines.hues, lines.darkness)
@@ -142,6 +160,9 @@ def _ridges(windows: list[Bytes], options: Options, shape: tuple[int, int]) -> _
         weak=max(WEAK * typical, faintest / 2),
         strong=max(STRONG * typical, faintest),
         darkest=min(4 * typical, 1.0),
+        solid_below=0 if ink else SOLID * float(paper[1]),
+        # Contours lie too close for it: a road across them would tie each to the next.
+        overprint_px=round((width / 2 + 1) * scale) if ink and options.kind != "contour" else 0,
     )
 
 

@@ -17,7 +17,7 @@ MIN_WARMTH = 0.07
 """Browns and oranges are warmer than this; black on yellowed paper is not."""
 MIN_CONTOUR_SHARE = 0.08
 """Below this share of the highest peak, a warm ink is roads or lettering on a sheet whose contours are not brown."""
-MAX_NAMING_ERROR = 0.16
+MAX_NAMING_ERROR = 0.18
 """How far the hue that a user names may lie from the printed one."""
 MAX_HUE_DISTANCE = 0.3
 RIVAL_DISTANCE = 0.1
@@ -64,8 +64,10 @@ def named_ink(colour: str, paper: Array, hues: Array, weights: Array) -> Ink:
 
 def _naming_error(peaks: Array, named: Array) -> Array:
     """Thin lines scan greyer than their ink, so a peak may lie anywhere from 40% of the named hue up to it."""
-    share = np.clip(peaks @ named / max(named @ named, 1e-9), 0.4, 1)
-    return np.asarray(np.linalg.norm(peaks - share[:, None] * named, axis=1))
+    share = peaks @ named / max(named @ named, 1e-9)
+    error = np.linalg.norm(peaks - share.clip(0.4, 1)[:, None] * named, axis=1)
+    is_colour = np.linalg.norm(named) > MAX_NAMING_ERROR
+    return np.where(is_colour & (share < 0.25), np.inf, error)  # black is no greyer form of a colour
 
 
 def _peaks(hues: Array, weights: Array) -> tuple[Array, Array]:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import networkx as nx
 import numpy as np
 import shapely
 from scipy.cluster.hierarchy import DisjointSet
@@ -135,14 +134,12 @@ def _without_words(faces: Faces, width_px: float, letter_px: float) -> Lines:
     is_word &= (edges.lengths > WORD_DETOUR * chord) & (chord < MAX_WORD_LETTERS * letter_px)
     is_word &= edges.lengths < MAX_WORD_INK * letter_px
     # Parcels that share a plain side too are two, whatever is written across another.
-    plain = nx.Graph()
-    plain.add_nodes_from(range(len(faces.polygons) + 1))
-    plain.add_edges_from(faces.sides[~is_word & (edges.lengths > letter_px)].tolist())
-    merged = DisjointSet(plain)
-    for a, b in faces.sides[is_word].tolist():
-        if not nx.node_boundary(plain, merged.subset(a), merged.subset(b)):
-            merged.merge(a, b)
-    return faces.between(np.array([merged[face] for face in plain]))
+    plain, region = faces.sides[~is_word & (edges.lengths > letter_px)], np.arange(len(faces.polygons) + 1)
+    for pair in faces.sides[is_word]:
+        a, b = np.sort(region[pair])
+        if not (np.sort(region[plain], axis=1) == (a, b)).all(axis=1).any():
+            region[region == b] = a
+    return faces.between(region)
 
 
 def without_slivers(faces: Faces, *, min_area_px: float) -> Array:

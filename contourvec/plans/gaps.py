@@ -30,6 +30,15 @@ def default_gap_px(width_px: float) -> float:
     return 10 + 3 * width_px
 
 
+def close_cracks(paths: Lines, *, max_crack_px: float) -> Lines:
+    """Join free ends that nearly touch, whichever way they point: a fine line scans as bits too short to tell."""
+    ends = np.flatnonzero(paths.degrees.ravel() == 1)
+    pairs = ends[near_pairs(paths.tips()[ends], max_crack_px)]
+    pairs = pairs[pairs[:, 0] // 2 != pairs[:, 1] // 2]
+    gaps = np.linalg.norm(np.subtract(*paths.tips()[pairs.T]), axis=1)
+    return bridge(paths, best_matches(pairs, gaps), np.zeros(2 * len(paths), np.int64))
+
+
 def close_gaps(lines: Lines, ink: LineLayer, *, max_gap_px: float) -> Lines:
     """Bridge facing ends of dense lines. A dashed line is taken off any solid one that it crosses and touches."""
     if max_gap_px <= 0 or not len(lines):
@@ -111,6 +120,8 @@ def best_matches(pairs: Array, costs: Array) -> Array:
 
 def bridge(lines: Lines, pairs: Array, veer: Array) -> Lines:
     """Take each pair of ends off their nodes, drop their last `veer` points, and join them by a straight step."""
+    if not len(pairs):
+        return lines.merged()
     ends = pairs.ravel()
     steps, nodes = np.zeros(2 * len(lines), np.int64), lines.nodes.flatten()
     steps[ends], nodes[ends] = veer[ends], lines.unused_node + np.arange(len(ends))

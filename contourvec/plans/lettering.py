@@ -43,8 +43,8 @@ def find_lettering(paths: Lines, ink: LineLayer) -> Lettering:
         return Lettering(least, np.zeros(0, bool))
     mark, low, high = marks_of(paths)
     long, short = _extents(paths, mark)
-    pen = np.bincount(mark, np.add.reduceat(widths_at(ink.mask, paths.points), paths.offsets[:-1]))
-    pen /= np.bincount(mark, paths.counts)
+    ink_on_line = np.add.reduceat(widths_at(ink.mask, paths.points), paths.offsets[:-1])
+    pen = np.bincount(mark, ink_on_line) / np.bincount(mark, paths.counts)
     crookedness = np.bincount(mark, paths.lengths) / np.hypot(long, short)
     height = np.where((long > WORD_RATIO * short) & (crookedness >= WORD_CROOKEDNESS), short, long) + pen
     could = (crookedness >= MIN_CROOKEDNESS) & (height <= MAX_HEIGHT_PENS * pen) & (height >= 3 * pen)

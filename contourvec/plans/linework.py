@@ -1,10 +1,9 @@
 """Any line drawing: lines from node to node, with its junctions kept."""
 
-import networkx as nx
 import numpy as np
 
 from contourvec.arrays import Array
-from contourvec.graph import Lines, centre, feature_points, lines_of, prune_lines
+from contourvec.graph import Lines, centre, feature_points, prune_lines
 from contourvec.ink.layer import LineLayer
 from contourvec.ink.widths import widths_at
 from contourvec.layers import Layer, review_layer
@@ -20,10 +19,10 @@ MAX_DOT_WIDTHS = 6.0
 WIDTH_SAMPLES = 15
 
 
-def trace_lines(sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Options) -> list[Layer]:
-    """The layers `lines` and `review`, from the unpruned graph of the ink's skeleton."""
+def trace_lines(sheet: Sheet, ink: LineLayer, skeleton: Lines, options: Options) -> list[Layer]:
+    """The layers `lines` and `review`, from the unpruned paths of the ink's skeleton."""
     width = ink.line_width_px / ink.scale
-    paths, blob_at, blobs = without_blobs(pruned_paths(ink, graph), ink)
+    paths, blob_at, blobs = without_blobs(pruned_paths(ink, skeleton), ink)
     lines = _through_blobs(centre(paths, ink, smoothing=3), blob_at, blobs, ink)
     lines = contracted(lines, ink)
     lines = close_gaps(lines, ink, max_gap_px=gap_px(ink, options))
@@ -37,8 +36,8 @@ def trace_lines(sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Opt
     ]
 
 
-def pruned_paths(ink: LineLayer, graph: nx.MultiGraph) -> Lines:
-    return prune_lines(lines_of(graph), max_spur_px=spur_px(ink), max_speck_px=ink.line_width_px / 2 + 1)
+def pruned_paths(ink: LineLayer, skeleton: Lines) -> Lines:
+    return prune_lines(skeleton, max_spur_px=spur_px(ink), max_speck_px=ink.line_width_px / 2 + 1)
 
 
 def gap_px(ink: LineLayer, options: Options) -> float:

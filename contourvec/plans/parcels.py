@@ -1,16 +1,16 @@
 """Cadastral sheets: polygons that share their boundaries."""
 
-import networkx as nx
 import numpy as np
 import shapely
 
 from contourvec.arrays import Array
-from contourvec.graph import Lines, centre, feature_points, lines_of, prune_lines
+from contourvec.graph import Lines, centre, feature_points, prune_lines
 from contourvec.ink.layer import LineLayer
+from contourvec.ink.widths import widths_at
 from contourvec.layers import Layer, review_layer
 from contourvec.options import Options
 from contourvec.plans.faces import Faces, parcel_boundaries, without_slivers
-from contourvec.plans.gaps import close_gaps, land_ends, long_ends, tie_corners
+from contourvec.plans.gaps import close_cracks, close_gaps, land_ends, long_ends, tie_corners
 from contourvec.plans.lettering import MAX_WORD_LETTERS, find_lettering, marks_of
 from contourvec.plans.linework import gap_px
 from contourvec.plans.sides import straightened
@@ -21,15 +21,21 @@ DENSE_TOLERANCE_PX = 0.1
 """Changes no fitted side, and spares the search for faces most of the vertices."""
 MIN_MARK_LETTERS = 1.5
 """In letter heights: a smaller mark that touches nothing is no boundary, and a shorter loose end is not reported."""
+CRACK_PX = 4.5
+"""Between the ends of skeletons. Characters stand further apart than this from a boundary's end."""
+MIN_INKED_SHARE = 0.4
+"""Even a dashed boundary is half ink."""
+INK_SAMPLES = 31
 MIN_FRAME_SHARE = 0.85
 MIN_FRAMED_PARCELS = 3
 
 
-def trace_parcels(sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Options) -> list[Layer]:
-    """The layers `parcels` and `review`, from the unpruned graph of the ink's skeleton."""
+def trace_parcels(sheet: Sheet, ink: LineLayer, skeleton: Lines, options: Options) -> list[Layer]:
+    """The layers `parcels` and `review`, from the unpruned paths of the ink's skeleton."""
     width, gap = ink.line_width_px / ink.scale, gap_px(ink, options)
     # Pruned lightly: the stub beside a break is a spur too, and the others enclose nothing.
-    paths = prune_lines(lines_of(graph), max_spur_px=ink.line_width_px, max_loop_px=3 * spur_px(ink))
+    paths = prune_lines(skeleton, max_spur_px=ink.line_width_px, max_loop_px=3 * spur_px(ink))
+    paths = close_cracks(paths, max_crack_px=min(CRACK_PX, gap) * ink.scale)
     lettering = find_lettering(paths, ink)
     letter = lettering.height_px
     lines = centre(paths.select(~lettering.on_line), ink, smoothing=3)
@@ -38,6 +44,7 @@ def trace_parcels(sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: O
 
     faces = Faces.of(feature_points(lines, tolerance_px=DENSE_TOLERANCE_PX).geometries())
     boundaries = parcel_boundaries(faces, width_px=width, letter_px=letter)
+    boundaries = _mostly_inked(boundaries, ink, gap)
     tolerance = 0.7 + width / 10 if options.tolerance_px is None else max(options.tolerance_px, DENSE_TOLERANCE_PX)
     sides = straightened(boundaries, ink, tolerance_px=tolerance, max_gap_px=gap)
     parcels = without_slivers(Faces.of(sides.geometries()), min_area_px=(3 * width) ** 2)
@@ -52,6 +59,15 @@ def _without_marks(lines: Lines, min_size_px: float) -> Lines:
         return lines
     mark, low, high = marks_of(lines)
     return lines.select(((high - low).max(axis=1) >= min_size_px)[mark])
+
+
+def _mostly_inked(boundaries: Lines, ink: LineLayer, max_gap_px: float) -> Lines:
+    """Specks and the bits of broken lettering can be bridged, gap by gap, into a line that nobody drew."""
+    along = (np.arange(INK_SAMPLES) + 0.5) / INK_SAMPLES
+    points = shapely.line_interpolate_point(boundaries.geometries()[:, None], along, normalized=True)
+    widths = widths_at(ink.mask, shapely.get_coordinates(points)[:, ::-1] * ink.scale)
+    drawn = (widths > 0).reshape(-1, INK_SAMPLES).mean(axis=1) >= MIN_INKED_SHARE
+    return boundaries.select(drawn | (boundaries.lengths * (1 - MIN_INKED_SHARE) <= max_gap_px)).merged()
 
 
 def _is_margin(parcels: Array, shape: tuple[int, int]) -> Array:

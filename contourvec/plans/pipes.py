@@ -1,6 +1,5 @@
 """Utility plans: a network of straight segments."""
 
-import networkx as nx
 import numpy as np
 import shapely
 from scipy.spatial import cKDTree
@@ -34,10 +33,10 @@ VOUCHING_ROUNDS = 3
 SAMPLES = 9
 
 
-def trace_pipes(sheet: Sheet, ink: LineLayer, graph: nx.MultiGraph, options: Options) -> list[Layer]:
-    """The layers `lines` and `nodes`. The skeleton's graph serves only to find the lettering."""
+def trace_pipes(sheet: Sheet, ink: LineLayer, skeleton: Lines, options: Options) -> list[Layer]:
+    """The layers `lines` and `nodes`. The skeleton serves only to find the lettering."""
     gap = 2 * ink.line_width_px + 6 * ink.scale if options.max_gap_px is None else options.max_gap_px * ink.scale
-    mask, paths = without_pinholes(ink.mask), pruned_paths(ink, graph)
+    mask, paths = without_pinholes(ink.mask), pruned_paths(ink, skeleton)
     lettering = find_lettering(paths, ink)
     letters = cKDTree(paths.select(lettering.on_line).points[:, ::-1] + 0.5)
     courses = find_courses(mask, max_gap_px=gap)

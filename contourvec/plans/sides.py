@@ -68,7 +68,7 @@ def _resampled(lines: Lines) -> Lines:
     """About a point to a pixel. A ring with no junction starts at its outermost point, which is a corner if any is."""
     points, line = shapely.get_coordinates(shapely.segmentize(lines.geometries(), 1.0), return_index=True)
     lines = replace(lines, points=points, offsets=np.searchsorted(line, np.arange(len(lines) + 1)))
-    for ring in np.flatnonzero((lines.nodes[:, 0] == lines.nodes[:, 1]) & (lines.degrees[:, 0] == 2)):
+    for ring in np.flatnonzero((lines.nodes[:, 0] == lines.nodes[:, 1]) & (lines.degrees[:, 0] == 2)).tolist():
         path = lines[ring]
         path[:-1] = np.roll(path[:-1], -np.hypot(*(path[:-1] - path.mean(axis=0)).T).argmax(), axis=0)
         path[-1] = path[0]

@@ -16,6 +16,10 @@ BLOB_WIDTHS = 2.6
 """Ink this many times as wide as the typical line is wider than any crossing of two."""
 MAX_BLOB_ELONGATION = 4.0
 """Wide ink that runs on for more than this many times its width is a heavy line."""
+MAX_LINE_WIDTHS, MAX_LINE_PX = 12.0, 40.0
+"""Ink that is wider than both is an area, however long."""
+MAX_FORKS = 8
+"""In one crossing, pinholes included."""
 MAX_FORK_COSINE = 0.985
 """Of half the angle of a crossing. Lines that meet at under 20 degrees merge and part again."""
 
@@ -70,6 +74,7 @@ def without_blobs(paths: Lines, ink: LineLayer) -> tuple[Lines, Array, Array]:
     np.minimum.at(low, of_piece[solid].repeat(cores.counts), cores.points)
     np.maximum.at(high, of_piece[solid].repeat(cores.counts), cores.points)
     is_blob = (width > 0) & (np.hypot(*(high - low).T) <= MAX_BLOB_ELONGATION * width)
+    is_blob |= width > max(MAX_LINE_WIDTHS * ink.line_width_px, MAX_LINE_PX * ink.scale)
     blob = np.where(is_blob, np.cumsum(is_blob) - 1, -1)[area]
     blobs = np.column_stack([((low[is_blob] + high[is_blob]) / 2 + 0.5)[:, ::-1], width[is_blob]]) / ink.scale
     # Twigs run on from a blob's middle into each of its corners.
@@ -95,7 +100,7 @@ def contracted(lines: Lines, ink: LineLayer) -> Lines:
         return lines
     cluster = groups(lines.unused_node, lines.nodes[link])
     # A mesh of short links is hatching or a screen, not one crossing.
-    link &= np.bincount(cluster)[cluster[lines.nodes[:, 0]]] <= 4
+    link &= np.bincount(cluster)[cluster[lines.nodes[:, 0]]] <= MAX_FORKS
     cluster = groups(lines.unused_node, lines.nodes[link])
     rest = lines.select(~link)
     return met_at_nodes(replace(rest, nodes=cluster[rest.nodes])).merged()
