@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from contourvec.arrays import Array, Bytes
-from contourvec.ink.features import InkProfile, measure_ink, measure_paper
+from contourvec.ink.features import InkProfile, ink_opponents, measure_paper, with_ink
 from contourvec.ink.hints import HINTS, WIDEST_PX
 from contourvec.ink.network import RIDGE_SIGMA_PX
 from contourvec.kernels import kernel
@@ -53,7 +53,7 @@ def make_example(sheet: GeneratedSheet) -> Example:
     planes["hidden"] = ~inked
     halved = {name: _halve(plane * ridge) / (_halve(ridge) + 1e-9) for name, plane in planes.items()}
     halved |= {"label": _halve(labels.coverage()), "tick": _halve(ticks.coverage())}
-    ink = measure_ink(sheet.rgb, ridge > 0.7, measure_paper(sheet.rgb))
+    ink = with_ink(measure_paper(sheet.rgb), ink_opponents(sheet.rgb, ridge > 0.7))
     return Example(sheet.rgb, ink, _bytes(ridge), _bytes(np.dstack([halved[name] for name in HINTS])), sheet.labels)
 
 

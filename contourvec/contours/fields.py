@@ -29,11 +29,12 @@ def height_fields(found: Survey, unit: str | None) -> dict[str, Array]:
 
 
 def label_layer(labels: Sequence[Label], used: Array, scale: float) -> Layer:
+    values = np.where(np.isfinite(used), used, [label.value for label in labels])
     fields = {
-        "text": np.array([f"{label.value:g}" for label in labels], object),
-        "value": np.array([label.value for label in labels], float),
+        "text": np.array([f"{value:g}" for value in values], object),
+        "value": values,
         "angle": np.array([round(-np.degrees(label.angle) % 360, 1) for label in labels], float),
-        "used": used.astype(np.int64),
+        "used": np.isfinite(used).astype(np.int64),
     }
     places = np.reshape([label.centre for label in labels], (-1, 2)) / scale
     return Layer("labels", "Point", shapely.points(places), fields)

@@ -12,19 +12,24 @@ USUAL = (0.1, 0.2, 0.25, 0.5, 1, 2, 2.5, 5, 10, 20, 25, 40, 50, 100, 200, 250, 5
 RARE = (1.25, 3, 4, 6, 8, 12.5, 15, 30, 60, 75, 80, 125, 150, 400, 1000)
 MISCOUNTED = 0.12
 LEAST_WITNESS = 0.6  # one pair of sure labels gives 1
-NEIGHBOURS = 8  # far-apart labels add little but the chance of a miscounted line
+NEIGHBOURS = 24  # far-apart labels add little but the chance of a miscounted line
 
 
 @dataclass(frozen=True)
 class Readings:
-    """Heights that lie on stretches of contour."""
+    """Heights, each with the nearest stretch of contour."""
 
     xy: Array
     stretch: Array
     value: Array
     trust: Array
     """From 0 to 1."""
+    is_likeliest: Array
+    """Of its label's readings."""
     is_given: Array
+    is_on: Array
+    side: Array
+    """Of the stretch, for a given height that is not on it."""
 
 
 def find_interval(readings: Readings, levels: Levels, heavy: Array) -> float | None:
@@ -35,7 +40,7 @@ def find_interval(readings: Readings, levels: Levels, heavy: Array) -> float | N
     one, other = np.unique(np.sort([np.repeat(np.arange(len(near)), near.shape[1]), near.ravel()], axis=0), axis=1)
     group, relative = levels.group[readings.stretch], levels.relative[readings.stretch]
     rise, steps = np.abs(readings.value[one] - readings.value[other]), np.abs(relative[one] - relative[other])
-    paired = (group[one] == group[other]) & (rise > 0) & (steps > 0)
+    paired = (group[one] == group[other]) & (rise > 0) & (steps > 0) & readings.is_on[one] & readings.is_on[other]
     one, other, rise, steps = one[paired], other[paired], rise[paired], steps[paired]
     trust, given = readings.trust[one] * readings.trust[other], readings.is_given[one] & readings.is_given[other]
     on_heavy = np.where(readings.is_given, 0, np.tanh(heavy[readings.stretch] / 2).clip(0))
@@ -62,11 +67,11 @@ def find_interval(readings: Readings, levels: Levels, heavy: Array) -> float | N
 
 def find_index_period(readings: Readings, heavy: Array, interval: float) -> int | None:
     """Every how many contours a heavy one comes, going by the heights on the heavy ones."""
-    on_heavy = (heavy[readings.stretch] > 0) & is_multiple(readings.value, interval)
+    on_heavy = (heavy[readings.stretch] > 0) & readings.is_on & is_multiple(readings.value, interval)
     if on_heavy.any():
         for period in (5, 4):
             fits = is_multiple(readings.value[on_heavy], period * interval)
-            if np.average(fits, weights=readings.trust[on_heavy]) > 0.75:
+            if np.average(fits, weights=readings.trust[on_heavy]) > 0.65:
                 return period
     return None
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from contourvec.arrays import Array
 from contourvec.contours.evidence import Evidence
-from contourvec.contours.heights import Heights, Relief
+from contourvec.contours.heights import Heights
 from contourvec.contours.joining import Joined, join_once
 from contourvec.contours.paths import cut
-from contourvec.contours.relief import doubtful_vertices
+from contourvec.contours.relief import Relief, doubtful_vertices
 from contourvec.graph import Lines
 
 SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS = 4.0, -5.0

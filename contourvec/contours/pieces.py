@@ -16,6 +16,7 @@ FRAYED_STEPS = 12  # a line that fades out wanders; it is cut back to where it w
 IN_LABEL = 0.2
 FACE_SLACK_PX = 1.5
 EDGE_PX = 5.0
+STRAIGHT = 0.99
 LEAST_SUPPORT = (5.0, 7.0, 9.0)  # by the number of loose ends; a pixel of sure line gives about 0.4
 
 
@@ -66,4 +67,7 @@ def without_strays(lines: Lines, evidence: Evidence) -> Lines:
     """Drop what is too short and faint to be a contour. A ring, or a line from edge to edge, needs less."""
     support = means(lines, evidence.strength(lines.points) - SURE) * lines.lengths
     loose_ends = ((lines.degrees.ravel() == 1) & (evidence.to_edge(lines.tips()) > EDGE_PX)).reshape(-1, 2).sum(axis=1)
-    return lines.select(support > np.take(LEAST_SUPPORT, loose_ends))
+    # What is left of a grid line or a fence.
+    chords = np.hypot(*(lines.tips()[::2] - lines.tips()[1::2]).T)
+    is_ruled = (loose_ends == 2) & (lines.lengths > 50) & (chords > STRAIGHT * lines.lengths)
+    return lines.select((support > np.take(LEAST_SUPPORT, loose_ends)) & ~(is_ruled & (support < 0.35 * chords)))

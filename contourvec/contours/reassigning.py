@@ -9,11 +9,12 @@ from rasterio.crs import CRS
 
 from contourvec.arrays import Array
 from contourvec.contours.fields import height_fields
-from contourvec.contours.heights import Known, Relief, solve_heights
+from contourvec.contours.heights import solve_heights
 from contourvec.contours.interval import is_multiple
+from contourvec.contours.known import Known
 from contourvec.contours.labels import Label
 from contourvec.contours.paths import densified
-from contourvec.contours.relief import hilltop_odds
+from contourvec.contours.relief import Relief, hilltop_odds
 from contourvec.contours.stored import Frame, contour_step, field_named, heights_of, numbers_in
 from contourvec.contours.survey import ABOUT_HEIGHTS, Survey, survey
 from contourvec.export.features import with_heights
@@ -66,7 +67,7 @@ def reassign(
 
     layers = [_with_new_heights(contours, found, unit)]
     if drawing.labels is not None:
-        used = np.isin(np.arange(len(drawing.labels)), numbers[found.label_used]).astype(np.int64)
+        used = np.isin(np.arange(len(drawing.labels)), numbers[np.isfinite(found.label_used)]).astype(np.int64)
         layers.append(replace(drawing.labels, name="labels", fields=drawing.labels.fields | {"used": used}))
     counts = {"with_height": int(np.isfinite(found.elev).sum()), "typed": int(typed.sum())}
     return [*layers, _review(drawing.review, found, shapes, frame)], counts | found.findings

@@ -1,11 +1,12 @@
 """What the look of the lines says of the ground: which are heavy or supplementary, and which way is up."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import shapely
 
 from contourvec.arrays import Array
 from contourvec.contours.evidence import Evidence
-from contourvec.contours.heights import Relief
 from contourvec.contours.labels import blobs
 from contourvec.contours.paths import means, normals, owners, rings
 from contourvec.contours.rays import nearest_vertices
@@ -17,8 +18,26 @@ SHORTEST_STRETCH = 20  # vertices; less has too few neighbours to be judged apar
 TICK_WEIGHT, MOST_TICK_WEIGHT = 2.0, 9.0
 TICK_REACH_PX = 14
 HOLLOW_TICK_SPACING_PX = 70
-UNTICKED_WEIGHT = 5.0
+UNTICKED_WEIGHT = 4.0
 HILLTOP_WEIGHT = 2.6  # a ring with nothing in it is a hilltop some thirteen times as often as an unticked hollow
+
+
+@dataclass(frozen=True)
+class Relief:
+    """Ordinary contours, divided into stretches at the places where a join may be wrong. Weights are log odds."""
+
+    lines: Lines
+    starts: Array
+    """The first vertex of each stretch."""
+    links: Array
+    """For each stretch, that the next one is the same contour."""
+    heavy: Array
+    """For each stretch, that it is an index contour."""
+    rising: Array
+    """For each stretch, that its side 1 is uphill."""
+
+    def stretch_of(self, vertices: Array) -> Array:
+        return np.searchsorted(self.starts, vertices, side="right") - 1
 
 
 def find_supplementary(lines: Lines, evidence: Evidence) -> Array:
@@ -49,8 +68,9 @@ def describe_relief(lines: Lines, evidence: Evidence) -> Relief:
     tick_count = np.bincount(owners(lines)[vertex[near]], minlength=len(lines))
     inside = ring_sides(lines)
     ticked_all_round = (inside != 0) & (tick_count >= np.maximum(4, lines.lengths / HOLLOW_TICK_SPACING_PX))
-    # Where the hollows are ticked, a ring with no ticks is a rise.
-    rises = inside * (tick_count == 0) * (UNTICKED_WEIGHT if ticked_all_round.any() else 0)
+    # Where hollows of its size are ticked, a ring with no ticks is a rise.
+    is_small = lines.lengths < 1.5 * lines.lengths[ticked_all_round].max(initial=0)
+    rises = UNTICKED_WEIGHT * inside * (tick_count == 0) * is_small
     relief.rising[relief.stretch_of(lines.offsets[:-1])] += hilltop_odds(lines) + rises
     return relief
 

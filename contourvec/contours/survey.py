@@ -6,18 +6,12 @@ from typing import Any
 import numpy as np
 
 from contourvec.arrays import Array
-from contourvec.contours.heights import (
-    LABEL_REACH_PX,
-    ON_LINE_PX,
-    Heights,
-    Known,
-    Relief,
-    commonest,
-    half_heights,
-)
+from contourvec.contours.heights import Heights, commonest, half_heights
 from contourvec.contours.interval import is_multiple
+from contourvec.contours.known import ON_LINE_PX, Known, labelled_vertices
 from contourvec.contours.paths import owners
 from contourvec.contours.rays import nearest_vertices
+from contourvec.contours.relief import Relief
 from contourvec.graph import Lines
 
 LEAST_SHARE = 0.8  # of a line's settled length must have one height
@@ -34,6 +28,7 @@ class Survey:
     type: Array
     uphill: Array
     label_used: Array
+    """For each label, the reading that is its contour's height, or NaN."""
     review: list[tuple[Array, str]]
     findings: dict[str, Any]
 
@@ -47,16 +42,15 @@ def survey(lines: Lines, is_half: Array, relief: Relief, heights: Heights, known
     elev_from = np.where(np.isfinite(elev), "inferred", None)  # type: ignore[call-overload]
 
     owner = np.r_[owners(lines), -1]
-    distance, vertex = nearest_vertices(lines, np.array([label.centre for label in known.labels]))
-    used, review = np.zeros(len(known.labels), bool), []
-    for number in np.flatnonzero(distance <= LABEL_REACH_PX).tolist():
+    vertex = labelled_vertices(lines, known.labels)
+    used, review = np.full(len(known.labels), np.nan), []
+    for number in np.flatnonzero(vertex >= 0).tolist():
         label, line = known.labels[number], owner[vertex[number]]
         is_sure = label.odds[label.value] > SURE_READING
         if heights.interval is None and label.odds[label.value] > 0.9 and np.isnan(elev[line]):
             elev[line] = label.value  # with no interval, a label still speaks for its own line
-        used[number] = elev[line] in label.odds
-        if used[number]:
-            elev_from[line] = "read"
+        if elev[line] in label.odds:
+            used[number], elev_from[line] = elev[line], "read"
         elif is_sure and np.isfinite(elev[line]):
             review.append((label.centre, f"label {label.value:g} disagrees with its contour, {elev[line]:g}"))
 
@@ -76,7 +70,7 @@ def survey(lines: Lines, is_half: Array, relief: Relief, heights: Heights, known
     findings: dict[str, Any] = {
         "interval": heights.interval,
         "labels_read": len(known.labels),
-        "labels_used": int(used.sum()),
+        "labels_used": int(np.isfinite(used).sum()),
     }
     if why := _why_no_heights(elev, heights, known):
         findings["why_no_heights"] = why

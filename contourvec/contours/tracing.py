@@ -11,8 +11,9 @@ from contourvec.arrays import Array
 from contourvec.contours.evidence import Evidence
 from contourvec.contours.fields import contour_layers
 from contourvec.contours.given import read_given_heights
-from contourvec.contours.heights import Known, solve_heights
+from contourvec.contours.heights import solve_heights
 from contourvec.contours.joining import join, reach_edge
+from contourvec.contours.known import Known
 from contourvec.contours.labels import read_labels
 from contourvec.contours.mending import mend
 from contourvec.contours.pieces import pieces_of, within_face, without_strays

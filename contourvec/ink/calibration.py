@@ -8,20 +8,20 @@ import numpy as np
 from PIL import Image
 
 from contourvec.arrays import Array, Bytes
-from contourvec.ink.features import InkProfile, features, measure_ink, measure_paper
-from contourvec.ink.hints import HINTS, WIDEST_PX
+from contourvec.ink.features import InkProfile, features, ink_opponents, measure_paper, with_ink
 from contourvec.kernels import thread_count
 from contourvec.networks import run_network
 from contourvec.sheet import Sheet
 
 SCALES = tuple(Fraction(text) for text in ("1/4", "1/3", "1/2", "2/3", "1", "3/2", "2"))
 STRIDE = 16  # the network halves its input four times
-PATCH_PX = 192
-PATCHES_A_SIDE = 4
-SURE = 170  # ridge values above this are on a contour's centre
-# The network is at its best on ordinary contours this wide, and this far apart where the ground is steep.
-THINNEST_PX, THICKEST_PX = 1.25, 3.1
-CLOSEST_PX = 6.0
+PATCH_PX = 256  # of the sheet
+PATCHES_A_SIDE = 5
+TRIAL_PATCHES = 8
+FAINT, LIKELY, SURE = 60, 160, 200  # of 255, on the ridge
+WORTH_SHRINKING, WORTH_ENLARGING = 1.08, 1.022  # the one costs precision, and the other time
+WARM = 0.45  # brown and red inks have a first hue above this, and black ones below
+RIVAL_SHARE = 0.08
 LARGEST_GRID = 450e6  # an enlarged sheet must still fit in memory
 BICUBIC_REACH_PX = 12
 
@@ -33,30 +33,40 @@ class Calibration:
 
 
 @dataclass(frozen=True)
-class _Sighting:
-    """What the network makes of some patches. Lengths are in pixels of the sheet."""
+class _Look:
+    """What the network makes of some patches, given by their top left corners on the sheet."""
 
-    ink: InkProfile
-    found: int
-    width: float
-    steep_spacing: float
+    corners: Array
+    scale: Fraction
+    rgb: Bytes
+    ridge: Bytes
+
+    @property
+    def lengths(self) -> Array:
+        """How much line the network sees in each patch, in pixels of the sheet."""
+        return np.asarray((self.ridge > LIKELY).reshape(len(self.corners), -1).sum(axis=1) / float(self.scale))
+
+    @property
+    def crispness(self) -> float:
+        """About 0.4 on contours, and far less on lines that only might be."""
+        return float((self.ridge > SURE).sum() / ((self.ridge > FAINT).sum() + PATCH_PX))
 
 
 def calibrate(sheet: Sheet) -> Calibration:
-    scale, count = Fraction(1), PATCHES_A_SIDE
-    seen = _look(sheet, scale, count, None)
-    if seen.found < PATCH_PX * 3:  # flat country, or lines too thick to be seen at this scale
-        count *= 2
-        looks = {trial: _look(sheet, trial, count, None) for trial in (scale, Fraction(1, 2))}
-        scale = max(looks, key=lambda trial: looks[trial].found * trial.denominator)
-        seen = looks[scale]
-    for _ in range(3):
-        seen = _look(sheet, scale, count, seen.ink)
-        best = _best_scale(seen, sheet.shape) if seen.found else scale
-        if best == scale:
-            break
-        scale = best
-    return Calibration(seen.ink, scale)
+    look = _look(sheet, _spread(sheet.shape, PATCHES_A_SIDE), Fraction(1), None)
+    if look.lengths.sum() < 10 * PATCH_PX or look.crispness < 0.15:  # flat country, or lines too thick at this scale
+        corners = _spread(sheet.shape, 2 * PATCHES_A_SIDE)
+        looks = (_look(sheet, corners, Fraction(1, times), None) for times in (1, 2, 3))
+        look = max(looks, key=lambda look: look.lengths.sum() * float(look.scale) ** 0.3)
+    if not look.lengths.any():
+        return Calibration(measure_paper(look.rgb), Fraction(1))
+    # Patches in proportion to the line that they hold.
+    shares = np.cumsum(look.lengths) / look.lengths.sum()
+    corners = look.corners[np.unique(np.searchsorted(shares, (np.arange(TRIAL_PATCHES) + 0.5) / TRIAL_PATCHES))]
+    trials = {ink: _look(sheet, corners, look.scale, ink) for ink in _possible_inks(look)}
+    ink = max(trials, key=lambda ink: trials[ink].crispness)
+    look = _at_best_scale(sheet, trials[ink], ink)
+    return Calibration(with_ink(ink, ink_opponents(look.rgb, look.ridge > SURE)), look.scale)
 
 
 def working_shape(sheet: Sheet, scale: Fraction) -> tuple[int, int]:
@@ -86,46 +96,46 @@ def see(rgb: Bytes, ink: InkProfile) -> tuple[Bytes, Bytes]:
     return ridge[0, 0, :rows, :cols], hints[0, :, : (rows + 1) // 2, : (cols + 1) // 2]
 
 
-def _look(sheet: Sheet, scale: Fraction, count: int, ink: InkProfile | None) -> _Sighting:
-    shape = working_shape(sheet, scale)
-    height, width = (min(PATCH_PX, side) for side in shape)
-    tops, lefts = (_patch_starts(side, count) for side in shape)
-    patches = [read_scaled(sheet, scale, top, left, height, width) for top in tops for left in lefts]
-    rgb = np.vstack(patches)
-    paper = measure_paper(rgb)
-    with ThreadPoolExecutor(thread_count()) as threads:
-        ridges, hints = zip(*threads.map(lambda patch: see(patch, ink or paper), patches), strict=True)
-    widths = [planes[HINTS.index("width")][ridge[::2, ::2] > SURE] for ridge, planes in zip(ridges, hints, strict=True)]
-    if not any(map(len, widths)):
-        return _Sighting(paper, 0, 0, 0)
-    on_contour = np.vstack(ridges) > SURE
-    # Index contours are the wider ones, and fewer than half.
-    width_px = np.percentile(np.concatenate(widths), 35) / 255 * WIDEST_PX
-    spacing = _steep_spacing(np.stack(ridges))
-    return _Sighting(measure_ink(rgb, on_contour, paper), int(on_contour.sum()), width_px / scale, spacing / scale)
-
-
-def _patch_starts(side: int, count: int) -> list[int]:
-    """Spread over the middle of the sheet, clear of most collars."""
-    count = min(count, -(-side // PATCH_PX))
-    middles = side * (0.5 + 0.8 * ((np.arange(count) + 0.5) / count - 0.5))
-    return [int(start) for start in np.clip(middles - PATCH_PX / 2, 0, max(side - PATCH_PX, 0))]
-
-
-def _steep_spacing(ridges: Array) -> float:
-    """The distance between contours in the most crowded cells, which hold a fifth of all the line."""
-    count, rows, cols = ridges.shape
-    cell = min(32, rows, cols)
-    cells = ridges[:, : rows // cell * cell, : cols // cell * cell].reshape(count, rows // cell, cell, -1, cell)
-    lengths = np.sort(cells.sum(axis=(2, 4)).ravel()) / (255 * 2.0) + 1e-9  # a ridge's cross-section is 2 px
-    return float(cell * cell / lengths[np.searchsorted(np.cumsum(lengths), 0.8 * lengths.sum())])
-
-
-def _best_scale(seen: _Sighting, shape: tuple[int, int]) -> Fraction:
-    """The scale nearest to 1 that makes the lines wide enough and far enough apart, but not too thick."""
-    possible = [
-        s for s in SCALES if s * seen.width <= THICKEST_PX and (s <= 1 or s * s * shape[0] * shape[1] <= LARGEST_GRID)
+def _look(sheet: Sheet, corners: Array, scale: Fraction, ink: InkProfile | None) -> _Look:
+    height, width = (max(1, int(min(PATCH_PX, side) * scale)) for side in sheet.shape)
+    patches = [
+        read_scaled(sheet, scale, int(top * scale), int(left * scale), height, width) for top, left in corners.tolist()
     ]
-    possible = possible or [SCALES[0]]
-    clear = [s for s in possible if s * seen.width >= THINNEST_PX and s * seen.steep_spacing >= CLOSEST_PX]
-    return min(clear, key=lambda s: max(s, 1 / s)) if clear else possible[-1]
+    rgb = np.vstack(patches)
+    profile = ink or measure_paper(rgb)
+    with ThreadPoolExecutor(thread_count()) as threads:
+        return _Look(corners, scale, rgb, np.vstack(list(threads.map(lambda patch: see(patch, profile)[0], patches))))
+
+
+def _spread(shape: tuple[int, int], most: int) -> Array:
+    """The corners of patches over the middle of the sheet, clear of most collars."""
+    starts = []
+    for side in shape:
+        count = min(most, -(-side // PATCH_PX))
+        middles = side * (0.5 + 0.85 * ((np.arange(count) + 0.5) / count - 0.5))
+        starts.append(np.clip(middles - PATCH_PX / 2, 0, max(side - PATCH_PX, 0)).astype(int))
+    return np.stack(np.meshgrid(*starts), axis=-1).reshape(-1, 2)
+
+
+def _possible_inks(look: _Look) -> list[InkProfile]:
+    """The ink of the lines that were seen; and if some are black and some are not, the ink of each sort."""
+    paper, sure = measure_paper(look.rgb), look.ridge > SURE
+    opponents = ink_opponents(look.rgb, sure)
+    is_warm = opponents[:, 1] > WARM * opponents[:, 0]
+    sorts = [is_warm, ~is_warm] if len(is_warm) and RIVAL_SHARE < is_warm.mean() < 1 - RIVAL_SHARE else []
+    return [with_ink(paper, part) for part in (opponents, *(opponents[sort] for sort in sorts))]
+
+
+def _at_best_scale(sheet: Sheet, look: _Look, ink: InkProfile) -> _Look:
+    """Shrink or enlarge step by step, for as long as the network then sees more line."""
+    possible = [scale for scale in SCALES if scale <= 1 or scale**2 * sheet.shape[0] * sheet.shape[1] <= LARGEST_GRID]
+    start = possible.index(look.scale)
+    for steps, worth in ((possible[:start][::-1], WORTH_SHRINKING), (possible[start + 1 :], WORTH_ENLARGING)):
+        for scale in steps:
+            trial = _look(sheet, look.corners, scale, ink)
+            if trial.lengths.sum() <= worth * look.lengths.sum():
+                break
+            look = trial
+        if look.scale != possible[start]:
+            break
+    return look

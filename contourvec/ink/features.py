@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from contourvec.arrays import Array, Bytes, Mask
 from contourvec.kernels import kernel
@@ -13,7 +12,7 @@ CHANNELS = 6
 DENSITY = -np.log(np.arange(256, dtype=np.float32) + 30)
 # Darkness, blue against red, and green against both.
 OPPONENTS = np.array([[1 / 3, 1 / 3, 1 / 3], [-1, 0, 1], [-0.5, 1, -0.5]], np.float32)
-FEWEST_INK_PIXELS = 30
+FEWEST_INK_PIXELS, MOST_INK_PIXELS = 30, 6000
 BACKGROUND_PX = 9  # wider than any contour at the working scale
 
 
@@ -30,12 +29,17 @@ def measure_paper(rgb: Bytes) -> InkProfile:
     return InkProfile((int(red), int(green), int(blue)))
 
 
-def measure_ink(rgb: Bytes, on_contour: Mask, paper: InkProfile) -> InkProfile:
-    """Add the contour ink to the profile, from pixels that are known to lie on contours."""
-    density = DENSITY[rgb]
-    background = ndimage.uniform_filter(density, (BACKGROUND_PX, BACKGROUND_PX, 1))
-    opponents = (density[on_contour] - background[on_contour]) @ OPPONENTS.T
-    opponents = opponents[opponents[:, 0] > 0.02]
+def ink_opponents(rgb: Bytes, on_contour: Mask) -> Array:
+    """(n, 3): how those of these pixels that are inked differ from the ground about them."""
+    rows, cols = (at[:: 1 + len(at) // MOST_INK_PIXELS, None] for at in np.nonzero(on_contour))
+    down, across = np.indices((BACKGROUND_PX, BACKGROUND_PX)).reshape(2, -1) - BACKGROUND_PX // 2
+    around = DENSITY[rgb[(rows + down).clip(0, len(rgb) - 1), (cols + across).clip(0, rgb.shape[1] - 1)]]
+    opponents = (around[:, len(down) // 2] - around.mean(axis=1)) @ OPPONENTS.T
+    return np.asarray(opponents[opponents[:, 0] > 0.02])
+
+
+def with_ink(paper: InkProfile, opponents: Array) -> InkProfile:
+    """Add the contour ink to a profile."""
     if len(opponents) < FEWEST_INK_PIXELS:
         return paper
     first, second = np.median(opponents[:, 1:] / opponents[:, :1], axis=0)
