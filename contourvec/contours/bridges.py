@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from contourvec.arrays import Array
 from contourvec.contours.evidence import Evidence
 from contourvec.contours.paths import means, normals, owners
-from contourvec.contours.rays import Obstacles
+from contourvec.contours.rays import Obstacles, obstacles_of
 from contourvec.graph import Lines
 from contourvec.graph.lines import unit
 
@@ -33,7 +33,7 @@ class Bridges:
 def find_bridges(lines: Lines, evidence: Evidence, max_gap_px: float) -> Bridges:
     tips, headings = lines.tips(), lines.headings(HEADING_STEPS)
     ends = _facing_pairs(lines, tips, headings, max_gap_px)
-    obstacles = Obstacles(lines)
+    obstacles = obstacles_of(lines)
     beside, away = _neighbours(lines, obstacles, tips, headings)
     ways = [(np.arange(len(ends)), _curves(tips[ends], headings[ends]))]
     shared = np.zeros(len(ends))

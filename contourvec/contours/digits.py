@@ -38,7 +38,8 @@ def strip_size(label_length: float) -> tuple[float, float]:
 def readings(odds: Array) -> dict[str, float]:
     """The likeliest texts, given each column's odds over the alphabet (a beam search, as for CTC)."""
     beam = {("", NOTHING): 1.0}
-    for column in odds.tolist():
+    is_blank = odds[:, 0] > 0.99
+    for column in odds[~(is_blank & np.r_[True, is_blank[:-1]])].tolist():  # a run of blanks is as good as one
         likely = [(char, odd) for char, odd in zip(ALPHABET, column, strict=True) if odd > 0.01]
         longer: dict[tuple[str, str], float] = defaultdict(float)
         for (text, last), so_far in beam.items():

@@ -28,7 +28,7 @@ FEWEST_CELLS = 4
 LONGEST_PX = 200
 # A label that is not plain at the first look gets more: each a change of length, height and angle.
 LOOKS = ((1, 1, 0), (1.25, 1, 0), (1.7, 1.1, 0), (1, 0.82, 0), (0.88, 1.15, 0), (1.1, 0.9, 0.1), (1.1, 0.9, -0.1))
-PLAIN = 0.97
+PLAIN = 0.93
 LEGIBLE = 0.2
 FAINTEST_BAR, SURE_BAR = 0.6, 0.9  # the line network is sure of nearly every true label, and of little else
 BESIDE_PX = 24.0

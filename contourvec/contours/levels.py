@@ -95,7 +95,7 @@ class _Groups:
 
     def merge_all(self, least_lead: float) -> None:
         pairs = [(one, other) for one, others in enumerate(self.votes) for other in others if one < other]
-        queue = [(-lead, *pair) for pair in pairs if (lead := self._judge(*pair, least_lead)[0]) >= least_lead]
+        queue = [(-lead, *pair) for pair in pairs if (lead := self._promise(*pair, least_lead)) >= least_lead]
         heapq.heapify(queue)
         while queue:
             promised, one, other = heapq.heappop(queue)
@@ -112,6 +112,11 @@ class _Groups:
             for neighbour in self._merge(one, other, fit):
                 if (lead := _lead(self.votes[one][neighbour])) >= least_lead:
                     heapq.heappush(queue, (-lead, one, neighbour))
+
+    def _promise(self, one: int, other: int, least_lead: float) -> float:
+        """Clues are slow to weigh, so they wait until the pair's turn unless it has no lead without them."""
+        lead = _lead(self.votes[one][other])
+        return lead if lead >= least_lead else self._judge(one, other, least_lead)[0]
 
     def _judge(self, one: int, other: int, least_lead: float) -> tuple[float, Fit]:
         """The best fit and its lead, less what each fit costs in clues that then disagree."""

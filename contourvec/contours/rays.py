@@ -1,5 +1,7 @@
 """Searches among dense lines: what a ray meets first, what is nearest, and what touches."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from contourvec.arrays import Array
@@ -24,17 +26,27 @@ class Obstacles:
         return _cast(self.points, self.starts, self.steps, self.rows, self.cols, origins, targets)
 
 
+_KNOWN: WeakKeyDictionary[Lines, Obstacles] = WeakKeyDictionary()
+
+
+def obstacles_of(lines: Lines) -> Obstacles:
+    """Sorted once for as long as the lines live, since many searches follow each other."""
+    if lines not in _KNOWN:
+        _KNOWN[lines] = Obstacles(lines)
+    return _KNOWN[lines]
+
+
 def nearest_vertices(lines: Lines, xy: Array) -> tuple[Array, Array]:
     """For each point, the distance to the nearest vertex, and that vertex."""
     if not len(xy) or not len(lines):
         return np.full(len(xy), np.inf), np.zeros(len(xy), int)
-    grid = Obstacles(lines)
+    grid = obstacles_of(lines)
     return _nearest(grid.points, grid.starts, grid.steps, grid.rows, grid.cols, np.ascontiguousarray(xy, float))
 
 
 def may_touch(lines: Lines) -> Array:
     """For each line, whether it meets a line or itself. GEOS is slow to tell that of long lines."""
-    grid = Obstacles(lines)
+    grid = obstacles_of(lines)
     return _meeting(grid.points, lines.offsets, owners(lines), grid.starts, grid.steps)
 
 

@@ -88,7 +88,8 @@ def hilltop_odds(lines: Lines) -> Array:
     odds = HILLTOP_WEIGHT * ring_sides(lines)
     closed = np.flatnonzero(odds)
     if len(closed):
-        areas = np.array([shapely.Polygon(lines[line]) for line in closed.tolist()])
+        outlines = lines.select(odds != 0)
+        areas = shapely.polygons(shapely.linearrings(outlines.points, indices=owners(outlines)))
         area, inside = shapely.STRtree(shapely.points(lines.tips()[::2])).query(areas, predicate="contains")
         odds[closed[area[closed[area] != inside]]] = 0
     return odds

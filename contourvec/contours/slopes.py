@@ -6,7 +6,7 @@ import numpy as np
 
 from contourvec.arrays import Array
 from contourvec.contours.paths import normals
-from contourvec.contours.rays import Obstacles
+from contourvec.contours.rays import obstacles_of
 from contourvec.graph import Lines
 
 RAY_EVERY = 5  # vertices
@@ -39,7 +39,7 @@ class Rays:
     def cast(cls, lines: Lines, vertices: Array, onto: Lines) -> "Rays":
         directions = (normals(lines, vertices)[:, None] * np.array([[1], [-1]])).reshape(-1, 2)
         origins = np.repeat(lines.points[vertices], 2, axis=0)
-        hit, distance = Obstacles(onto).first_hits(origins + 0.5 * directions, origins + LONGEST_RAY_PX * directions)
+        hit, distance = obstacles_of(onto).first_hits(origins + 0.5 * directions, origins + LONGEST_RAY_PX * directions)
         facing = (normals(onto, np.maximum(hit, 0)) * directions).sum(axis=1)
         return cls(hit.reshape(-1, 2), distance.reshape(-1, 2) + 0.5, facing.reshape(-1, 2))
 

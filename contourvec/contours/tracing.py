@@ -28,7 +28,7 @@ from contourvec.layers import Layer
 from contourvec.options import Options
 from contourvec.progress import Progress
 from contourvec.sheet import Sheet
-from contourvec.sheet.face import find_face
+from contourvec.sheet.face import POINT_EVERY, find_face
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +77,7 @@ def _settle(lines: Lines, known: Known, evidence: Evidence, max_gap_px: float) -
     while True:
         lines = reach_edge(lines, evidence)
         is_half = find_supplementary(lines, evidence)
-        relief = describe_relief(lines.select(~is_half), evidence)
+        relief = describe_relief(lines.select(~is_half) if is_half.any() else lines, evidence)
         heights = solve_heights(relief, known)
         if len(doubts) == MENDING_ROUNDS:
             return survey(lines, is_half, relief, heights, known), doubts
@@ -91,7 +91,7 @@ def _face(sheet: Sheet, lines: Lines, scale: float) -> shapely.Geometry:
     if sheet.face is not None:
         return sheet.face
     longer = lines.select(lines.lengths > 30)
-    return find_face(sheet, longer.points / scale, longer.tips()[longer.degrees.ravel() == 1] / scale)
+    return find_face(sheet, longer.points[::POINT_EVERY] / scale, longer.tips()[longer.degrees.ravel() == 1] / scale)
 
 
 def _given_heights(sheet: Sheet, path: str | None) -> Array:

@@ -11,7 +11,7 @@ from contourvec.arrays import Array
 from contourvec.kernels import kernel
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Lines:
     """Line i is `points[offsets[i]:offsets[i + 1]]` and runs from node `nodes[i, 0]` to node `nodes[i, 1]`.
 

@@ -19,7 +19,8 @@ PATCH_PX = 256  # of the sheet
 PATCHES_A_SIDE = 5
 TRIAL_PATCHES = 8
 FAINT, LIKELY, SURE = 60, 160, 200  # of 255, on the ridge
-WORTH_SHRINKING, WORTH_ENLARGING = 1.08, 1.022  # the one costs precision, and the other time
+WORTH_A_STEP = 1.022
+WORTH_SHRINKING = 1.1  # the first step down costs precision, so it must gain this much besides
 WARM = 0.45  # brown and red inks have a first hue above this, and black ones below
 RIVAL_SHARE = 0.08
 LARGEST_GRID = 450e6  # an enlarged sheet must still fit in memory
@@ -41,10 +42,9 @@ class _Look:
     rgb: Bytes
     ridge: Bytes
 
-    @property
-    def lengths(self) -> Array:
+    def lengths(self, least: int = LIKELY) -> Array:
         """How much line the network sees in each patch, in pixels of the sheet."""
-        return np.asarray((self.ridge > LIKELY).reshape(len(self.corners), -1).sum(axis=1) / float(self.scale))
+        return np.asarray((self.ridge > least).reshape(len(self.corners), -1).sum(axis=1) / float(self.scale))
 
     @property
     def crispness(self) -> float:
@@ -54,14 +54,14 @@ class _Look:
 
 def calibrate(sheet: Sheet) -> Calibration:
     look = _look(sheet, _spread(sheet.shape, PATCHES_A_SIDE), Fraction(1), None)
-    if look.lengths.sum() < 10 * PATCH_PX or look.crispness < 0.15:  # flat country, or lines too thick at this scale
+    if look.lengths().sum() < 10 * PATCH_PX or look.crispness < 0.15:  # flat country, or lines too thick at this scale
         corners = _spread(sheet.shape, 2 * PATCHES_A_SIDE)
         looks = (_look(sheet, corners, Fraction(1, times), None) for times in (1, 2, 3))
-        look = max(looks, key=lambda look: look.lengths.sum() * float(look.scale) ** 0.3)
-    if not look.lengths.any():
+        look = max(looks, key=lambda look: look.lengths().sum() * float(look.scale) ** 0.3)
+    if not look.lengths().any():
         return Calibration(measure_paper(look.rgb), Fraction(1))
     # Patches in proportion to the line that they hold.
-    shares = np.cumsum(look.lengths) / look.lengths.sum()
+    shares = np.cumsum(look.lengths()) / look.lengths().sum()
     corners = look.corners[np.unique(np.searchsorted(shares, (np.arange(TRIAL_PATCHES) + 0.5) / TRIAL_PATCHES))]
     trials = {ink: _look(sheet, corners, look.scale, ink) for ink in _possible_inks(look)}
     ink = max(trials, key=lambda ink: trials[ink].crispness)
@@ -130,10 +130,14 @@ def _at_best_scale(sheet: Sheet, look: _Look, ink: InkProfile) -> _Look:
     """Shrink or enlarge step by step, for as long as the network then sees more line."""
     possible = [scale for scale in SCALES if scale <= 1 or scale**2 * sheet.shape[0] * sheet.shape[1] <= LARGEST_GRID]
     start = possible.index(look.scale)
-    for steps, worth in ((possible[:start][::-1], WORTH_SHRINKING), (possible[start + 1 :], WORTH_ENLARGING)):
+    # Thick lines are seen but not surely placed; crowded ones are not seen at all.
+    for steps, least, gain in ((possible[:start][::-1], SURE, WORTH_SHRINKING), (possible[start + 1 :], LIKELY, 1)):
         for scale in steps:
             trial = _look(sheet, look.corners, scale, ink)
-            if trial.lengths.sum() <= worth * look.lengths.sum():
+            if (
+                trial.lengths(least).sum()
+                <= WORTH_A_STEP * (gain if look.scale == 1 else 1) * look.lengths(least).sum()
+            ):
                 break
             look = trial
         if look.scale != possible[start]:

@@ -13,6 +13,7 @@ from contourvec.arrays import Array
 from contourvec.sheet.scan import Sheet
 
 OVERVIEW_PX = 1400
+POINT_EVERY = 4
 STEEPEST = 0.06  # the most that a sheet is taken to lie askew on the scanner
 OUTER_SHARE = 0.42  # of the sheet, from each side, in which a neatline may lie
 LEAST_SPAN = 0.4  # of the sheet's side
@@ -32,7 +33,7 @@ class _Rule:
 
 
 def find_face(sheet: Sheet, on_contours: Array, ends: Array) -> shapely.Polygon:
-    """The face in pixels, given a point about every pixel along the contours, and the ends of the longer ones."""
+    """The face in pixels, given every fourth vertex of the contours, and the ends of the longer ones."""
     rows, cols = sheet.shape
     face = shapely.box(0, 0, cols, rows)
     if len(ends) < FEWEST_ENDS or min(rows, cols) < 200:
@@ -96,7 +97,7 @@ def _neatline(rules: list[_Rule], on_contours: Array, ends: Array, scale: float)
     for rule in rules:
         depth = rule.depth_of(on_contours)
         just_outside, just_inside = (np.count_nonzero(np.abs(depth - at) < reach) for at in (-2 * reach, 2 * reach))
-        if (depth < -reach).mean() > MOST_OUTSIDE or just_outside > 0.25 * just_inside + reach:
+        if (depth < -reach).mean() > MOST_OUTSIDE or just_outside > 0.25 * just_inside + reach / POINT_EVERY:
             continue
         ended = int(np.count_nonzero(np.abs(rule.depth_of(ends)) < reach))
         if ended > most:
