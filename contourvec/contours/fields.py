@@ -46,7 +46,7 @@ def contour_layers(
     """In pixels of the sheet; the arguments are in working pixels."""
     lines, scale = found.lines, evidence.hints.scale
     unseen = (evidence.strength(lines.points) < INKED) | (evidence.hints.at("hidden", lines.points) > INKED)
-    fields = height_fields(found, unit) | {"bridged": means(lines, unseen.astype(float)).round(3)}
+    fields = height_fields(found, unit) | {"bridged": means(lines, unseen.astype(np.float32)).astype(float).round(3)}
     shapes, source = separate_lines(lines, tolerance_px)
     # Side 1 is on the right as the sheet is seen, and lines run with the high ground on their left.
     shapes = np.where(found.uphill[source] > 0, shapely.reverse(shapes), shapes)

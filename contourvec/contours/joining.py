@@ -1,7 +1,7 @@
 """Join pieces into whole contours: the surest bridges first, and none that crosses a line or another bridge."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -23,8 +23,7 @@ Advice = Callable[[Array], Array]
 """Given (n, 2) ends, the log odds to add to their bridges."""
 
 
-@dataclass(frozen=True)
-class Joined:
+class Joined(NamedTuple):
     lines: Lines
     doubts: Array
     """(n, 2): the middles of the bridges that a person should check."""
@@ -33,9 +32,8 @@ class Joined:
 def join(lines: Lines, evidence: Evidence, max_gap_px: float) -> Joined:
     doubts = []
     for share, least_odds in ROUNDS:
-        joined = join_once(lines, evidence, share * max_gap_px, least_odds)
-        lines = joined.lines
-        doubts.append(joined.doubts)
+        lines, more_doubts = join_once(lines, evidence, share * max_gap_px, least_odds)
+        doubts.append(more_doubts)
     return Joined(lines, np.concatenate(doubts))
 
 

@@ -19,28 +19,30 @@ def mend(relief: Relief, halves: Lines, heights: Heights, evidence: Evidence, ma
     linked = np.flatnonzero(relief.links)
     wrong = linked[_compare(heights, linked, linked + 1, np.ones(len(linked))) < 0]
     doubtful = doubtful_vertices(lines, evidence)
-    run = np.cumsum(doubtful & ~np.roll(doubtful, 1))
-    drop = doubtful & np.isin(run, run[starts[wrong + 1]])
-
-    # Cutting is done on the vertices' numbers, so that each new end still knows its stretch.
-    everything = lines + halves
-    stretch = np.r_[relief.stretch_of(np.arange(len(lines.points))), np.full(len(halves.points), -1)]
-    tags = np.repeat(np.arange(len(stretch), dtype=np.int32)[:, None], 2, axis=1)
-    kept = cut(Lines(tags, everything.offsets, everything.nodes), np.r_[drop, np.zeros(len(halves.points), bool)])
-    vertex = kept.tips()[:, 0]
-    leaves_forwards = np.where(vertex - kept.tips(1)[:, 0] > 0, 1, -1)
+    run = np.cumsum(doubtful & ~np.roll(doubtful, 1), dtype=np.int32)
+    drop = np.zeros(len(lines.points) + len(halves.points), bool)
+    drop[np.flatnonzero(doubtful)[np.isin(run[doubtful], run[starts[wrong + 1]])]] = True
+    kept, vertex, leaves_forwards = _cut_and_traced(lines + halves if len(halves) else lines, drop)
+    stretch = np.where(vertex < len(lines.points), relief.stretch_of(vertex), -1)
 
     def advice(ends: Array) -> Array:
-        one, other = stretch[vertex[ends]].T
+        one, other = stretch[ends].T
         verdict = (
             _compare(heights, one, other, -leaves_forwards[ends].prod(axis=1)) if len(starts) else np.zeros(len(ends))
         )
         verdict = np.where((one < 0) | (other < 0), 0, verdict)
         return np.select([verdict > 0, verdict < 0], [SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS], 0)
 
-    return join_once(
-        Lines(everything.points[kept.points[:, 0]], kept.offsets, kept.nodes), evidence, max_gap_px, 0, advice
-    )
+    return join_once(kept, evidence, max_gap_px, 0, advice)
+
+
+def _cut_and_traced(lines: Lines, drop: Array) -> tuple[Lines, Array, Array]:
+    """The lines cut; and for each end, the vertex that it was, and 1 or -1 for the way in which it led on."""
+    numbers = np.broadcast_to(np.arange(len(drop), dtype=np.int32)[:, None], (len(drop), 2))
+    kept = cut(Lines(numbers, lines.offsets, lines.nodes), drop)
+    vertex = kept.tips()[:, 0]
+    points = lines.points[kept.points[:, 0]] if drop.any() else lines.points
+    return Lines(points, kept.offsets, kept.nodes), vertex, np.where(vertex > kept.tips(1)[:, 0], 1, -1)
 
 
 def _compare(heights: Heights, one: Array, other: Array, same_way: Array) -> Array:

@@ -19,6 +19,7 @@ TICK_WEIGHT, MOST_TICK_WEIGHT = 2.0, 9.0
 TICK_REACH_PX = 14
 HOLLOW_TICK_SPACING_PX = 70
 UNTICKED_WEIGHT = 4.0
+LARGEST_HILLTOP_PX = 1500  # round; a larger empty ring may as well be a lake or a plain
 HILLTOP_WEIGHT = 2.6  # a ring with nothing in it is a hilltop some thirteen times as often as an unticked hollow
 
 
@@ -77,15 +78,16 @@ def describe_relief(lines: Lines, evidence: Evidence) -> Relief:
 
 def ring_sides(lines: Lines) -> Array:
     """For each ring, the side that is its inside; 0 for other lines."""
-    x, y = lines.points.T
-    swept = np.r_[x[:-1] * y[1:] - x[1:] * y[:-1], 0][: len(x)]
-    swept[lines.offsets[1:] - 1] = 0
-    return np.asarray(np.sign(means(lines, swept)) * (rings(lines) & (lines.counts > 3)))
+    sides = np.zeros(len(lines))
+    for line in np.flatnonzero(rings(lines) & (lines.counts > 3)).tolist():
+        x, y = lines[line].T
+        sides[line] = np.sign(x[:-1] @ y[1:] - x[1:] @ y[:-1])
+    return sides
 
 
 def hilltop_odds(lines: Lines) -> Array:
     """For each line, the log odds that its side 1 is uphill, going only by its being an innermost ring."""
-    odds = HILLTOP_WEIGHT * ring_sides(lines)
+    odds = HILLTOP_WEIGHT * ring_sides(lines) * (lines.counts < LARGEST_HILLTOP_PX)
     closed = np.flatnonzero(odds)
     if len(closed):
         outlines = lines.select(odds != 0)
@@ -106,8 +108,7 @@ def _stretches(lines: Lines, evidence: Evidence) -> tuple[Array, Array]:
     middles = runs.sum(axis=1) // 2
     line = np.searchsorted(lines.offsets, middles, side="right") - 1
     inner = np.minimum(middles - lines.offsets[line], lines.offsets[line + 1] - middles) >= SHORTEST_STRETCH // 2
-    total = np.r_[0, np.cumsum((1 - strength) ** 2, dtype=float)]
-    doubt = total[runs[:, 1]] - total[runs[:, 0]]
+    doubt = np.add.reduceat(np.append((1 - strength) ** 2, np.float32(0)), runs.ravel())[::2]
     cuts = inner & (doubt > 0.8)
     starts = np.r_[lines.offsets[:-1], middles[cuts]]
     link_before = np.r_[np.zeros(len(lines)), np.interp(doubt[cuts], [1, 5, 30], [13, 9, 5])]

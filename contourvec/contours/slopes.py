@@ -11,6 +11,7 @@ from contourvec.graph import Lines
 
 RAY_EVERY = 5  # vertices
 LONGEST_RAY_PX = 400.0
+BATCH = 200_000  # vertices at a time, to bound the memory
 
 
 @dataclass(frozen=True)
@@ -50,25 +51,35 @@ class Rays:
 
 def find_facings(lines: Lines, starts: Array) -> Facings:
     """`starts` are the first vertices of the stretches into which the lines are divided."""
-    vertices = np.arange(0, len(lines.points), RAY_EVERY)
+    vertices, sides = np.arange(0, len(lines.points), RAY_EVERY), 2 * len(starts)
+    batches = [_tally(lines, starts, part) for part in np.array_split(vertices, len(vertices) // BATCH + 1)]
+    keys, (count, trusted, evenness) = _summed(*(np.concatenate(part, axis=-1) for part in zip(*batches, strict=True)))
+    ends = np.column_stack(np.divmod(keys, sides))
+    rays_cast = np.diff(np.searchsorted(vertices, np.r_[starts, len(lines.points)]))
+    share = (count / 2 / rays_cast[ends // 2].min(axis=1).clip(1)).clip(max=1)
+    regular = evenness / count
+    sloping = np.log1p(evenness) * (0.15 + 1.9 * regular) * (0.3 + 0.7 * share) + 1.5 * share**2
+    weight = 1.3 * trusted**0.6
+    return Facings(ends // 2, 1 - 2 * (ends % 2), weight, np.minimum(sloping, weight))
+
+
+def _tally(lines: Lines, starts: Array, vertices: Array) -> tuple[Array, Array]:
+    """The pairs of sides that rays from these vertices join; and their number, trust and evenness for each pair."""
     rays = Rays.cast(lines, vertices, lines)
     # A stretch's side is numbered 2 * stretch for side 1, and one more for side -1.
     source = 2 * (np.searchsorted(starts, vertices, side="right") - 1)[:, None] + np.arange(2)
     target = 2 * (np.searchsorted(starts, rays.hit, side="right") - 1) + (rays.side_hit < 0)
     # A ray much longer than the one behind it may have slipped through a gap in a line.
     ratio = rays.distance / rays.distance[:, ::-1]
-    trust = rays.facing**2 * np.interp(ratio, [1.5, 2.5], [1, 0.35]) * np.interp(rays.distance, [60, 400], [1, 0.3])
+    squareness = rays.facing**2
+    trust = squareness * np.interp(ratio, [1.5, 2.5], [1, 0.35]) * np.interp(rays.distance, [60, 400], [1, 0.3])
     # On a slope the lines are parallel and evenly spaced.
-    even = rays.facing**8 * np.exp(-((np.log(ratio) / 0.4) ** 2))
-
+    even = (squareness**2) ** 2 * np.exp(-((np.log(ratio) / 0.4) ** 2))
     seen = (rays.hit >= 0) & (source // 2 != target // 2)
-    sides = 2 * len(starts)
-    low, high = np.minimum(source, target)[seen], np.maximum(source, target)[seen]
-    keys, pair = np.unique(low * sides + high, return_inverse=True)
-    ends = np.column_stack(np.divmod(keys, sides))
-    count, trusted, evenness = (np.bincount(pair, values, len(keys)) for values in (None, trust[seen], even[seen]))
-    share = (count / 2 / np.bincount(source.ravel(), minlength=sides)[ends].min(axis=1).clip(1)).clip(max=1)
-    regular = evenness / count
-    sloping = np.log1p(evenness) * (0.15 + 1.9 * regular) * (0.3 + 0.7 * share) + 1.5 * share**2
-    weight = 1.3 * trusted**0.6
-    return Facings(ends // 2, 1 - 2 * (ends % 2), weight, np.minimum(sloping, weight))
+    keys = np.minimum(source, target) * 2 * len(starts) + np.maximum(source, target)
+    return _summed(keys[seen], np.array([np.ones(seen.sum()), trust[seen], even[seen]]))
+
+
+def _summed(keys: Array, values: Array) -> tuple[Array, Array]:
+    distinct, which = np.unique(keys, return_inverse=True)
+    return distinct, np.array([np.bincount(which, row, len(distinct)) for row in values])

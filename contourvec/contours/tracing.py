@@ -20,7 +20,7 @@ from contourvec.contours.pieces import pieces_of, within_face, without_strays
 from contourvec.contours.rays import nearest_vertices
 from contourvec.contours.ready import with_drawn_lines
 from contourvec.contours.relief import describe_relief, find_supplementary
-from contourvec.contours.survey import Survey, survey
+from contourvec.contours.survey import survey
 from contourvec.graph import Lines
 from contourvec.ink.layer import LineLayer
 from contourvec.ink.network import line_layer_by_network
@@ -36,6 +36,7 @@ log = logging.getLogger(__name__)
 MAX_GAP_PX = 110.0
 TOLERANCE_PX = 0.14
 MENDING_ROUNDS = 2
+WORTH_MENDING = 0.015  # a round that changes a smaller share of the lines is the last
 
 
 def trace_contours(
@@ -55,36 +56,35 @@ def trace_contours(
     evidence = Evidence(ink, seen.strength, hints, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
     lines = pieces_of(paths, evidence)
     evidence = replace(evidence, face=shapely.transform(_face(sheet, lines, scale), lambda xy: xy * scale))
-    joined = join(within_face(lines, evidence), evidence, max_gap_px)
-    lines, doubts = without_strays(joined.lines, evidence), joined.doubts
+    lines = within_face(lines, evidence)
+    lines, doubts = join(lines, evidence, max_gap_px)
+    lines = without_strays(lines, evidence)
 
     progress("reading labels", 0)
     labels = read_labels(sheet, hints, lines)
     known = Known(labels, given, options.interval)
-    progress("solving heights", 0)
-    found, more_doubts = _settle(lines, known, evidence, max_gap_px)
-    if "why_no_heights" in found.findings:
-        log.warning("%s: heights are left empty: %s", sheet.name, found.findings["why_no_heights"])
-    tolerance_px = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px * scale
-    doubts = _still_on(found.lines, np.concatenate([doubts, *more_doubts]))
-    layers = contour_layers(found, labels, doubts, evidence, tolerance_px=tolerance_px, unit=options.unit)
-    return layers, found.findings | {"unit": options.unit}
-
-
-def _settle(lines: Lines, known: Known, evidence: Evidence, max_gap_px: float) -> tuple[Survey, list[Array]]:
-    """Solve the heights, mend the lines by them, and solve again. Also returns the doubtful joins of each mending."""
-    doubts: list[Array] = []
-    while True:
+    is_last = False
+    for done in range(MENDING_ROUNDS + 1):  # solve the heights, mend the lines by them, and solve again
+        progress("solving heights", done / (MENDING_ROUNDS + 1))
         lines = reach_edge(lines, evidence)
         is_half = find_supplementary(lines, evidence)
         relief = describe_relief(lines.select(~is_half) if is_half.any() else lines, evidence)
         heights = solve_heights(relief, known)
-        if len(doubts) == MENDING_ROUNDS:
-            return survey(lines, is_half, relief, heights, known), doubts
+        if is_last or done == MENDING_ROUNDS:
+            break
         known = replace(known, interval=heights.interval)
-        joined = mend(relief, lines.select(is_half), heights, evidence, max_gap_px)
-        lines = without_strays(joined.lines, evidence)
-        doubts.append(joined.doubts)
+        lines, more_doubts = mend(relief, lines.select(is_half), heights, evidence, max_gap_px)
+        del relief  # on a large sheet, each copy of the lines counts
+        lines, doubts = without_strays(lines, evidence), np.concatenate([doubts, more_doubts])
+        is_last = abs(len(lines) - len(is_half)) <= WORTH_MENDING * len(is_half)
+
+    found = survey(lines, is_half, relief, heights, known)
+    if "why_no_heights" in found.findings:
+        log.warning("%s: heights are left empty: %s", sheet.name, found.findings["why_no_heights"])
+    tolerance_px = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px * scale
+    doubts = _still_on(lines, doubts)
+    layers = contour_layers(found, labels, doubts, evidence, tolerance_px=tolerance_px, unit=options.unit)
+    return layers, found.findings | {"unit": options.unit}
 
 
 def _face(sheet: Sheet, lines: Lines, scale: float) -> shapely.Geometry:
