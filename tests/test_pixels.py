@@ -125,6 +125,10 @@ def test_a_rim_is_not_ink(tmp_path, pixels, fill, profile):
     assert_is_the_drawing(lines_of(save(tmp_path / "a.tif", pixels, **profile)))
 
 
+def test_grey_is_told_from_colour_in_any_number_of_bands():
+    assert [open_sheet(pixels).is_grey for pixels in (GREY, with_alpha(0), RGB)] == [True, True, False]
+
+
 def test_a_solid_area_of_a_mask_is_not_a_sheet_in_a_rim():
     mask = np.pad(np.full((20, 30), 255, np.uint8), 20)
     assert np.array_equal(open_sheet(mask, find_rim=False).read(0, 0, *mask.shape)[..., 0], 255 - mask)

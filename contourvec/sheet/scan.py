@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from rasterio.crs import CRS
 
 from contourvec.arrays import Array, Bytes
 from contourvec.sheet.placement import Placement
-from contourvec.sheet.store import STRIP_PIXELS, Store
+from contourvec.sheet.store import STRIP_PIXELS, Store, strips
 
 
 @dataclass
@@ -33,6 +34,15 @@ class Sheet:
     @property
     def crs(self) -> CRS | None:
         return self.placement.crs
+
+    @cached_property
+    def is_grey(self) -> bool:
+        """Whether it has no colour, even if its file has three bands."""
+        if self.store.shape[2] == 1:
+            return True
+        return not any(
+            (pixels[..., 1:] != pixels[..., :1]).any() for pixels in map(self.store.read, strips(self.shape))
+        )
 
     def to_map(self, xy: Array) -> Array:
         return self.placement.to_map(xy)
