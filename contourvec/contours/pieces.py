@@ -70,4 +70,4 @@ def without_strays(lines: Lines, evidence: Evidence) -> Lines:
     # What is left of a grid line or a fence.
     chords = np.hypot(*(lines.tips()[::2] - lines.tips()[1::2]).T)
     is_ruled = (loose_ends == 2) & (lines.lengths > 50) & (chords > STRAIGHT * lines.lengths)
-    return lines.select((support > np.take(LEAST_SUPPORT, loose_ends)) & ~(is_ruled & (support < 0.35 * chords)))
+    return lines.select((support > np.take(LEAST_SUPPORT, loose_ends)) & ~(is_ruled & (support < 0.28 * chords)))

@@ -1,4 +1,7 @@
-"""A two-valued raster is a ready mask: a line drawn in it counts, even if it looks like no contour."""
+"""Lines that count although the network passed over them.
+
+Without a contour ink to go by, it cannot tell a lone, smooth contour from a road. But a road meets other lines.
+"""
 
 from dataclasses import replace
 
@@ -22,7 +25,7 @@ BLIND = 0.25  # if the network takes less than this of all the line, the mask is
 def with_drawn_lines(
     sheet: Sheet, ink: LineLayer, hints: Hints, paths: Lines, options: Options
 ) -> tuple[LineLayer, Lines]:
-    """Add the long lines that the network passed over, if they touch nothing: roads and grids always do."""
+    """Add the long lines that touch nothing; and all of them, in a ready mask that the network makes nothing of."""
     drawn = line_layer_by_colour(sheet, options)
     pruned = prune_lines(skeleton_paths(thin(drawn.mask)), max_spur_px=2.5 * drawn.line_width_px + 2)
     lines = centre(pruned, replace(drawn, scale=drawn.scale / hints.scale), smoothing=2)
@@ -31,7 +34,7 @@ def with_drawn_lines(
     seen = means(lines, sample(ink.strength, lines.points))
     is_alone = lines.degrees.max(axis=1) == 1 + rings(lines)
     is_long = lines.lengths > LONGER_THAN_LETTERS * max(2, drawn.line_width_px * hints.scale / drawn.scale)
-    is_blind = np.average(seen, weights=lines.counts) < BLIND
+    is_blind = sheet.two_valued and np.average(seen, weights=lines.counts) < BLIND
     missed = lines.select((seen < SEEN) & is_long & (is_alone | is_blind))
     if not len(missed):
         return ink, paths

@@ -51,7 +51,7 @@ def trace_contours(
     given = _given_heights(sheet, options.heights) * (scale, scale, 1)
 
     progress("joining", 0)
-    if sheet.two_valued and ink.hints:
+    if ink.hints and (sheet.is_grey or len(paths.points) < sum(sheet.shape)):
         ink, paths = with_drawn_lines(sheet, ink, hints, paths, options)
     evidence = Evidence(ink, seen.strength, hints, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
     lines = pieces_of(paths, evidence)
@@ -74,7 +74,6 @@ def trace_contours(
             break
         known = replace(known, interval=heights.interval)
         lines, more_doubts = mend(relief, lines.select(is_half), heights, evidence, max_gap_px)
-        del relief  # on a large sheet, each copy of the lines counts
         lines, doubts = without_strays(lines, evidence), np.concatenate([doubts, more_doubts])
         is_last = abs(len(lines) - len(is_half)) <= WORTH_MENDING * len(is_half)
 

@@ -47,7 +47,7 @@ def with_ink(paper: InkProfile, opponents: Array) -> InkProfile:
 
 
 def features(rgb: Bytes, ink: InkProfile) -> Array:
-    """(CHANNELS, rows, cols): the opponents, how far each colour is from the contour ink's, and whether that is known."""
+    """(CHANNELS, rows, cols): the opponents, their distance from the contour ink, and whether that ink is known."""
     mix = np.zeros((CHANNELS, 3), np.float32)
     mix[:3] = OPPONENTS * [[2], [2], [4]]
     if ink.hue is not None:
