@@ -36,7 +36,7 @@ Folder = click.Path(file_okay=False, path_type=Path)
 @click.option("--seed", default=1)
 @click.option("--sheets", default=6000)
 @click.option("--line-steps", default=25000)
-@click.option("--digit-steps", default=12000)
+@click.option("--digit-steps", default=20000)
 @click.option("--bridge-sheets", default=600)
 @click.option("--threads", default=2)
 def main(

@@ -36,6 +36,7 @@ log = logging.getLogger(__name__)
 MAX_GAP_PX = 110.0
 TOLERANCE_PX = 0.14
 MENDING_ROUNDS = 2
+FEW_LINES = 12  # as many as would cross the sheet this often
 WORTH_MENDING = 0.015  # a round that changes a smaller share of the lines is the last
 
 
@@ -51,7 +52,7 @@ def trace_contours(
     given = _given_heights(sheet, options.heights) * (scale, scale, 1)
 
     progress("joining", 0)
-    if ink.hints and (sheet.is_grey or len(paths.points) < sum(sheet.shape)):
+    if ink.hints and (sheet.is_grey or len(paths.points) < FEW_LINES * scale * max(sheet.shape)):
         ink, paths = with_drawn_lines(sheet, ink, hints, paths, options)
     evidence = Evidence(ink, seen.strength, hints, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
     lines = pieces_of(paths, evidence)

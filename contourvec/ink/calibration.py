@@ -9,6 +9,7 @@ from PIL import Image
 
 from contourvec.arrays import Array, Bytes
 from contourvec.ink.features import InkProfile, features, ink_opponents, measure_paper, with_ink
+from contourvec.ink.hints import HINTS, WIDEST_PX
 from contourvec.kernels import thread_count
 from contourvec.networks import run_network
 from contourvec.sheet import Sheet
@@ -21,6 +22,7 @@ TRIAL_PATCHES = 8
 FAINT, LIKELY, SURE = 60, 160, 200  # of 255, on the ridge
 WORTH_A_STEP = 1.022
 WORTH_SHRINKING = 1.1  # the first step down costs precision, so it must gain this much besides
+THINNEST_PX = 1.7  # shrunk far enough, any lines look like contours, but are placed too roughly
 WARM = 0.45  # brown and red inks have a first hue above this, and black ones below
 RIVAL_SHARE = 0.08
 LARGEST_GRID = 450e6  # an enlarged sheet must still fit in memory
@@ -41,6 +43,8 @@ class _Look:
     scale: Fraction
     rgb: Bytes
     ridge: Bytes
+    width: float
+    """Of the ordinary lines, at this scale."""
 
     def lengths(self, least: int = LIKELY) -> Array:
         """How much line the network sees in each patch, in pixels of the sheet."""
@@ -56,7 +60,8 @@ def calibrate(sheet: Sheet) -> Calibration:
     look = _look(sheet, _spread(sheet.shape, PATCHES_A_SIDE), Fraction(1), None)
     if look.lengths().sum() < 10 * PATCH_PX or look.crispness < 0.15:  # flat country, or lines too thick at this scale
         corners = _spread(sheet.shape, 2 * PATCHES_A_SIDE)
-        looks = (_look(sheet, corners, Fraction(1, times), None) for times in (1, 2, 3))
+        looks = [_look(sheet, corners, Fraction(1, times), None) for times in (1, 2, 3)]
+        looks = [look for look in looks if look.scale == 1 or look.width >= THINNEST_PX]
         look = max(looks, key=lambda look: look.lengths().sum() * float(look.scale) ** 0.3)
     if not look.lengths().any():
         return Calibration(measure_paper(look.rgb), Fraction(1))
@@ -104,7 +109,10 @@ def _look(sheet: Sheet, corners: Array, scale: Fraction, ink: InkProfile | None)
     rgb = np.vstack(patches)
     profile = ink or measure_paper(rgb)
     with ThreadPoolExecutor(thread_count()) as threads:
-        return _Look(corners, scale, rgb, np.vstack(list(threads.map(lambda patch: see(patch, profile)[0], patches))))
+        seen = list(threads.map(lambda patch: see(patch, profile), patches))
+    widths = np.concatenate([hints[HINTS.index("width")][ridge[::2, ::2] > LIKELY] for ridge, hints in seen])
+    width_px = float(np.median(widths)) / 255 * WIDEST_PX if len(widths) else 0
+    return _Look(corners, scale, rgb, np.vstack([ridge for ridge, _ in seen]), width_px)
 
 
 def _spread(shape: tuple[int, int], most: int) -> Array:
@@ -138,6 +146,8 @@ def _at_best_scale(sheet: Sheet, look: _Look, ink: InkProfile) -> _Look:
                 trial.lengths(least).sum()
                 <= WORTH_A_STEP * (gain if look.scale == 1 else 1) * look.lengths(least).sum()
             ):
+                break
+            if scale < look.scale and trial.width < THINNEST_PX:
                 break
             look = trial
         if look.scale != possible[start]:
