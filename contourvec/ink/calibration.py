@@ -22,6 +22,7 @@ TRIAL_PATCHES = 8
 FAINT, LIKELY, SURE = 60, 160, 200  # of 255, on the ridge
 WORTH_A_STEP = 1.022
 WORTH_SHRINKING = 1.1  # the first step down costs precision, so it must gain this much besides
+CHANCE_PX = 150  # on a sheet with few lines, this much comes and goes by chance
 THINNEST_PX = 1.7  # shrunk far enough, any lines look like contours, but are placed too roughly
 WARM = 0.45  # brown and red inks have a first hue above this, and black ones below
 RIVAL_SHARE = 0.08
@@ -142,12 +143,8 @@ def _at_best_scale(sheet: Sheet, look: _Look, ink: InkProfile) -> _Look:
     for steps, least, gain in ((possible[:start][::-1], SURE, WORTH_SHRINKING), (possible[start + 1 :], LIKELY, 1)):
         for scale in steps:
             trial = _look(sheet, look.corners, scale, ink)
-            if (
-                trial.lengths(least).sum()
-                <= WORTH_A_STEP * (gain if look.scale == 1 else 1) * look.lengths(least).sum()
-            ):
-                break
-            if scale < look.scale and trial.width < THINNEST_PX:
+            needed = WORTH_A_STEP * (gain if look.scale == 1 else 1) * look.lengths(least).sum() + CHANCE_PX
+            if trial.lengths(least).sum() <= needed or (scale < look.scale and trial.width < THINNEST_PX):
                 break
             look = trial
         if look.scale != possible[start]:
