@@ -18,6 +18,7 @@ ROUNDS = ((0.25, 2.0), (1.0, 1.0), (1.0, 0.0))  # the share of the longest gap, 
 DOUBTFUL_ODDS = 1.5
 DOUBTFUL_LENGTH_PX = 8
 EDGE_REACH_PX = 7.0
+LONGEST_DASH_GAP_PX = 21
 
 Advice = Callable[[Array], Array]
 """Given (n, 2) ends, the log odds to add to their bridges."""
@@ -46,6 +47,10 @@ def join_once(
     if not len(bridges.ends):
         return Joined(lines, np.empty((0, 2)))
     odds = run_network("bridges", trait_table(bridges))[0][:, 0]
+    # A supplementary contour stops where the slope steepens, and starts again further on.
+    traits = bridges.traits
+    is_bare = (traits["strength"] < 0.45) & (traits["label"] < 0.15) & (traits["length"] > np.log(LONGEST_DASH_GAP_PX))
+    odds = np.where(is_bare & (traits["dashed"] > 0.3), -np.inf, odds)
     if advice:
         odds = odds + advice(bridges.ends)
     chosen = choose(bridges, odds, least_odds)

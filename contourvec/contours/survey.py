@@ -9,6 +9,7 @@ from contourvec.arrays import Array
 from contourvec.contours.heights import Heights, commonest, half_heights
 from contourvec.contours.interval import is_multiple
 from contourvec.contours.known import ON_LINE_PX, Known, labelled_vertices
+from contourvec.contours.labels import Label
 from contourvec.contours.paths import owners
 from contourvec.contours.rays import nearest_vertices
 from contourvec.contours.relief import Relief
@@ -47,8 +48,8 @@ def survey(lines: Lines, is_half: Array, relief: Relief, heights: Heights, known
     for number in np.flatnonzero(vertex >= 0).tolist():
         label, line = known.labels[number], owner[vertex[number]]
         is_sure = label.odds[label.value] > SURE_READING
-        if heights.interval is None and label.odds[label.value] > 0.9 and np.isnan(elev[line]):
-            elev[line] = label.value  # with no interval, a label still speaks for its own line
+        if np.isnan(elev[line]) and _stands_alone(label, heights):
+            elev[line] = label.value
         if elev[line] in label.odds:
             used[number], elev_from[line] = elev[line], "read"
         elif is_sure and np.isfinite(elev[line]):
@@ -75,6 +76,15 @@ def survey(lines: Lines, is_half: Array, relief: Relief, heights: Heights, known
     if why := _why_no_heights(elev, heights, known):
         findings["why_no_heights"] = why
     return Survey(lines, elev, elev_from, kind, uphill, used, review + _unsettled(lines, elev), findings)
+
+
+def _stands_alone(label: Label, heights: Heights) -> bool:
+    """Whether a label may speak for its own line where nothing else settles it."""
+    settled = heights.elev[np.isfinite(heights.elev)]
+    if heights.interval is None or not len(settled):
+        return label.odds[label.value] > 0.9
+    is_in_range = settled.min() <= label.value <= settled.max()
+    return bool(label.odds[label.value] > 0.7 and is_in_range and is_multiple(label.value, heights.interval))
 
 
 def _ordinary(relief: Relief, heights: Heights) -> tuple[Array, Array, Array]:

@@ -23,6 +23,7 @@ FAINT, LIKELY, SURE = 60, 160, 200  # of 255, on the ridge
 WORTH_A_STEP = 1.022
 WORTH_SHRINKING = 1.1  # the first step down costs precision, so it must gain this much besides
 CHANCE_PX = 150  # on a sheet with few lines, this much comes and goes by chance
+THICKEST_PX = 3.5
 THINNEST_PX = 1.7  # shrunk far enough, any lines look like contours, but are placed too roughly
 WARM = 0.45  # brown and red inks have a first hue above this, and black ones below
 RIVAL_SHARE = 0.08
@@ -144,7 +145,8 @@ def _at_best_scale(sheet: Sheet, look: _Look, ink: InkProfile) -> _Look:
         for scale in steps:
             trial = _look(sheet, look.corners, scale, ink)
             needed = WORTH_A_STEP * (gain if look.scale == 1 else 1) * look.lengths(least).sum() + CHANCE_PX
-            if trial.lengths(least).sum() <= needed or (scale < look.scale and trial.width < THINNEST_PX):
+            is_too_far = trial.width < THINNEST_PX if scale < look.scale else trial.width > THICKEST_PX
+            if is_too_far or trial.lengths(least).sum() <= needed:
                 break
             look = trial
         if look.scale != possible[start]:
