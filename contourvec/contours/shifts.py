@@ -16,7 +16,7 @@ from contourvec.contours.clues import Clues
 from contourvec.contours.levels import Fit, Levels, placed
 from contourvec.contours.slopes import Facings
 
-MOST_MOVES = 24
+MOST_MOVES = 32
 LEAST_GAIN = 3.0
 STEPS_TO_A_UNIT = 8  # the flow is in whole numbers
 # Labels that are all out by the same amount were not misread, so they may overrule many more lines than one can.
@@ -78,11 +78,14 @@ def _next_move(state: Array, clues: Clues, tried: set[Fit]) -> tuple[Fit | None,
     """The move that most of the unheeded labels ask for, and those labels; after that, a step up or down."""
     astray = np.flatnonzero(clues.pins["is_sure"] & ~clues.held(*state))
     wanted, found = clues.pins["level"][astray], state[0, clues.pins["stretch"][astray]]
-    asked = Counter((flip, shift) for flip in (1, -1) for shift in (wanted - flip * found).tolist())
+    period = clues.period or 1
+    # Turning a hillside over must leave its heavy lines heavy; steps can then make up the rest.
+    needs = {1: wanted - found, -1: np.rint((wanted + found) / period).astype(int) * period}
+    asked = Counter((flip, shift) for flip in needs for shift in needs[flip].tolist())
     for (flip, shift), count in asked.most_common():
-        askers = wanted - flip * found == shift
-        # A font may make one digit look like another each time, but that is never a small step.
-        is_telling = len(set(wanted[askers])) > 1 or (flip == 1 and abs(shift) < (clues.period or 4))
+        askers = needs[flip] == shift
+        # A font may make one digit look like another each time, but that gives a round error.
+        is_telling = len(set(wanted[askers])) > 1 or (flip == 1 and shift % (clues.period or 5) != 0)
         if count > 1 and (flip, shift) not in tried:
             return (flip, shift), astray[askers & is_telling]
     return next((move for move in ((1, 1), (1, -1)) if move not in tried), None), astray[:0]
