@@ -143,3 +143,22 @@ def test_tangled_lines_are_parted(seed):
     shapes, source = separate_lines(lines, 0.2)
     assert_apart(shapes)
     assert np.bincount(source, shapely.length(shapes)) == pytest.approx(lines.lengths, rel=0.2)
+
+
+def test_red_contours_are_picked_out_among_black_fences():
+    page = Image.new("RGB", (1500, 1500), (244, 242, 228))
+    pen, rng = ImageDraw.Draw(page), np.random.default_rng(1)
+    for at in range(60, 1500, 170):
+        for order in (1, -1):
+            fence = np.column_stack([at + rng.normal(0, 14, 7), np.linspace(0, 1500, 7)])[:, ::order]
+            pen.line(fence.ravel().tolist(), (50, 50, 45), 6)
+    x = np.arange(-5, 1510, 5)
+    for y in (400, 1000):
+        pen.line(
+            np.column_stack([x, y + 90 * np.sin(x / 140) + 25 * np.sin(x / 47)]).ravel().tolist(),
+            (225, 95, 60),
+            7,
+            "curve",
+        )
+    lines = vectorized(np.asarray(page.reduce(3))).pixel_layers["contours"].geometries
+    assert shapely.bounds(lines)[:, [0, 2]].round().tolist() == [[0, 500], [0, 500]]

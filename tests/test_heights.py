@@ -6,8 +6,12 @@ import numpy as np
 import pytest
 import shapely
 
+from contourvec.contours.clues import PIN, Clues
 from contourvec.contours.digits import ALPHABET, readings
 from contourvec.contours.given import read_given_heights
+from contourvec.contours.levels import solve_levels
+from contourvec.contours.shifts import shifted
+from contourvec.contours.slopes import Facings
 from contourvec.errors import ContourvecError
 from tests.generated import agreement, hills, on_the_map, printed, reasons, sheet, vectorized
 from training.generator.lettering import Hand, letter
@@ -154,3 +158,16 @@ def test_random_tables_read_back(tmp_path, seed):
 def test_repeats_in_a_reading_collapse_unless_parted():
     columns = np.eye(len(ALPHABET))[[ALPHABET.index(char) for char in "_--1_00_0_"]]
     assert readings(columns) == {"-100": 1.0}
+
+
+def test_labels_repair_a_miscounted_line():
+    """Twelve lines up a slope. The sixth and seventh seem to be neighbours, but a line was missed between them."""
+    pairs = np.column_stack([np.arange(11), np.arange(1, 12)])
+    weight = np.where(np.arange(11) == 5, 20.0, 40.0)
+    facings = Facings(pairs, np.tile([1, -1], (11, 1)), weight, weight / 4)
+    true_levels = np.r_[10:16, 17:23]
+    pins = np.array([(line, true_levels[line], 0, 7.0, True) for line in (0, 2, 4, 8, 11)], PIN)
+    clues = Clues(np.zeros(12), np.zeros(12), None, pins, 40)
+    first = solve_levels(facings, np.zeros(12), clues)
+    assert first.level.tolist() == list(range(10, 22))
+    assert shifted(first, facings, np.zeros(12), clues).level.tolist() == true_levels.tolist()

@@ -34,9 +34,10 @@ def with_drawn_lines(
     seen = means(lines, sample(ink.strength, lines.points))
     is_alone = lines.degrees.max(axis=1) == 1 + rings(lines)
     is_long = lines.lengths > LONGER_THAN_LETTERS * max(2, drawn.line_width_px * hints.scale / drawn.scale)
-    is_blind = np.average(seen, weights=lines.counts) < BLIND
-    missed = lines.select((seen < SEEN) & is_long & (is_alone | (is_blind and sheet.two_valued)))
-    is_other_ink = not sheet.is_grey and is_blind and len(paths) > 0
+    is_blind = sheet.two_valued and np.average(seen, weights=lines.counts) < BLIND
+    missed = lines.select((seen < SEEN) & is_long & (is_alone | is_blind))
+    # The network has found contours, and they are not these lines.
+    is_other_ink = not sheet.is_grey and len(paths.points) > max(*ink.strength.shape, 3 * seen @ lines.counts)
     if is_other_ink or not len(missed):
         return ink, paths
     xy = densified([2 * path for path in missed], missed.nodes).points / 2

@@ -1,6 +1,8 @@
 """Which contours face each other across a band of ground, and how much that says of their heights."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,10 +10,11 @@ from contourvec.arrays import Array
 from contourvec.contours.paths import normals
 from contourvec.contours.rays import obstacles_of
 from contourvec.graph import Lines
+from contourvec.kernels import thread_count
 
 RAY_EVERY = 5  # vertices
 LONGEST_RAY_PX = 400.0
-BATCH = 200_000  # vertices at a time, to bound the memory
+BATCH = 50_000  # vertices at a time, to bound the memory
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,11 @@ class Rays:
 def find_facings(lines: Lines, starts: Array) -> Facings:
     """`starts` are the first vertices of the stretches into which the lines are divided."""
     vertices, sides = np.arange(0, len(lines.points), RAY_EVERY), 2 * len(starts)
-    batches = [_tally(lines, starts, part) for part in np.array_split(vertices, len(vertices) // BATCH + 1)]
+    obstacles_of(lines)  # sorted once, and not by each thread
+    with ThreadPoolExecutor(thread_count()) as threads:
+        batches = list(
+            threads.map(partial(_tally, lines, starts), np.array_split(vertices, len(vertices) // BATCH + 1))
+        )
     keys, (count, trusted, evenness) = _summed(*(np.concatenate(part, axis=-1) for part in zip(*batches, strict=True)))
     ends = np.column_stack(np.divmod(keys, sides))
     rays_cast = np.diff(np.searchsorted(vertices, np.r_[starts, len(lines.points)]))

@@ -3,6 +3,7 @@
 A neatline is a long straight line at which contours stop. Grid lines are long and straight too, but are crossed.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ import shapely
 from scipy import ndimage
 
 from contourvec.arrays import Array
+from contourvec.kernels import thread_count
 from contourvec.sheet.scan import Sheet
 
 OVERVIEW_PX = 1400
@@ -41,21 +43,22 @@ def find_face(sheet: Sheet, on_contours: Array, ends: Array) -> shapely.Polygon:
     rgb, scale = sheet.overview(OVERVIEW_PX)
     grey = rgb.mean(axis=2, dtype=np.float32)
     size = np.array(grey.shape[::-1]) / scale
-    sides = []
-    for is_upright in (False, True):
-        for is_far in (False, True):
-            order, depth = (slice(None, None, -1), size[0]) if is_upright else (slice(None), size[1])
-            sign, start = ((1, -1), (0, depth)) if is_far else ((1, 1), (0, 0))
-            view = (grey.T if is_upright else grey)[:: sign[1]]
-            rules = _rules(view, scale)
-            rule, is_proven = _neatline(
-                rules, on_contours[:, order] * sign + start, ends[:, order] * sign + start, scale
-            )
-            if rule:
-                along = np.array([-1.0, size.max() + 1])
-                edge = np.column_stack([along, rule.offset + rule.slope * along])
-                inside = np.vstack([edge, edge[::-1] + (0, 2 * size.max())])
-                sides.append((shapely.Polygon(((inside - start) * sign)[:, order]), is_proven))
+
+    def inside_of(is_upright: bool, is_far: bool) -> tuple[shapely.Polygon | None, bool]:
+        order, depth = (slice(None, None, -1), size[0]) if is_upright else (slice(None), size[1])
+        sign, start = ((1, -1), (0, depth)) if is_far else ((1, 1), (0, 0))
+        rules = _rules((grey.T if is_upright else grey)[:: sign[1]], scale)
+        rule, is_proven = _neatline(rules, on_contours[:, order] * sign + start, ends[:, order] * sign + start, scale)
+        if rule is None:
+            return None, False
+        along = np.array([-1.0, size.max() + 1])
+        edge = np.column_stack([along, rule.offset + rule.slope * along])
+        inside = np.vstack([edge, edge[::-1] + (0, 2 * size.max())])
+        return shapely.Polygon(((inside - start) * sign)[:, order]), is_proven
+
+    with ThreadPoolExecutor(thread_count()) as threads:
+        found = threads.map(inside_of, (False, False, True, True), (False, True, False, True))
+        sides = [side for side in found if side[0] is not None]
     # A bare line near the edge counts only on a sheet that plainly has a frame.
     is_framed = len(sides) >= 3 and any(is_proven for _, is_proven in sides)
     return shapely.intersection_all([face, *(inside for inside, is_proven in sides if is_proven or is_framed)])
