@@ -10,11 +10,11 @@ TOLERANCE_PX = 0.5
 HERE = Path(__file__).parent
 
 
-def by_grass(mask: Path, output: Path) -> list[object]:
+def by_grass(mask: Path, output: Path, *, tables: bool = False) -> list[object]:
     with rasterio.open(mask) as source:
         pixel = source.res[0]
     steps = ["sh", HERE / "peer_grass.sh", mask.absolute(), output.absolute(), SPUR_PX * pixel, TOLERANCE_PX * pixel]
-    return ["grass", "--tmp-location", mask.absolute(), "--exec", *steps]
+    return ["grass", "--tmp-location", mask.absolute(), "--exec", *steps, *([] if tables else ["-t"])]
 
 
 def by_skan(mask: Path, output: Path) -> list[object]:

@@ -6,7 +6,7 @@ import tempfile
 import timeit
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import cv2
@@ -67,7 +67,8 @@ def thinning(bench: Bench) -> None:
 
 def contours(bench: Bench) -> None:
     runs = {"contourvec, scan to contours with heights": bench.contours}
-    runs["GRASS, mask to lines"] = bench.peer(by_grass, bench.mask)
+    runs["GRASS, mask to lines, by its defaults"] = bench.peer(partial(by_grass, tables=True), bench.mask)
+    runs["GRASS, with no attribute tables (-t)"] = bench.peer(by_grass, bench.mask)
     _print_runs("The whole command (target: GRASS takes 3 times as long; 1,200 MB)", runs)
     _print_stages({"contours": bench.contours})
 
