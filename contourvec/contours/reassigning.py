@@ -1,5 +1,6 @@
 """Assign heights afresh to contours that a user has corrected. Their lines and typed heights stay as they are."""
 
+import logging
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from contourvec.contours.interval import is_multiple
 from contourvec.contours.known import Known
 from contourvec.contours.labels import Label
 from contourvec.contours.paths import densified
+from contourvec.contours.rays import nearest_vertices
 from contourvec.contours.relief import Relief, hilltop_odds
 from contourvec.contours.stored import Frame, contour_step, field_named, heights_of, numbers_in
 from contourvec.contours.survey import ABOUT_HEIGHTS, Survey, survey
@@ -21,8 +23,12 @@ from contourvec.export.features import with_heights
 from contourvec.graph import Lines
 from contourvec.layers import Layer, review_layer
 
+log = logging.getLogger(__name__)
+
 SPACING_PX = 20.0
-HEAVY_ODDS = 2.0
+FURTHEST_GIVEN_PX = 20 * SPACING_PX
+STRETCH_PX = 300
+HEAVY_ODDS, LINK_ODDS = 2.0, 13.0
 STORED_LABEL_ODDS = 0.9
 STILL_THERE_PX = 2.0
 
@@ -54,14 +60,17 @@ def reassign(
     is_half = kind == "supplementary"
     middles = lines.points[(lines.offsets[:-1] + lines.offsets[1:]) // 2]
     given = np.column_stack([frame.to_pixels(given[:, :2]), given[:, 2]])
-    given = np.vstack([np.column_stack([middles, elev])[typed], given])
+    is_near = nearest_vertices(lines, given[:, :2])[0] < FURTHEST_GIVEN_PX
+    if not is_near.all():
+        log.warning("%s: %d of the known heights lie far from its lines, and are left out", path, (~is_near).sum())
+    given = np.vstack([np.column_stack([middles, elev])[typed], given[is_near]])
     step = contour_step(earlier[~is_half])
     if interval is None and step and is_multiple(elev[typed & ~is_half], step).all():
         interval = step
 
     labels, numbers = _labels(drawing, frame)
     known = Known(labels, given, interval)
-    relief = _relief(lines.select(~is_half), kind[~is_half], np.isfinite(earlier[~is_half]))
+    relief = _relief(lines.select(~is_half), kind[~is_half], np.isfinite(earlier[~is_half]), typed[~is_half])
     found = survey(lines, is_half, relief, solve_heights(relief, known), known)
     found.elev[typed], found.elev_from[typed] = elev[typed], "given"
 
@@ -83,12 +92,17 @@ def _labels(drawing: Drawing, frame: Frame) -> tuple[list[Label], Array]:
     return [Label(places[row], 0, {float(values[row]): STORED_LABEL_ODDS}) for row in rows], rows
 
 
-def _relief(lines: Lines, kind: Array, was_settled: Array) -> Relief:
+def _relief(lines: Lines, kind: Array, was_settled: Array, typed: Array) -> Relief:
     rising = hilltop_odds(lines)
     # The ticks of a hollow are not stored, but a line that we settled has the high ground on its side -1.
     rising = np.where(was_settled, -np.abs(rising), rising)
     heavy = np.select([kind == "index", kind == "intermediate"], [HEAVY_ODDS, -HEAVY_ODDS], 0)
-    return Relief(lines, lines.offsets[:-1], np.zeros(len(lines)), heavy, rising)
+    # The lines are divided all the same, so that a wrong join that is still there misleads nothing beyond it.
+    parts = np.where(typed, 1, np.maximum(lines.counts // STRETCH_PX, 1))
+    line = np.repeat(np.arange(len(lines)), parts)
+    part = np.arange(len(line)) - np.repeat(np.cumsum(parts) - parts, parts)
+    links = np.where(part < parts[line] - 1, LINK_ODDS, 0)
+    return Relief(lines, lines.offsets[line] + part * STRETCH_PX, links, heavy[line], rising[line] * (part == 0))
 
 
 def _with_new_heights(contours: Layer, found: Survey, unit: str | None) -> Layer:
