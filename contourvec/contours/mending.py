@@ -1,12 +1,14 @@
 """Use the solved levels to undo wrong joins, and to close the gaps that shape alone could not."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from contourvec.arrays import Array
 from contourvec.contours.evidence import Evidence
 from contourvec.contours.heights import Heights
 from contourvec.contours.joining import Joined, join_once
-from contourvec.contours.paths import cut
+from contourvec.contours.paths import cut, owners
 from contourvec.contours.relief import Relief, doubtful_vertices
 from contourvec.graph import Lines
 
@@ -34,6 +36,19 @@ def mend(relief: Relief, halves: Lines, heights: Heights, evidence: Evidence, ma
         return np.select([verdict > 0, verdict < 0], [SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS], 0)
 
     return join_once(kept, evidence, max_gap_px, 0, advice)
+
+
+def parted_by_height(relief: Relief, heights: Heights) -> Relief:
+    """With each line divided where its height changes. The stretches stay as they are."""
+    lines, settled = relief.lines, np.flatnonzero(np.isfinite(heights.elev))
+    line = owners(lines)[relief.starts[settled]]
+    changes = settled[1:][(np.diff(line) == 0) & (np.diff(heights.elev[settled]) != 0)]
+    if not len(changes):
+        return relief
+    offsets = np.union1d(lines.offsets, relief.starts[changes])
+    nodes = lines.unused_node + np.arange(2 * len(offsets) - 2).reshape(-1, 2)
+    nodes[np.isin(offsets[:-1], lines.offsets), 0], nodes[np.isin(offsets[1:], lines.offsets), 1] = lines.nodes.T
+    return replace(relief, lines=Lines(lines.points, offsets, nodes))
 
 
 def _cut_and_traced(lines: Lines, drop: Array) -> tuple[Lines, Array, Array]:

@@ -14,9 +14,9 @@ from contourvec.contours.heights import solve_heights
 from contourvec.contours.interval import is_multiple
 from contourvec.contours.known import Known
 from contourvec.contours.labels import Label
-from contourvec.contours.paths import densified
+from contourvec.contours.paths import densified, owners
 from contourvec.contours.rays import nearest_vertices
-from contourvec.contours.relief import Relief, hilltop_odds
+from contourvec.contours.relief import Relief, hilltop_odds, subdivided
 from contourvec.contours.stored import Frame, contour_step, field_named, heights_of, numbers_in
 from contourvec.contours.survey import ABOUT_HEIGHTS, Survey, survey
 from contourvec.export.features import with_heights
@@ -27,8 +27,7 @@ log = logging.getLogger(__name__)
 
 SPACING_PX = 20.0
 FURTHEST_GIVEN_PX = 20 * SPACING_PX
-STRETCH_PX = 300
-HEAVY_ODDS, LINK_ODDS = 2.0, 13.0
+HEAVY_ODDS = 2.0
 STORED_LABEL_ODDS = 0.9
 STILL_THERE_PX = 2.0
 
@@ -97,12 +96,9 @@ def _relief(lines: Lines, kind: Array, was_settled: Array, typed: Array) -> Reli
     # The ticks of a hollow are not stored, but a line that we settled has the high ground on its side -1.
     rising = np.where(was_settled, -np.abs(rising), rising)
     heavy = np.select([kind == "index", kind == "intermediate"], [HEAVY_ODDS, -HEAVY_ODDS], 0)
-    # The lines are divided all the same, so that a wrong join that is still there misleads nothing beyond it.
-    parts = np.where(typed, 1, np.maximum(lines.counts // STRETCH_PX, 1))
-    line = np.repeat(np.arange(len(lines)), parts)
-    part = np.arange(len(line)) - np.repeat(np.cumsum(parts) - parts, parts)
-    links = np.where(part < parts[line] - 1, LINK_ODDS, 0)
-    return Relief(lines, lines.offsets[line] + part * STRETCH_PX, links, heavy[line], rising[line] * (part == 0))
+    starts, links = subdivided(lines, lines.offsets[:-1], np.zeros(len(lines)), ~typed)
+    line = owners(lines)[starts]
+    return Relief(lines, starts, links, heavy[line], rising[line] * (starts == lines.offsets[line]))
 
 
 def _with_new_heights(contours: Layer, found: Survey, unit: str | None) -> Layer:

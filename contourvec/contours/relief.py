@@ -9,12 +9,15 @@ from contourvec.arrays import Array
 from contourvec.contours.evidence import Evidence
 from contourvec.contours.labels import blobs
 from contourvec.contours.paths import means, normals, owners, rings
+from contourvec.contours.pieces import EDGE_PX
 from contourvec.contours.rays import nearest_vertices
 from contourvec.contours.slopes import RAY_EVERY, Rays
 from contourvec.graph import Lines
 
 SURE = 0.6
 SHORTEST_STRETCH = 20  # vertices; less has too few neighbours to be judged apart from its line
+LONGEST_STRETCH, SURE_LINK = 300, 15.0
+HARD_SHEET = 0.1  # where this share of the lines have a loose end, the others are suspect too
 TICK_WEIGHT, MOST_TICK_WEIGHT = 2.0, 9.0
 TICK_REACH_PX = 14
 HOLLOW_TICK_SPACING_PX = 70
@@ -57,7 +60,9 @@ def find_supplementary(lines: Lines, evidence: Evidence) -> Array:
 
 
 def describe_relief(lines: Lines, evidence: Evidence) -> Relief:
-    starts, links = _stretches(lines, evidence)
+    is_loose = ((lines.degrees == 1) & (evidence.to_edge(lines.tips()) > EDGE_PX).reshape(-1, 2)).any(axis=1)
+    is_suspect = is_loose | (is_loose.sum() > HARD_SHEET * len(lines))
+    starts, links = subdivided(lines, *_stretches(lines, evidence), is_suspect)
     stretches = Lines(lines.points, np.r_[starts, len(lines.points)], np.zeros((len(starts), 2), int))
     relief = Relief(lines, starts, links, _heavy(stretches, evidence), np.zeros(len(starts)))
     ticks = np.array([xy.mean(axis=0) for xy in blobs(evidence.hints.planes["tick"], 110)]).reshape(-1, 2)
@@ -74,6 +79,15 @@ def describe_relief(lines: Lines, evidence: Evidence) -> Relief:
     rises = UNTICKED_WEIGHT * inside * (tick_count == 0) * is_small
     relief.rising[relief.stretch_of(lines.offsets[:-1])] += hilltop_odds(lines) + rises
     return relief
+
+
+def subdivided(lines: Lines, starts: Array, links: Array, is_suspect: Array) -> tuple[Array, Array]:
+    """Divide the long stretches of suspect lines, so that a wrong join which looks sure misleads nothing beyond it."""
+    counts = np.diff(np.r_[starts, len(lines.points)])
+    parts = np.maximum(counts // LONGEST_STRETCH * is_suspect[owners(lines)[starts]], 1)
+    whole = np.repeat(np.arange(len(starts)), parts)
+    part = np.arange(len(whole)) - np.repeat(np.cumsum(parts) - parts, parts)
+    return starts[whole] + part * LONGEST_STRETCH, np.where(part < parts[whole] - 1, SURE_LINK, links[whole])
 
 
 def ring_sides(lines: Lines) -> Array:

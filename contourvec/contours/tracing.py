@@ -15,7 +15,7 @@ from contourvec.contours.heights import solve_heights
 from contourvec.contours.joining import join, reach_edge
 from contourvec.contours.known import Known
 from contourvec.contours.labels import read_labels
-from contourvec.contours.mending import mend
+from contourvec.contours.mending import mend, parted_by_height
 from contourvec.contours.pieces import pieces_of, within_face, without_strays
 from contourvec.contours.rays import nearest_vertices
 from contourvec.contours.ready import with_drawn_lines
@@ -78,7 +78,9 @@ def trace_contours(
         lines, doubts = without_strays(lines, evidence), np.concatenate([doubts, more_doubts])
         is_last = abs(len(lines) - len(is_half)) <= WORTH_MENDING * len(is_half)
 
-    found = survey(lines, is_half, relief, heights, known)
+    relief = parted_by_height(relief, heights)
+    lines = relief.lines + lines.select(is_half) if is_half.any() else relief.lines
+    found = survey(lines, np.arange(len(lines)) >= len(relief.lines), relief, heights, known)
     if "why_no_heights" in found.findings:
         log.warning("%s: heights are left empty: %s", sheet.name, found.findings["why_no_heights"])
     tolerance_px = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px * scale
