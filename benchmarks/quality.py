@@ -6,12 +6,17 @@ FOLDER holds yardstick.py, practice/NAME.tif with NAME.truth.gpkg, and real/NAME
 import argparse
 import hashlib
 import runpy
+import shutil
 from collections.abc import Callable
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 import fiona
+import rasterio
+from affine import Affine
+from shapely.affinity import affine_transform
+from shapely.geometry import mapping, shape
 
 from benchmarks.meter import CONTOURVEC, measure
 from benchmarks.peer_masks import mask_by_our_network, mask_tuned_on_the_truth
@@ -64,7 +69,7 @@ def _ours(scan: Path, work: Path, score: Yardstick) -> Figures:
 
 def _compare_with_peers(scans: list[Path], ours: dict[str, Figures], work: Path, score: Yardstick) -> None:
     everyone = {"contourvec, from the scan": ours}
-    for scan in scans:
+    for scan in (_north_up(scan, work) for scan in scans):
         tuned, learned = work / f"{scan.stem}-tuned.tif", work / f"{scan.stem}-learned.tif"
         if not tuned.exists():
             mask_tuned_on_the_truth(scan, scan.with_suffix(".truth.gpkg"), tuned)
@@ -83,6 +88,25 @@ def _compare_with_peers(scans: list[Path], ours: dict[str, Figures], work: Path,
         _print(name, sheets, LINES)
     rows = [[name, *_cells(_mean(sheets), LINES)] for name, sheets in everyone.items()]
     print_table(f"Mean of the practice sheets other than {ONE_INK}", ["", *LINES], rows)
+
+
+def _north_up(scan: Path, work: Path) -> Path:
+    """GRASS reads no rotated raster, so such a sheet gets a copy that lies north up, with its truth moved to match."""
+    with rasterio.open(scan) as source:
+        place, size = source.transform, source.res[0]
+    if place.is_rectilinear:
+        return scan
+    copy, upright = Path(shutil.copyfile(scan, work / scan.name)), Affine(size, 0, place.c, 0, -size, place.f)
+    with rasterio.open(copy, "r+", IGNORE_COG_LAYOUT_BREAK=True) as target:
+        target.transform = upright
+    with (
+        fiona.open(scan.with_suffix(".truth.gpkg"), layer="contours") as truth,
+        fiona.open(copy.with_suffix(".truth.gpkg"), "w", layer="contours", **truth.meta) as moved,
+    ):
+        for feature in truth:
+            line = affine_transform(shape(feature.geometry), (upright * ~place).to_shapely())
+            moved.write({"geometry": mapping(line), "properties": dict(feature.properties)})
+    return copy
 
 
 def _print(title: str, sheets: dict[str, Figures], forms: dict[str, str]) -> None:

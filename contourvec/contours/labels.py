@@ -57,13 +57,15 @@ class Bar(NamedTuple):
     sureness: float
 
 
-def read_labels(sheet: Sheet, hints: Hints, lines: Lines) -> list[Label]:
-    """The labels on or beside these lines."""
+def read_labels(sheet: Sheet, hints: Hints) -> list[Label]:
     bars = [bar for bar in find_bars(hints.planes["label"]) if bar.sureness > FAINTEST_BAR]
-    away, _ = nearest_vertices(lines, np.array([bar.centre for bar in bars]))
     with ThreadPoolExecutor(thread_count()) as threads:
-        labels = threads.map(partial(_read, sheet, hints), compress(bars, away <= BESIDE_PX))
-        return [label for label in labels if label]
+        return [label for label in threads.map(partial(_read, sheet, hints), bars) if label]
+
+
+def labels_near(lines: Lines, labels: list[Label]) -> list[Label]:
+    away, _ = nearest_vertices(lines, np.array([label.centre for label in labels]))
+    return list(compress(labels, away <= BESIDE_PX))
 
 
 def find_bars(plane: Bytes, least: int = LIKELY) -> list[Bar]:

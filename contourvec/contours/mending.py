@@ -7,7 +7,7 @@ import numpy as np
 from contourvec.arrays import Array
 from contourvec.contours.evidence import Evidence
 from contourvec.contours.heights import Heights
-from contourvec.contours.joining import Joined, join_once
+from contourvec.contours.joining import Advice
 from contourvec.contours.paths import cut, owners
 from contourvec.contours.relief import Relief, doubtful_vertices
 from contourvec.graph import Lines
@@ -15,8 +15,13 @@ from contourvec.graph import Lines
 SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS = 4.0, -5.0
 
 
-def mend(relief: Relief, halves: Lines, heights: Heights, evidence: Evidence, max_gap_px: float) -> Joined:
-    """All the lines again. `halves` are the supplementary ones, with the node numbers that they had beside the rest."""
+def without_wrong_joins(
+    relief: Relief, halves: Lines, heights: Heights, evidence: Evidence
+) -> tuple[Lines, Advice, float | None]:
+    """All the lines again, what their heights say of joining their ends, and the interval.
+
+    `halves` are the supplementary lines, with the node numbers that they had beside the rest.
+    """
     lines, starts = relief.lines, relief.starts
     linked = np.flatnonzero(relief.links)
     wrong = linked[_compare(heights, linked, linked + 1, np.ones(len(linked))) < 0]
@@ -35,7 +40,7 @@ def mend(relief: Relief, halves: Lines, heights: Heights, evidence: Evidence, ma
         verdict = np.where((one < 0) | (other < 0), 0, verdict)
         return np.select([verdict > 0, verdict < 0], [SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS], 0)
 
-    return join_once(kept, evidence, max_gap_px, 0, advice)
+    return kept, advice, heights.interval
 
 
 def parted_by_height(relief: Relief, heights: Heights) -> Relief:

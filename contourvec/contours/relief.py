@@ -22,6 +22,7 @@ TICK_WEIGHT, MOST_TICK_WEIGHT = 2.0, 9.0
 TICK_REACH_PX = 14
 HOLLOW_TICK_SPACING_PX = 70
 UNTICKED_WEIGHT = 4.0
+OUTLINE_EVERY = 4  # vertices; enough to tell what a ring holds
 LARGEST_HILLTOP_PX = 1500  # round; a larger empty ring may as well be a lake or a plain
 HILLTOP_WEIGHT = 2.6  # a ring with nothing in it is a hilltop some thirteen times as often as an unticked hollow
 
@@ -104,7 +105,9 @@ def hilltop_odds(lines: Lines) -> Array:
     odds = HILLTOP_WEIGHT * ring_sides(lines) * (lines.counts < LARGEST_HILLTOP_PX)
     closed = np.flatnonzero(odds)
     if len(closed):
-        outlines = lines.select(odds != 0)
+        vertices = np.zeros(len(lines.points), bool)
+        vertices[::OUTLINE_EVERY] = vertices[lines.index_from_ends()] = vertices[lines.index_from_ends(1)] = True
+        outlines = lines.keep_points(vertices).select(odds != 0)
         areas = shapely.polygons(shapely.linearrings(outlines.points, indices=owners(outlines)))
         area, inside = shapely.STRtree(shapely.points(lines.tips()[::2])).query(areas, predicate="contains")
         odds[closed[area[closed[area] != inside]]] = 0

@@ -1,6 +1,7 @@
 """The steps from the edges of a skeleton's graph to whole contours with their heights."""
 
 import logging
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -11,15 +12,15 @@ from contourvec.arrays import Array
 from contourvec.contours.evidence import Evidence
 from contourvec.contours.fields import contour_layers
 from contourvec.contours.given import read_given_heights
-from contourvec.contours.heights import solve_heights
-from contourvec.contours.joining import join, reach_edge
+from contourvec.contours.heights import Heights, solve_heights
+from contourvec.contours.joining import join, join_once, reach_edge
 from contourvec.contours.known import Known
-from contourvec.contours.labels import read_labels
-from contourvec.contours.mending import mend, parted_by_height
+from contourvec.contours.labels import labels_near, read_labels
+from contourvec.contours.mending import parted_by_height, without_wrong_joins
 from contourvec.contours.pieces import pieces_of, within_face, without_strays
 from contourvec.contours.rays import nearest_vertices
 from contourvec.contours.ready import with_drawn_lines
-from contourvec.contours.relief import describe_relief, find_supplementary
+from contourvec.contours.relief import Relief, describe_relief, find_supplementary
 from contourvec.contours.survey import survey
 from contourvec.graph import Lines
 from contourvec.ink.layer import LineLayer
@@ -55,31 +56,32 @@ def trace_contours(
     if ink.hints and (sheet.is_grey or len(paths.points) < FEW_LINES * scale * max(sheet.shape)):
         ink, paths = with_drawn_lines(sheet, ink, hints, paths, options)
     evidence = Evidence(ink, seen.strength, hints, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
-    lines = pieces_of(paths, evidence)
-    evidence = replace(evidence, face=shapely.transform(_face(sheet, lines, scale), lambda xy: xy * scale))
-    lines = within_face(lines, evidence)
-    lines, doubts = join(lines, evidence, max_gap_px)
-    lines = without_strays(lines, evidence)
+    with ThreadPoolExecutor(1) as aside:  # joining leaves cores idle
+        all_labels = aside.submit(read_labels, sheet, hints)
+        lines = pieces_of(paths, evidence)
+        evidence = replace(evidence, face=shapely.transform(_face(sheet, lines, scale), lambda xy: xy * scale))
+        lines = within_face(lines, evidence)
+        lines, doubts = join(lines, evidence, max_gap_px)
+        lines = reach_edge(without_strays(lines, evidence), evidence)
+        progress("reading labels", 0)
+    labels = labels_near(lines, all_labels.result())
 
-    progress("reading labels", 0)
-    labels = read_labels(sheet, hints, lines)
     known = Known(labels, given, options.interval)
-    is_last = False
-    for done in range(MENDING_ROUNDS + 1):  # solve the heights, mend the lines by them, and solve again
+    for done in range(MENDING_ROUNDS):
         progress("solving heights", done / (MENDING_ROUNDS + 1))
-        lines = reach_edge(lines, evidence)
-        is_half = find_supplementary(lines, evidence)
-        relief = describe_relief(lines.select(~is_half) if is_half.any() else lines, evidence)
-        heights = solve_heights(relief, known)
-        if is_last or done == MENDING_ROUNDS:
-            break
-        known = replace(known, interval=heights.interval)
-        lines, more_doubts = mend(relief, lines.select(is_half), heights, evidence, max_gap_px)
+        count = len(lines)
+        lines, advice, interval = without_wrong_joins(*_solved(lines, known, evidence), evidence)
+        known = replace(known, interval=interval)
+        lines, more_doubts = join_once(lines, evidence, max_gap_px, 0, advice)
         lines, doubts = without_strays(lines, evidence), np.concatenate([doubts, more_doubts])
-        is_last = abs(len(lines) - len(is_half)) <= WORTH_MENDING * len(is_half)
+        lines = reach_edge(lines, evidence)
+        if abs(len(lines) - count) <= WORTH_MENDING * count:
+            break
 
+    progress("solving heights", MENDING_ROUNDS / (MENDING_ROUNDS + 1))
+    relief, halves, heights = _solved(lines, known, evidence)
     relief = parted_by_height(relief, heights)
-    lines = relief.lines + lines.select(is_half) if is_half.any() else relief.lines
+    lines = relief.lines + halves if len(halves) else relief.lines
     found = survey(lines, np.arange(len(lines)) >= len(relief.lines), relief, heights, known)
     if "why_no_heights" in found.findings:
         log.warning("%s: heights are left empty: %s", sheet.name, found.findings["why_no_heights"])
@@ -87,6 +89,13 @@ def trace_contours(
     doubts = _still_on(lines, doubts)
     layers = contour_layers(found, labels, doubts, evidence, tolerance_px=tolerance_px, unit=options.unit)
     return layers, found.findings | {"unit": options.unit}
+
+
+def _solved(lines: Lines, known: Known, evidence: Evidence) -> tuple[Relief, Lines, Heights]:
+    """The ordinary contours, the supplementary ones, and the heights of the former."""
+    is_half = find_supplementary(lines, evidence)
+    relief = describe_relief(lines.select(~is_half) if is_half.any() else lines, evidence)
+    return relief, lines.select(is_half), solve_heights(relief, known)
 
 
 def _face(sheet: Sheet, lines: Lines, scale: float) -> shapely.Geometry:
