@@ -95,7 +95,7 @@ class Options:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a settings file. The paths in it are relative to its folder."""
-        from contourvec.sheet.text import read_text
+        from contourvec.text import read_text
 
         try:
             saved = json.loads(read_text(path))
@@ -213,7 +213,7 @@ def _crs(value: Any) -> str | None:
     if hasattr(value, "to_wkt"):
         return str(value.to_wkt())
     if str(value).lower().endswith((".prj", ".wkt")):  # Read now, so that the settings stand on their own.
-        from contourvec.sheet.text import read_text
+        from contourvec.text import read_text
 
         return read_text(value).strip()
     return None if value is None else str(value)

@@ -15,6 +15,7 @@ import numpy as np
 from affine import Affine
 
 from contourvec.errors import ContourvecError
+from contourvec.georef.crs import is_on_earth, parse_crs, parse_target_crs
 from contourvec.graph import Lines, skeleton_paths
 from contourvec.ink.boundaries import clean_boundaries
 from contourvec.ink.colour import line_layer_by_colour
@@ -26,7 +27,6 @@ from contourvec.progress import Progress, silent
 from contourvec.result import Result, on_the_map
 from contourvec.sheet import Sheet, Source, open_sheet
 from contourvec.sheet.clip import clip_layer
-from contourvec.sheet.crs import is_on_earth, parse_crs, parse_target_crs
 from contourvec.thinning import thin
 
 log = logging.getLogger(__name__)
@@ -88,7 +88,7 @@ def _warn_if_memory_is_short(sheet: Sheet) -> None:
 
 def _find_lines(sheet: Sheet, options: Options, progress: Progress) -> LineLayer:
     if options.kind == "contour" and options.ink == "auto":
-        from contourvec.ink.network import line_layer_by_network
+        from contourvec.ink.ridges import line_layer_by_network
 
         return line_layer_by_network(sheet, options, progress)
     return line_layer_by_colour(sheet, replace(options, ink="auto") if options.ink == "colour" else options, progress)
@@ -108,7 +108,7 @@ def _trace(
     sheet: Sheet, ink: LineLayer, paths: Lines, options: Options, progress: Progress
 ) -> tuple[list[Layer], dict[str, Any]]:
     if options.kind == "contour":
-        from contourvec.contours import trace_contours
+        from contourvec.topography import trace_contours
 
         return trace_contours(sheet, ink, paths, options, progress)
     from contourvec.plans import trace_lines, trace_parcels, trace_pipes

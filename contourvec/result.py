@@ -16,14 +16,14 @@ from contourvec.arrays import Array, Bytes, Mask
 from contourvec.export import record
 from contourvec.export.destination import Destination
 from contourvec.export.features import rows_of, with_heights
-from contourvec.export.pictures import render
+from contourvec.georef.crs import crs_name, parse_crs, reproject, unit_ratio
 from contourvec.graph import skeleton_to_graph
 from contourvec.ink.layer import LineLayer
 from contourvec.layers import Layer
 from contourvec.options import Options
+from contourvec.review.pictures import render
 from contourvec.sheet import Sheet
 from contourvec.sheet.clip import STEP_PX
-from contourvec.sheet.crs import crs_name, parse_crs, reproject, unit_ratio
 
 if TYPE_CHECKING:
     import networkx as nx

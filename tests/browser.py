@@ -5,7 +5,7 @@ import json
 import subprocess
 from contextlib import contextmanager
 
-from programs import need
+from tests.programs import need
 
 FLAGS = [
     *("--headless", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage", "--window-size=1280,900"),

@@ -14,12 +14,12 @@ import numpy as np
 import pytest
 import shapely
 from PIL import Image
-from programs import missing, need
 from scipy import ndimage
 
 from contourvec import __version__, options
 from contourvec.export import write_layers
 from contourvec.layers import Layer, review_layer
+from tests.programs import missing, need
 from training.generator import CRS, Style, make_sheet
 
 TESTS = Path(__file__).parent

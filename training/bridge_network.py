@@ -15,7 +15,7 @@ from torch.nn import functional
 
 from contourvec.arrays import Array
 from contourvec.contours.bridges import Bridges, find_bridges
-from contourvec.contours.evidence import Evidence
+from contourvec.contours.ink_map import InkMap
 from contourvec.contours.joining import trait_table
 from contourvec.contours.paths import densified
 from contourvec.contours.pieces import pieces_of
@@ -23,7 +23,7 @@ from contourvec.contours.tracing import MAX_GAP_PX
 from contourvec.graph import Lines, skeleton_paths
 from contourvec.ink.calibration import see
 from contourvec.ink.hints import HINTS, Hints
-from contourvec.ink.network import ridge_layer
+from contourvec.ink.ridges import ridge_layer
 from contourvec.thinning import thin
 from training.examples import make_example, random_sheet
 from training.generator import GeneratedSheet
@@ -64,11 +64,11 @@ def judged_bridges(seeds: range, models: Sequence[Array]) -> tuple[Array, Array]
         ridge, planes = see(sheet.rgb, ink)
         hints = Hints(dict(zip(HINTS, planes, strict=True)), 1.0, ink)
         layer = ridge_layer(np.ascontiguousarray(ridge), hints)
-        evidence = Evidence(layer, layer.strength, hints, shapely.box(0, 0, SHEET_PX, SHEET_PX))
-        lines = pieces_of(skeleton_paths(thin(layer.mask)), evidence)
+        ink_map = InkMap(layer, layer.strength, hints, shapely.box(0, 0, SHEET_PX, SHEET_PX))
+        lines = pieces_of(skeleton_paths(thin(layer.mask)), ink_map)
         for _ in range(2):  # as in use: again, once some of the gaps are closed
             if len(lines):
-                bridges = find_bridges(lines, evidence, MAX_GAP_PX)
+                bridges = find_bridges(lines, ink_map, MAX_GAP_PX)
                 right = _are_right(bridges, lines, sheet)
                 tables.append(trait_table(bridges))
                 verdicts.append(right)

@@ -8,11 +8,11 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from contourvec.contours.digits import ALPHABET, STRIP_ROWS, UPSIDE_DOWN, strip, strip_size
-from contourvec.contours.labels import find_bars
 from contourvec.ink.calibration import see
 from contourvec.ink.features import CHANNELS
 from contourvec.ink.hints import HINTS
+from contourvec.lettering.digits import ALPHABET, STRIP_ROWS, UPSIDE_DOWN, strip, strip_size
+from contourvec.lettering.labels import find_bars
 from training.examples import Example
 from training.generator.relief import Label
 from training.generator.style import chance

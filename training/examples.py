@@ -12,7 +12,7 @@ import numpy as np
 from contourvec.arrays import Array, Bytes
 from contourvec.ink.features import InkProfile, ink_opponents, measure_paper, with_ink
 from contourvec.ink.hints import HINTS, WIDEST_PX
-from contourvec.ink.network import RIDGE_SIGMA_PX
+from contourvec.ink.ridges import RIDGE_SIGMA_PX
 from contourvec.kernels import kernel
 from training.generator import GeneratedSheet, make_sheet, random_style
 from training.generator.plate import Plate, box, circle

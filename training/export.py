@@ -11,8 +11,8 @@ from onnxruntime import quantization
 from torch import Tensor, nn
 
 from contourvec.arrays import Array
-from contourvec.contours.digits import STRIP_COLS, STRIP_ROWS
 from contourvec.ink.features import CHANNELS, features
+from contourvec.lettering.digits import STRIP_COLS, STRIP_ROWS
 from training.examples import Example
 from training.line_network import LineNetwork, LinesAsBytes
 

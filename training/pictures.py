@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 import contourvec
-from contourvec.contours.terrain import terrain_model
-from contourvec.export.preview import colours_of, draw_preview, paths_of
+from contourvec.review.preview import colours_of, draw_preview, paths_of
+from contourvec.terrain.model import terrain_model
 
 SAMPLES = Path(__file__).parent.parent / "sample_maps"
 GUTTER_PX = 12

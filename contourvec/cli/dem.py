@@ -28,10 +28,10 @@ def command(
     as_json: bool,
 ) -> None:
     """Write a smooth terrain model through those lines of CONTOURS that have a height."""
-    from contourvec.contours.terrain import terrain_model
     from contourvec.export.geotiff import write_geotiff
     from contourvec.export.staging import check_writable
-    from contourvec.sheet.vectors import read_vectors
+    from contourvec.terrain.model import terrain_model
+    from contourvec.vectors import read_vectors
 
     if cell_size is not None and not 0 < cell_size < math.inf:
         raise OptionError(f"--cell-size must be a number above 0, not {cell_size!r}")

@@ -11,7 +11,7 @@ from contourvec.errors import ContourvecError, OptionError
 from contourvec.options import UNITS
 
 if TYPE_CHECKING:
-    from contourvec.contours.reassigning import Drawing
+    from contourvec.elevation.reassigning import Drawing
     from contourvec.layers import Layer
 
 
@@ -40,10 +40,10 @@ def command(
     """Work out the heights of CONTOURS again. The lines, your own fields and the heights that you typed are kept."""
     import numpy as np
 
-    from contourvec.contours.given import read_given_heights
-    from contourvec.contours.reassigning import Drawing, reassign
+    from contourvec.elevation.height_points import read_given_heights
+    from contourvec.elevation.reassigning import Drawing, reassign
     from contourvec.export.writing import check_output, read_companion, write_layers
-    from contourvec.sheet.vectors import read_vectors
+    from contourvec.vectors import read_vectors
 
     if interval is not None and not 0 < interval < math.inf:
         raise OptionError(f"interval must be a number above 0, not {interval!r}")

@@ -16,7 +16,7 @@ from contourvec.options import DENOISE_ORDERS, FITS, FORMATS, KINDS, METHODS, PA
 from contourvec.progress import Progress, of_whole_run
 
 if TYPE_CHECKING:
-    from contourvec.export.pictures import Pictures
+    from contourvec.review.pictures import Pictures
 
 log = logging.getLogger(__name__)
 option = click.option
@@ -92,7 +92,7 @@ class _Request:
 @common.verbosity_options
 def command(**arguments: Any) -> None:
     """Turn each SHEET, a scanned map or a folder of them, into vector layers. No option is needed but -o."""
-    from contourvec.export.pictures import Pictures
+    from contourvec.review.pictures import Pictures
 
     start = time.perf_counter()
     request = _Request(**{field.name: arguments.pop(field.name) for field in fields(_Request)})
@@ -124,7 +124,7 @@ def _options(settings_file: str | None, arguments: dict[str, Any]) -> Options:
 def _check(request: _Request, options: Options) -> None:
     """What is wrong for every sheet alike is said once, before the work."""
     from contourvec.export.staging import check_writable
-    from contourvec.sheet.crs import parse_crs, parse_target_crs
+    from contourvec.georef.crs import parse_crs, parse_target_crs
 
     if not request.output:
         raise OptionError("-o needs a name")
@@ -155,7 +155,7 @@ def _check(request: _Request, options: Options) -> None:
 
 def _run_sheet(request: _Request, options: Options, pictures: "Pictures", progress: Progress) -> dict[str, Any]:
     from contourvec.export.destination import Destination
-    from contourvec.export.pictures import render
+    from contourvec.review.pictures import render
     from contourvec.series.tasks import collected_warnings
 
     sheet = request.sheets[0]

@@ -1,5 +1,1 @@
-"""Whole contours with their heights."""
-
-from contourvec.contours.tracing import trace_contours
-
-__all__ = ["trace_contours"]
+"""Pieces of line, joined into whole contours."""

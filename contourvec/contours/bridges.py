@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from contourvec.arrays import Array
-from contourvec.contours.evidence import Evidence
+from contourvec.contours.ink_map import InkMap
 from contourvec.contours.paths import means, normals, owners
 from contourvec.contours.rays import Obstacles, obstacles_of
 from contourvec.graph import Lines
@@ -30,7 +30,7 @@ class Bridges:
     traits: dict[str, Array]
 
 
-def find_bridges(lines: Lines, evidence: Evidence, max_gap_px: float) -> Bridges:
+def find_bridges(lines: Lines, ink_map: InkMap, max_gap_px: float) -> Bridges:
     tips, headings = lines.tips(), lines.headings(HEADING_STEPS)
     ends = _facing_pairs(lines, tips, headings, max_gap_px)
     obstacles = obstacles_of(lines)
@@ -50,7 +50,7 @@ def find_bridges(lines: Lines, evidence: Evidence, max_gap_px: float) -> Bridges
     spacing = np.log((away[ends[:, 0]] + 1) / (away[ends[:, 1], ::-1] + 1))
     traits = {"parallel": is_parallel, "shared": shared[pair], "spacing_change": np.abs(spacing).mean(axis=1)}
     traits["room"] = np.log(away[ends].min(axis=(1, 2)) + 1)
-    traits |= _shape_traits(paths, headings[ends], lines, obstacles) | _ink_traits(lines, ends, paths, evidence)
+    traits |= _shape_traits(paths, headings[ends], lines, obstacles) | _ink_traits(lines, ends, paths, ink_map)
     return Bridges(ends, paths, traits)
 
 
@@ -143,9 +143,9 @@ def _shape_traits(paths: Array, headings: Array, lines: Lines, obstacles: Obstac
     }
 
 
-def _ink_traits(lines: Lines, ends: Array, paths: Array, evidence: Evidence) -> dict[str, Array]:
-    hints, line = evidence.hints, ends // 2
-    strength = evidence.strength(paths[:, 1:-1])
+def _ink_traits(lines: Lines, ends: Array, paths: Array, ink_map: InkMap) -> dict[str, Array]:
+    hints, line = ink_map.hints, ends // 2
+    strength = ink_map.strength(paths[:, 1:-1])
     stubs = np.stack([lines.tips(step) for step in range(2, 40, 4)], axis=1)
     width, index, dashed = (hints.at(name, stubs).mean(axis=1)[ends] for name in ("width", "index", "dashed"))
     lengths = np.log(lines.lengths[line] + 1).clip(max=6)
@@ -161,7 +161,7 @@ def _ink_traits(lines: Lines, ends: Array, paths: Array, evidence: Evidence) -> 
         "dashed": dashed.min(axis=1),
         "shorter": lengths.min(axis=1),
         "longer": lengths.max(axis=1),
-        "weaker": means(lines, evidence.strength(lines.points))[line].min(axis=1),
-        "to_edge": np.log(evidence.to_edge(lines.tips())[ends].min(axis=1).clip(0, 30) + 1),
+        "weaker": means(lines, ink_map.strength(lines.points))[line].min(axis=1),
+        "to_edge": np.log(ink_map.to_edge(lines.tips())[ends].min(axis=1).clip(0, 30) + 1),
         "closes": line[:, 0] == line[:, 1],
     }

@@ -8,10 +8,10 @@ import shapely
 
 from contourvec.arrays import Array
 from contourvec.contours.bridges import Bridges, find_bridges
-from contourvec.contours.evidence import Evidence
+from contourvec.contours.ink_map import InkMap
 from contourvec.contours.paths import densified
 from contourvec.graph import Lines
-from contourvec.networks import run_network
+from contourvec.inference import run_network
 
 # Each round sees the lines that the last one mended, and can run its bridges beside them.
 ROUNDS = ((0.25, 2.0), (1.0, 1.0), (1.0, 0.0))  # the share of the longest gap, and the log odds that a bridge needs
@@ -30,20 +30,20 @@ class Joined(NamedTuple):
     """(n, 2): the middles of the bridges that a person should check."""
 
 
-def join(lines: Lines, evidence: Evidence, max_gap_px: float) -> Joined:
+def join(lines: Lines, ink_map: InkMap, max_gap_px: float) -> Joined:
     doubts = []
     for share, least_odds in ROUNDS:
-        lines, more_doubts = join_once(lines, evidence, share * max_gap_px, least_odds)
+        lines, more_doubts = join_once(lines, ink_map, share * max_gap_px, least_odds)
         doubts.append(more_doubts)
     return Joined(lines, np.concatenate(doubts))
 
 
 def join_once(
-    lines: Lines, evidence: Evidence, max_gap_px: float, least_odds: float, advice: Advice | None = None
+    lines: Lines, ink_map: InkMap, max_gap_px: float, least_odds: float, advice: Advice | None = None
 ) -> Joined:
     if not len(lines):
         return Joined(lines, np.empty((0, 2)))
-    bridges = find_bridges(lines, evidence, max_gap_px)
+    bridges = find_bridges(lines, ink_map, max_gap_px)
     if not len(bridges.ends):
         return Joined(lines, np.empty((0, 2)))
     odds = run_network("bridges", trait_table(bridges))[0][:, 0]
@@ -79,16 +79,16 @@ def choose(bridges: Bridges, odds: Array, least_odds: float) -> Array:
     return np.array(chosen)
 
 
-def reach_edge(lines: Lines, evidence: Evidence) -> Lines:
+def reach_edge(lines: Lines, ink_map: InkMap) -> Lines:
     """Carry on to the edge of the map face each line that stops just short of it."""
     tips, headings = lines.tips(), lines.headings(5)
-    away = evidence.to_edge(tips)
+    away = ink_map.to_edge(tips)
     ends = np.flatnonzero((lines.degrees.ravel() == 1) & (away > 0.3) & (away < EDGE_REACH_PX))
-    ends = ends[shapely.contains_xy(evidence.face, tips[ends])]
+    ends = ends[shapely.contains_xy(ink_map.face, tips[ends])]
     if not len(ends):
         return lines
     rays = shapely.linestrings(np.stack([tips[ends], tips[ends] + EDGE_REACH_PX * headings[ends]], axis=1))
-    run = shapely.distance(shapely.points(tips[ends]), shapely.intersection(rays, evidence.face.boundary))
+    run = shapely.distance(shapely.points(tips[ends]), shapely.intersection(rays, ink_map.face.boundary))
     ends, run = ends[np.isfinite(run)], run[np.isfinite(run)]
     paths = np.stack([tips[ends], tips[ends] + run[:, None] * headings[ends]], axis=1)
     nodes = np.column_stack([lines.nodes.ravel()[ends], lines.unused_node + np.arange(len(ends))])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from contourvec.contours.evidence import Evidence
+from contourvec.contours.ink_map import InkMap
 from contourvec.contours.paths import cut, densified, means, near_ends, owners
 from contourvec.graph import Lines, centre, prune_lines
 
@@ -20,42 +20,42 @@ STRAIGHT = 0.99
 LEAST_SUPPORT = (5.0, 7.0, 9.0)  # by the number of loose ends; a pixel of sure line gives about 0.4
 
 
-def pieces_of(paths: Lines, evidence: Evidence) -> Lines:
+def pieces_of(paths: Lines, ink_map: InkMap) -> Lines:
     """Contours never branch, so every junction is opened, and joining decides what carries on."""
-    ink = evidence.ink
+    ink = ink_map.ink
     paths = prune_lines(
         paths,
         max_spur_px=max(SPUR_PX, 2.5 * ink.line_width_px),
         max_loop_px=6 * ink.line_width_px,
         max_speck_px=2,
     )
-    lines = centre(paths, replace(ink, scale=ink.scale / evidence.hints.scale), smoothing=2)
+    lines = centre(paths, replace(ink, scale=ink.scale / ink_map.hints.scale), smoothing=2)
     if ink.hints is None:
         lines = densified(list(lines), lines.nodes)
-        lines = cut(lines, _in_lettering(lines, evidence))
+        lines = cut(lines, _in_lettering(lines, ink_map))
     lines = cut(lines, near_ends(lines, np.where(lines.degrees.ravel() > 2, JUNCTION_STEPS, 0)))
-    lines = cut(lines, near_ends(lines, _frayed_steps(lines, evidence)))
-    return lines.select((lines.lengths >= 2) & (means(lines, evidence.strength(lines.points)) > 0.4))
+    lines = cut(lines, near_ends(lines, _frayed_steps(lines, ink_map)))
+    return lines.select((lines.lengths >= 2) & (means(lines, ink_map.strength(lines.points)) > 0.4))
 
 
-def _frayed_steps(lines: Lines, evidence: Evidence) -> np.ndarray:
-    frayed = (lines.degrees.ravel() == 1) & (evidence.to_edge(lines.tips()) > 1)
+def _frayed_steps(lines: Lines, ink_map: InkMap) -> np.ndarray:
+    frayed = (lines.degrees.ravel() == 1) & (ink_map.to_edge(lines.tips()) > 1)
     steps = frayed.astype(int)
     for step in range(1, FRAYED_STEPS):
-        frayed &= evidence.strength(lines.tips(step)) < SURE
+        frayed &= ink_map.strength(lines.tips(step)) < SURE
         steps += frayed
     return np.asarray(steps)
 
 
-def _in_lettering(lines: Lines, evidence: Evidence) -> np.ndarray:
+def _in_lettering(lines: Lines, ink_map: InkMap) -> np.ndarray:
     """A mask by colour holds the labels' digits too. The label hint covers only their middle."""
     around = [(0, 0), (4, 0), (-4, 0), (0, 4), (0, -4)]
-    return np.asarray(np.max([evidence.hints.at("label", lines.points + step) for step in around], axis=0) > IN_LABEL)
+    return np.asarray(np.max([ink_map.hints.at("label", lines.points + step) for step in around], axis=0) > IN_LABEL)
 
 
-def within_face(lines: Lines, evidence: Evidence) -> Lines:
+def within_face(lines: Lines, ink_map: InkMap) -> Lines:
     """A neatline is found only to a pixel or two, so a line may run that far past it."""
-    face = evidence.face.buffer(FACE_SLACK_PX)
+    face = ink_map.face.buffer(FACE_SLACK_PX)
     shapely.prepare(face)
     near_edge = ~shapely.contains(face, shapely.envelope(lines.geometries()))[owners(lines)]
     outside = np.zeros(len(near_edge), bool)
@@ -63,10 +63,10 @@ def within_face(lines: Lines, evidence: Evidence) -> Lines:
     return cut(lines, outside)
 
 
-def without_strays(lines: Lines, evidence: Evidence) -> Lines:
+def without_strays(lines: Lines, ink_map: InkMap) -> Lines:
     """Drop what is too short and faint to be a contour. A ring, or a line from edge to edge, needs less."""
-    support = means(lines, evidence.strength(lines.points) - SURE) * lines.lengths
-    loose_ends = ((lines.degrees.ravel() == 1) & (evidence.to_edge(lines.tips()) > EDGE_PX)).reshape(-1, 2).sum(axis=1)
+    support = means(lines, ink_map.strength(lines.points) - SURE) * lines.lengths
+    loose_ends = ((lines.degrees.ravel() == 1) & (ink_map.to_edge(lines.tips()) > EDGE_PX)).reshape(-1, 2).sum(axis=1)
     # What is left of a grid line or a fence.
     chords = np.hypot(*(lines.tips()[::2] - lines.tips()[1::2]).T)
     is_ruled = (loose_ends == 2) & (lines.lengths > 50) & (chords > STRAIGHT * lines.lengths)

@@ -12,8 +12,8 @@ from rasterio.crs import CRS
 
 from contourvec.arrays import Array
 from contourvec.errors import ContourvecError
+from contourvec.georef.crs import reproject, same_crs
 from contourvec.layers import Layer
-from contourvec.sheet.crs import reproject, same_crs
 
 log = logging.getLogger(__name__)
 

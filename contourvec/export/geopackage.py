@@ -17,7 +17,7 @@ from contourvec.export.features import features_of, moved, warn_of_lost_fields
 from contourvec.export.staging import NOT_ALL_WRITTEN, Mode, Stage
 from contourvec.export.styles import qml_for
 from contourvec.layers import Layer
-from contourvec.sheet.vectors import crs_of
+from contourvec.vectors import crs_of
 
 TAG = "CONTOURVEC"
 """The item of a layer's metadata that holds our record. It is what makes a layer ours."""

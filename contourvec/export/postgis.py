@@ -14,8 +14,8 @@ from rasterio.crs import CRS
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.export import record
 from contourvec.export.features import moved, rows_of, schema_of, warn_of_lost_fields, with_heights
+from contourvec.georef.crs import crs_name, parse_crs
 from contourvec.layers import Layer
-from contourvec.sheet.crs import crs_name, parse_crs
 
 try:
     import psycopg

@@ -18,10 +18,10 @@ from contourvec.export import record
 from contourvec.export.editing import restored_features, restored_schema
 from contourvec.export.features import moved, with_heights
 from contourvec.export.staging import NOT_ALL_WRITTEN, Mode, Stage
+from contourvec.georef.crs import crs_name, is_on_earth, parse_crs
 from contourvec.layers import Layer
-from contourvec.sheet.crs import crs_name, is_on_earth, parse_crs
-from contourvec.sheet.text import read_text
-from contourvec.sheet.vectors import crs_of
+from contourvec.text import read_text
+from contourvec.vectors import crs_of
 
 log = logging.getLogger(__name__)
 

@@ -13,9 +13,9 @@ from contourvec.arrays import Mask
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.export.geotiff import write_geotiff
 from contourvec.export.staging import check_writable, staged
-from contourvec.sheet.placement import Placement
+from contourvec.georef.placement import Placement
 from contourvec.sheet.rasters import GDAL_ERRORS
-from contourvec.sheet.text import cause_of
+from contourvec.text import cause_of
 
 CONTROL_POINTS_A_SIDE = 6  # enough to pin a cubic
 

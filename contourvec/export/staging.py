@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Literal
 
 from contourvec.errors import ContourvecError
-from contourvec.sheet.text import cause_of
+from contourvec.text import cause_of
 
 Mode = Literal["replace", "append", "edit"]
 """What becomes of our earlier layers: all go, they are added to, or only those that are written again go."""

@@ -15,10 +15,10 @@ from contourvec.errors import ContourvecError, OptionError
 from contourvec.export import geopackage, record, siblings
 from contourvec.export.editing import is_from
 from contourvec.export.staging import Mode, check_writable, staged
+from contourvec.georef.crs import parse_crs
 from contourvec.layers import Layer
-from contourvec.sheet.crs import parse_crs
-from contourvec.sheet.text import cause_of, check_spelling
-from contourvec.sheet.vectors import read_vectors
+from contourvec.text import cause_of, check_spelling
+from contourvec.vectors import read_vectors
 
 EXTENSIONS = (".gpkg", *siblings.DRIVERS)
 

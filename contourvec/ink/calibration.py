@@ -8,10 +8,10 @@ import numpy as np
 from PIL import Image
 
 from contourvec.arrays import Array, Bytes
+from contourvec.inference import run_network
 from contourvec.ink.features import InkProfile, features, ink_opponents, measure_paper, with_ink
 from contourvec.ink.hints import HINTS, WIDEST_PX
 from contourvec.kernels import thread_count
-from contourvec.networks import run_network
 from contourvec.sheet import Sheet
 
 SCALES = tuple(Fraction(text) for text in ("1/4", "1/3", "1/2", "2/3", "1", "3/2", "2"))

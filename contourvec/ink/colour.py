@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
 
 from contourvec.arrays import Array, Bytes, Mask
-from contourvec.ink import survey
+from contourvec.ink import sampling
 from contourvec.ink.filters import absorption, blur, blur_reach, enlarge
 from contourvec.ink.layer import LineLayer
 from contourvec.ink.palette import Ink, contour_ink, named_ink
@@ -43,11 +43,11 @@ _WEAK, _STRONG, _KEPT = 1, 2, 3
 
 def line_layer_by_colour(sheet: Sheet, options: Options, progress: Progress = silent) -> LineLayer:
     """The lines of the contour ink, of the ink that `options.ink` names, or of every ink for the other kinds."""
-    windows = survey.patches(sheet)
+    windows = sampling.patches(sheet)
     method = _ready_mask(windows, options) if sheet.two_valued else _ridges(windows, options, sheet.shape)
     if method is None:
         log.warning("%s: it is noise or dithering, and no lines can be told in it; try --denoise", sheet.name)
-        return LineLayer(np.zeros(sheet.shape, bool), np.zeros(sheet.shape, np.uint8), survey.DEFAULT_WIDTH_PX)
+        return LineLayer(np.zeros(sheet.shape, bool), np.zeros(sheet.shape, np.uint8), sampling.DEFAULT_WIDTH_PX)
     marks, strength = _by_tiles(sheet, method, min(options.tile_px, MAX_TILE_PX), progress)
     if isinstance(method, _Ridges):
         _hysteresis(marks)
@@ -99,13 +99,13 @@ class _Ridges:
 
     def __call__(self, rgb: Bytes) -> tuple[Bytes, Bytes]:
         absorbed = absorption(rgb, self.widest_px) - self.floor[:, None, None]
-        dark = survey.brightness_taken(absorbed)
+        dark = sampling.brightness_taken(absorbed)
         dark = blur(enlarge(dark) if self.scale > 1 else dark, self.sigma_px)
-        on = (dark > self.weak) & (survey.convexity(dark) * self.sigma_px**2 < FLAT * dark)
+        on = (dark > self.weak) & (sampling.convexity(dark) * self.sigma_px**2 < FLAT * dark)
         strong = on & (dark > self.strong)
         if self.ink:
-            sigma = max(survey.HUE_SIGMA_PX, self.sigma_px / self.scale)
-            own = self.ink.matches(survey.hue_of(np.stack([blur(band, sigma) for band in absorbed])))
+            sigma = max(sampling.HUE_SIGMA_PX, self.sigma_px / self.scale)
+            own = self.ink.matches(sampling.hue_of(np.stack([blur(band, sigma) for band in absorbed])))
             own = on & own.repeat(self.scale, 0).repeat(self.scale, 1)
             strong &= own
             on &= own | maximum_filter(strong, 2 * self.overprint_px + 1) if self.overprint_px else own
@@ -123,20 +123,20 @@ class _Ridges:
 
 def _ready_mask(windows: list[Bytes], options: Options) -> _ReadyMask | None:
     masks = [rgb[..., 1] < 128 for rgb in windows]
-    _, widths, skeletons = zip(*map(survey.line_points, masks), strict=True)
+    _, widths, skeletons = zip(*map(sampling.line_points, masks), strict=True)
     width = np.concatenate(widths)
-    is_noise = survey.is_noise(len(width), sum(skeletons), sum(mask.size for mask in masks))
+    is_noise = sampling.is_noise(len(width), sum(skeletons), sum(mask.size for mask in masks))
     if is_noise and options.denoise is None:
         return None
-    if is_noise or survey.typical_width(width) >= MIN_RAGGED_WIDTH_PX:
+    if is_noise or sampling.typical_width(width) >= MIN_RAGGED_WIDTH_PX:
         # Ragged rims and pinholes cut a wide line's skeleton into bits, which leaves only thin ones to measure.
-        width = np.concatenate([survey.line_points(blur(mask, 1.0) > 0.5)[1] for mask in masks])
-    return _ReadyMask(survey.typical_width(width))
+        width = np.concatenate([sampling.line_points(blur(mask, 1.0) > 0.5)[1] for mask in masks])
+    return _ReadyMask(sampling.typical_width(width))
 
 
 def _ridges(windows: list[Bytes], options: Options, shape: tuple[int, int]) -> _Ridges | None:
     widest = WIDEST_CONTOUR_PX if options.kind == "contour" else WIDEST_LINE_PX
-    lines = survey.sample_lines(windows, widest)
+    lines = sampling.sample_lines(windows, widest)
     if lines.is_noise and options.denoise is None:
         return None
     paper = np.quantile(np.concatenate([rgb[::8, ::8].reshape(-1, 3) for rgb in windows]), 0.9, axis=0)
@@ -146,9 +146,9 @@ def _ridges(windows: list[Bytes], options: Options, shape: tuple[int, int]) -> _
     elif options.kind == "contour":
         ink = contour_ink(lines.hues, lines.darkness)
     own = ink.matches(lines.hues.T) if ink else np.ones(len(lines.hues), bool)
-    faintest = survey.faintest(lines.noise)
+    faintest = sampling.faintest(lines.noise)
     typical = float(np.median(lines.darkness[own])) if own.any() else 0.4
-    width = survey.typical_width(lines.widths[own])
+    width = sampling.typical_width(lines.widths[own])
     scale = 2 if width < FINE_WIDTH_PX and own.any() and shape[0] * shape[1] <= MAX_ENLARGED_PIXELS else 1
     log.debug("ink %s, %.1f px wide, darkness %.2f over noise %.3f", ink, width, typical, lines.noise)
     return _Ridges(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from contourvec.arrays import Array
-from contourvec.ink.survey import hue_of
+from contourvec.ink.sampling import hue_of
 
 BIN = 0.02
 SPREAD = 0.035

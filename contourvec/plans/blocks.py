@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from contourvec.arrays import Array, Mask
-from contourvec.ink.survey import typical_width
+from contourvec.ink.sampling import typical_width
 from contourvec.ink.widths import widths_at
 from contourvec.kernels import kernel
 from contourvec.sheet.tiles import tiles

@@ -13,7 +13,7 @@ from contourvec.plans.blocks import without_pinholes
 from contourvec.plans.courses import Courses
 from contourvec.plans.lettering import find_lettering, marks_of
 from contourvec.plans.linework import pruned_paths
-from contourvec.plans.network import Network, connect
+from contourvec.plans.noding import Network, connect
 from contourvec.plans.strokes import find_courses
 from contourvec.plans.tidying import groups
 from contourvec.sheet import Sheet

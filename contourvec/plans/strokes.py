@@ -12,7 +12,7 @@ from contourvec.layers import Layer
 from contourvec.masks import as_mask
 from contourvec.plans.blocks import maximum_blocks, stroke_seeds, without_pinholes
 from contourvec.plans.courses import Courses, follow_seeds
-from contourvec.plans.network import Network, connect
+from contourvec.plans.noding import Network, connect
 from contourvec.plans.tidying import groups
 
 CRACK_PX = 1.0

@@ -13,13 +13,13 @@ from rasterio.crs import CRS
 from contourvec.arrays import Array, Mask
 from contourvec.errors import ContourvecError
 from contourvec.export.writing import read_runs
+from contourvec.georef.crs import reproject, same_crs
+from contourvec.georef.placement import Placement
 from contourvec.scoring.agreement import burn, check_tolerance, line_agreement, skeleton_agreement
 from contourvec.scoring.connectivity import redundant_pixels
 from contourvec.sheet import Sheet, open_sheet
-from contourvec.sheet.crs import reproject, same_crs
-from contourvec.sheet.placement import Placement
 from contourvec.sheet.store import strips
-from contourvec.sheet.vectors import read_vectors
+from contourvec.vectors import read_vectors
 
 VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".dxf", ".gml", ".kml", ".tab", ".sqlite")
 ALIGNED_PX = 0.25  # two rasters whose corners are this near lie on one grid

@@ -12,10 +12,10 @@ from functools import cache
 from pathlib import Path
 
 from contourvec.errors import ContourvecError
+from contourvec.georef.ozi import image_of, is_ozi
+from contourvec.georef.sidecars import sidecar_names
 from contourvec.options import PATH_SETTINGS, Options
-from contourvec.sheet.ozi import image_of, is_ozi
-from contourvec.sheet.sidecars import sidecar_names
-from contourvec.sheet.text import cause_of
+from contourvec.text import cause_of
 
 log = logging.getLogger(__name__)
 

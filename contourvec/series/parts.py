@@ -17,7 +17,7 @@ from contourvec.export.staging import write_whole
 from contourvec.layers import Layer
 from contourvec.series.members import Member
 from contourvec.series.tasks import Outcome
-from contourvec.sheet.text import cause_of
+from contourvec.text import cause_of
 from contourvec.version import __version__
 
 

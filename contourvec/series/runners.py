@@ -18,7 +18,7 @@ from contourvec.errors import ContourvecError
 from contourvec.options import PATH_SETTINGS
 from contourvec.progress import Progress, of_whole_run
 from contourvec.series.tasks import Outcome, Task, work
-from contourvec.sheet.text import cause_of
+from contourvec.text import cause_of
 
 log = logging.getLogger(__name__)
 

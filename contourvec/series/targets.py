@@ -13,14 +13,14 @@ from contourvec.errors import ContourvecError
 from contourvec.export.destination import Destination
 from contourvec.export.features import moved
 from contourvec.export.record import Run, as_stored
+from contourvec.georef.crs import is_on_earth, parse_crs, unit_ratio
 from contourvec.layers import Layer
 from contourvec.options import Options
 from contourvec.series.edges import join_across_edges
 from contourvec.series.members import Member
 from contourvec.series.parts import Parts
 from contourvec.series.tasks import Outcome
-from contourvec.sheet.crs import is_on_earth, parse_crs, unit_ratio
-from contourvec.sheet.text import cause_of
+from contourvec.text import cause_of
 
 
 class OneEach:

@@ -8,11 +8,11 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from contourvec.errors import ContourvecError, OutsideClipError
-from contourvec.export.pictures import render
 from contourvec.layers import Layer
 from contourvec.options import Options
 from contourvec.progress import Progress, silent
-from contourvec.sheet.text import cause_of
+from contourvec.review.pictures import render
+from contourvec.text import cause_of
 from contourvec.version import __version__
 
 log = logging.getLogger("contourvec")

@@ -9,10 +9,10 @@ import shapely
 from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError, OutsideClipError
+from contourvec.georef.crs import reproject
+from contourvec.georef.placement import Placement
 from contourvec.layers import Layer
-from contourvec.sheet.crs import reproject
-from contourvec.sheet.placement import Placement
-from contourvec.sheet.vectors import read_vectors
+from contourvec.vectors import read_vectors
 
 log = logging.getLogger(__name__)
 

@@ -13,14 +13,14 @@ from rasterio.io import DatasetReaderBase
 
 from contourvec.arrays import Array
 from contourvec.errors import ContourvecError, OptionError
+from contourvec.georef.crs import parse_crs, same_crs
+from contourvec.georef.locating import check_transform, find_placement
+from contourvec.georef.ozi import calibration_of
+from contourvec.georef.placement import Placement
 from contourvec.progress import Progress, silent
 from contourvec.sheet.bands import Bands
 from contourvec.sheet.clip import areas_of, face_from_file, face_from_neatline
-from contourvec.sheet.crs import parse_crs, same_crs
-from contourvec.sheet.georeferencing import check_transform, find_placement
-from contourvec.sheet.ozi import calibration_of
 from contourvec.sheet.pixels import load_pixels
-from contourvec.sheet.placement import Placement
 from contourvec.sheet.rasters import (
     GDAL_ERRORS,
     bands_first,
@@ -30,7 +30,7 @@ from contourvec.sheet.rasters import (
     open_raster,
 )
 from contourvec.sheet.scan import Sheet
-from contourvec.sheet.text import cause_of
+from contourvec.text import cause_of
 
 log = logging.getLogger(__name__)
 

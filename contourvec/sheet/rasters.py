@@ -15,9 +15,9 @@ from rasterio.windows import Window
 
 from contourvec.arrays import Array, Bytes
 from contourvec.errors import ContourvecError
+from contourvec.georef.ozi import as_gdal_reads_it, is_ozi
 from contourvec.sheet.bands import Bands
-from contourvec.sheet.ozi import as_gdal_reads_it, is_ozi
-from contourvec.sheet.text import cause_of, check_spelling
+from contourvec.text import cause_of, check_spelling
 
 _GDAL_SETTINGS = {
     "GDAL_ERROR_ON_LIBJPEG_WARNING": True,  # Or a damaged JPEG comes back with grey in place of what is lost.

@@ -11,7 +11,7 @@ from PIL import Image
 from rasterio.crs import CRS
 
 from contourvec.arrays import Array, Bytes
-from contourvec.sheet.placement import Placement
+from contourvec.georef.placement import Placement
 from contourvec.sheet.store import STRIP_PIXELS, Store, strips
 
 

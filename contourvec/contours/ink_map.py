@@ -1,0 +1,31 @@
+"""What the sheet shows at a place, in working pixels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from contourvec.arrays import Array, Bytes
+from contourvec.ink.hints import Hints, sample
+from contourvec.ink.layer import LineLayer
+
+
+@dataclass(frozen=True)
+class InkMap:
+    ink: LineLayer
+    """Where the lines come from: the network, or a colour."""
+    ridge: Bytes
+    """The network's lines, which run on under other inks."""
+    hints: Hints
+    face: shapely.Polygon
+    """Contours may end on its boundary."""
+
+    def strength(self, xy: Array) -> Array:
+        """From 0 to 1, how sure it is that a contour runs here."""
+        strength = sample(self.ridge, xy)
+        if self.ink.hints is None:  # a mask by colour, which is sure of all it holds
+            strength = strength.clip(255 * sample(self.ink.mask.view(np.uint8), xy, self.ink.scale / self.hints.scale))
+        return strength
+
+    def to_edge(self, xy: Array) -> Array:
+        return np.asarray(shapely.distance(self.face.boundary, shapely.points(xy)))

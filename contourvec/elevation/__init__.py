@@ -1,0 +1,1 @@
+"""The elevation of each contour, and how far it can be trusted."""

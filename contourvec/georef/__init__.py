@@ -1,0 +1,1 @@
+"""Where a sheet lies: a reader for each format, and the fits."""

@@ -1,0 +1,95 @@
+"""Coordinate reference systems: naming, comparing and changing them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import rasterio.warp
+from rasterio._err import CPLE_BaseError
+from rasterio.crs import CRS
+
+from contourvec.arrays import Array
+from contourvec.errors import ContourvecError, OptionError
+from contourvec.text import cause_of, read_text
+
+METRES_PER_DEGREE = 111_195.0
+
+
+def parse_crs(value: Any) -> CRS | None:
+    """A CRS from a code, WKT, a PROJ string, a .prj file or any library's CRS object."""
+    if value is None or isinstance(value, CRS):
+        return value or None
+    text = (value.to_wkt() if hasattr(value, "to_wkt") else str(value)).strip()
+    if Path(text).suffix.lower() in (".prj", ".wkt"):
+        text = read_text(text).strip()
+    if not text:
+        return None
+    try:
+        if text.lower().startswith(("http:", "https:", "/vsi")):  # GDAL would fetch it.
+            raise ValueError(text)
+        with rasterio.Env():
+            return CRS.from_user_input(f"EPSG:{text}" if text.isdigit() else text)
+    except (ValueError, TypeError, CPLE_BaseError) as error:
+        raise OptionError(
+            f"{text[:60]!r} is not a CRS: give a code such as EPSG:32633, WKT or a PROJ string"
+        ) from error
+
+
+def crs_name(crs: CRS | None) -> str | None:
+    """The CRS's code if it has one, else its WKT."""
+    if crs is None:
+        return None
+    with rasterio.Env():
+        authority = crs.to_authority(confidence_threshold=90)
+    return ":".join(authority) if authority else str(crs.to_wkt())
+
+
+def same_crs(first: CRS | None, second: CRS | None) -> bool:
+    """Whether coordinates mean the same in both. Formats reword a CRS, so the text says little."""
+    if first is None or second is None:
+        return first is second
+    with rasterio.Env():
+        if first == second:
+            return True
+        codes = first.to_epsg(), second.to_epsg()
+        if None not in codes:
+            return bool(codes[0] == codes[1])
+        return bool(first.to_dict()) and bool(first.to_dict() == second.to_dict())
+
+
+def is_on_earth(crs: CRS | None) -> bool:
+    """Whether its x and y can be turned into those of another CRS, which a site's local grid cannot."""
+    return crs is not None and bool(crs.is_geographic or crs.is_projected)
+
+
+def parse_target_crs(value: Any) -> CRS | None:
+    crs = parse_crs(value)
+    if crs is not None and not is_on_earth(crs):
+        raise OptionError(f"cannot reproject to {str(value)[:60]!r}, which is neither projected nor geographic")
+    return crs
+
+
+def unit_ratio(source: CRS | None, target: CRS | None) -> float:
+    """About how many of the target's units make one of the source's. A degree is one of latitude."""
+    if source is None or target is None:
+        return 1.0
+    metres = [METRES_PER_DEGREE if crs.is_geographic else float(crs.units_factor[1]) for crs in (source, target)]
+    return metres[0] / metres[1]
+
+
+def reproject(xy: Array, source: CRS, target: CRS) -> Array:
+    """(n, 2) points of `source` in `target`."""
+    if len(xy) == 0 or source == target:
+        return xy
+    if not (is_on_earth(source) and is_on_earth(target)):
+        raise ContourvecError("a local CRS has no place on the earth, so coordinates cannot be moved to or from it")
+    try:
+        with rasterio.Env():
+            moved = np.column_stack(rasterio.warp.transform(source, target, xy[:, 0], xy[:, 1]))
+        if not np.isfinite(moved).all():
+            raise ValueError("the points lie outside its area of use")
+    except (ValueError, CPLE_BaseError) as error:
+        name = str(crs_name(target))[:60]
+        raise ContourvecError(f"cannot transform coordinates to {name}: {cause_of(error)[:200]}") from error
+    return moved

@@ -1,0 +1,1 @@
+"""What is printed in figures and words: contour labels, spot heights and the note in the margin."""

@@ -1,0 +1,1 @@
+"""A DEM and its hillshade, from contours."""
