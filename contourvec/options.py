@@ -26,7 +26,7 @@ DENOISE_ORDERS = ("open-close", "close-open")
 UNITS = ("m", "ft")
 FITS = ("auto", "affine", "poly2", "poly3", "tps")
 FORMATS = ("gpkg", "shp", "geojson", "fgb", "dxf")
-PATH_SETTINGS = ("heights", "clip")
+PATH_SETTINGS = ("heights", "guide", "clip")
 
 SETTINGS_FORMAT = 1
 MIN_TILE_PX = 64  # Below this, the margins are nearly all of the work.
@@ -49,7 +49,9 @@ class Options:
     max_gap_px: float | None = None
     interval: float | None = None
     heights: str | None = None
+    guide: str | None = None
     unit: str | None = None
+    depths: bool = False
     z: bool = False
     clip: str | None = None
     window: tuple[int, int, int, int] | None = None
@@ -70,8 +72,9 @@ class Options:
         if self.max_branch_px is not None:
             self._check_whole("max_branch_px", least=1)
         self._check_whole("tile_px", least=MIN_TILE_PX)
-        if not isinstance(self.z, bool):
-            _refuse("z", self.z, "true or false")
+        for name in ("z", "depths"):
+            if not isinstance(getattr(self, name), bool):
+                _refuse(name, getattr(self, name), "true or false")
         tidy = {"ink": _ink(self.ink), "element": _element(self.element), "window": _window(self.window)}
         tidy |= {name: _path(name, getattr(self, name)) for name in PATH_SETTINGS}
         tidy |= {name: _crs(getattr(self, name)) for name in ("crs", "to_crs")}

@@ -72,6 +72,8 @@ class _Request:
 @option("--max-gap", "max_gap_px", type=float, metavar="PX", help="The longest gap to close.")
 @option("--interval", type=float, metavar="N", help="The contour interval, if it is not to be read off the sheet.")
 @option("--heights", metavar="FILE", help="Points with known heights: a vector file or a CSV.")
+@option("--guide", metavar="DEM", help="A rough DEM of the area, to settle what the sheet does not.")
+@option("--depths", is_flag=True, help="The labels are depths: write them as negative elevations.")
 @option("--unit", type=click.Choice(UNITS), help="The unit of the heights.")
 @option("--3d/--2d", "z", help="Write each contour's height as its Z too.")
 @option("--clip", metavar="FILE", help="Keep only what is inside this file's polygons, which may be in any CRS.")
@@ -128,8 +130,10 @@ def _check(request: _Request, options: Options) -> None:
 
     if not request.output:
         raise OptionError("-o needs a name")
-    if options.kind != "contour" and (options.interval or options.heights or options.unit or options.z):
-        log.warning("--interval, --heights, --unit and --3d are for contours, and do nothing for this --kind")
+    for_contours = options.interval, options.heights, options.guide, options.depths, options.unit, options.z
+    if options.kind != "contour" and any(for_contours):
+        flags = "--interval, --heights, --guide, --depths, --unit and --3d"
+        log.warning("%s are for contours, and do nothing for this --kind", flags)
     if request.extension and not request.is_one_each:
         raise OptionError("--format is for a folder of outputs; a file's extension names its format")
     if request.join and (request.is_one_each or options.kind not in ("contour", "lines")):
