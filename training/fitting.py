@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 log = logging.getLogger(__name__)
 CHECKPOINT_STEPS = 250
+HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()  # elsewhere it is emulated, and many times slower than float32
 
 
 class Muon(torch.optim.Optimizer):
@@ -24,12 +25,12 @@ class Muon(torch.optim.Optimizer):
         for weight in group["params"]:
             momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
             momentum.lerp_(weight.grad, 0.07)
-            step = weight.grad.lerp(momentum, 0.93).flatten(1).bfloat16()
+            step = weight.grad.lerp(momentum, 0.93).flatten(1).to(torch.bfloat16 if HAS_BFLOAT16 else torch.float32)
             step = step / (step.norm() + 1e-9)
             for _ in range(4):
                 square = step @ step.T
                 step = 3.4445 * step + (2.0315 * square @ square - 4.775 * square) @ step
-            weight.mul_(1 - 0.02 * group["lr"]).sub_(step.view(weight.shape), alpha=group["lr"])
+            weight.mul_(1 - 0.02 * group["lr"]).sub_(step.reshape(weight.shape), alpha=group["lr"])
 
 
 def fit(
@@ -53,7 +54,7 @@ def fit(
         done = state["done"]
     for step in range(done, steps):
         warmth = min((step - done + 1) / 60, 1, (1 - step / steps) / 0.7 + 0.01)
-        with torch.autocast("cpu", torch.bfloat16):
+        with torch.autocast("cpu", torch.bfloat16, enabled=HAS_BFLOAT16):
             loss = loss_of(np.random.default_rng([seed, step]))
         network.zero_grad()
         loss.backward()
