@@ -21,6 +21,7 @@ from contourvec.ink.calibration import read_scaled
 from contourvec.ink.hints import Hints, sample
 from contourvec.kernels import thread_count
 from contourvec.lettering.digits import readings, strip, strip_size
+from contourvec.lettering.orientation import handedness
 from contourvec.sheet import Sheet
 
 LIKELY = 70  # of 255, in the label hint
@@ -60,7 +61,11 @@ class Bar(NamedTuple):
 def read_labels(sheet: Sheet, hints: Hints) -> list[Label]:
     bars = [bar for bar in find_bars(hints.planes["label"]) if bar.sureness > FAINTEST_BAR]
     with ThreadPoolExecutor(thread_count()) as threads:
-        return [label for label in threads.map(partial(_read, sheet, hints), bars) if label]
+        trials = [
+            [label for label in threads.map(partial(_read, sheet, hints, mirrored), bars) if label]
+            for mirrored in handedness(sheet)
+        ]
+    return max(trials, key=lambda labels: sum(label.odds[label.value] for label in labels))
 
 
 def labels_near(lines: Lines, labels: list[Label]) -> list[Label]:
@@ -93,7 +98,7 @@ def _axis(xy: Array) -> tuple[float, float]:
     return float(np.arctan2(axes[1, 1], axes[0, 1])), float(np.sqrt(12 * spreads[1] + 4))
 
 
-def _read(sheet: Sheet, hints: Hints, bar: Bar) -> Label | None:
+def _read(sheet: Sheet, hints: Hints, mirrored: bool, bar: Bar) -> Label | None:
     length, height = strip_size(bar.length)
     reach = int(1.1 * length)
     left, top = (int(at) - reach for at in bar.centre)
@@ -102,6 +107,7 @@ def _read(sheet: Sheet, hints: Hints, bar: Bar) -> Label | None:
     way_up = np.zeros(2)
     for looks, (longer, higher, turn) in enumerate(LOOKS, 1):
         view = strip(rgb, bar.centre - (left, top), bar.angle + turn, length * longer, height * higher, hints.ink)
+        view = view[:, ::-1] if mirrored else view
         # Once one way up reads well, the other need not be tried again.
         ways = [int(way_up.argmax())] if way_up.max() > 0.6 + 10 * way_up.min() else [0, 1]
         views = np.stack([view[:, ::-1, ::-1] if way else view for way in ways])
