@@ -4,25 +4,17 @@ Reading splits multi-part features, skips those with no geometry and reduces fie
 `origin` undoes all that.
 """
 
-import sqlite3
-import struct
 from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
-from fiona.model import Feature, Geometry, Properties
+from fiona.model import Feature, Geometry
 
 from contourvec.arrays import Array
-from contourvec.errors import ContourvecError
-from contourvec.export.features import features_of, plain_values, schema_of
+from contourvec.export.features import feature_of, features_of, plain_values, schema_of
 from contourvec.layers import Layer, Origin
-
-_SQL_TYPES = {"float": "REAL", "int": "INTEGER", "str": "TEXT"}
-_HEADER = struct.Struct("<2sBBi")  # Of a GeoPackage geometry: mark, version, flags and CRS.
-_LITTLE_ENDIAN = 1
 
 
 def is_from(layer: Layer, path: Path) -> bool:
@@ -36,7 +28,7 @@ def restored_schema(layer: Layer) -> dict[str, Any]:
     for name, values in layer.fields.items():
         if (read_as := _read_as(origin, values)) is not None:
             schema["properties"][name] = origin.schema["properties"][read_as]
-    shapes = {feature.geometry.type for feature in origin.features if feature.geometry is not None}
+    shapes = {feature.geometry.type for feature in origin.features if feature is not None and feature.geometry}
     if shapes - {layer.geometry_type}:
         multi = schema["geometry"].replace(layer.geometry_type, f"Multi{layer.geometry_type}")
         schema["geometry"] = multi if shapes <= {layer.geometry_type, f"Multi{layer.geometry_type}"} else "Unknown"
@@ -50,41 +42,41 @@ def restored_features(layer: Layer, schema: dict[str, Any]) -> Iterator[Feature]
         yield from features_of(layer, schema)
         return
     columns = {name: _column(origin, name, values) for name, values in layer.fields.items()}
-    shapes = _changed_shapes(layer, origin)
+    shapes = changed_shapes(layer, origin)
     for row, feature in enumerate(origin.features):
         geometry = Geometry.from_dict(shapely.geometry.mapping(shapes[row])) if row in shapes else feature.geometry
         if geometry is not None and "Multi" in schema["geometry"] and not geometry.type.startswith("Multi"):
             geometry = Geometry(coordinates=[geometry.coordinates], type=f"Multi{geometry.type}")
-        values = {name: columns[name][row] if name in columns else None for name in schema["properties"]}
-        if "fid" in values and "fid" not in columns:
-            values["fid"] = int(feature.id)
-        yield Feature(geometry, properties=Properties(**values))
+        key = {} if feature is None else {"fid": int(feature.id)}
+        yield feature_of(geometry, key | {name: column[row] for name, column in columns.items()}, schema)
 
 
-def update_table(geopackage: Path, layer: Layer, origin: Origin, label: object) -> None:
-    """Change the origin's own table, so that its constraints, aliases and styles stay too."""
-    table, ids = _quoted(origin.name), [int(feature.id) for feature in origin.features]
-    with closing(sqlite3.connect(geopackage)) as database, database:
-        _define_index_functions(database)
-        present = {row[1].lower(): row[2].upper() for row in database.execute(f"PRAGMA table_info({table})")}
-        for name, kind in schema_of(layer)["properties"].items():
-            if layer.fields[name] is origin.fields.get(name):
-                continue
-            values = [_whole_if_it_is(value) for value in _column(origin, name, layer.fields[name])]
-            if name.lower() not in present:
-                database.execute(f"ALTER TABLE {table} ADD COLUMN {_quoted(name)} {_SQL_TYPES[kind]}")
-            elif "INT" in present[name.lower()] and any(isinstance(value, float) for value in values):
-                raise ContourvecError(f"{label}: its field {name} takes only whole numbers; write to another file")
-            query = f"UPDATE {table} SET {_quoted(name)} = ? WHERE rowid = ?"
-            database.executemany(query, zip(values, ids, strict=True))
-        query = "SELECT column_name, srs_id FROM gpkg_geometry_columns WHERE table_name = ?"
-        column, srs = database.execute(query, [origin.name]).fetchone()
-        shapes = _changed_shapes(layer, origin)
-        for row, shape in shapes.items():
-            blob = _HEADER.pack(b"GP", 0, _LITTLE_ENDIAN, srs) + shapely.to_wkb(shape, flavor="iso")
-            database.execute(f"UPDATE {table} SET {_quoted(column)} = ? WHERE rowid = ?", [blob, ids[row]])
-        if shapes:  # 2 allows features with and without Z.
-            database.execute("UPDATE gpkg_geometry_columns SET z = 2 WHERE table_name = ?", [origin.name])
+def changed_columns(layer: Layer, origin: Origin) -> dict[str, list[Any]]:
+    """The fields that we have set, with a value for each feature of the origin."""
+    changed = {name: values for name, values in layer.fields.items() if values is not origin.fields.get(name)}
+    return {name: _column(origin, name, values) for name, values in changed.items()}
+
+
+def changed_shapes(layer: Layer, origin: Origin) -> dict[int, shapely.Geometry]:
+    """The geometries that we have changed or added, by their feature's place in the origin."""
+    changed = origin.rows[~shapely.equals_identical(layer.geometries, origin.geometries)]
+    shapes = {}
+    for row in np.unique(changed).tolist():
+        parts = layer.geometries[slice(*np.searchsorted(origin.rows, [row, row + 1]))]
+        if not shapely.has_z(parts).all():
+            parts = shapely.force_2d(parts)
+        shapes[row] = _assembled(parts, origin.features[row], origin)
+    return shapes
+
+
+def _assembled(parts: Array, feature: Feature | None, origin: Origin) -> shapely.Geometry:
+    """The parts as one geometry of their feature's type or, if that is new, of its file's."""
+    kind = origin.schema["geometry"] if feature is None else feature.geometry.type
+    if feature is not None and kind == "GeometryCollection":  # Its parts of other types were not read.
+        earlier = shapely.get_parts(shapely.get_parts(shapely.geometry.shape(feature.geometry)))
+        others = earlier[shapely.get_type_id(earlier) != shapely.get_type_id(parts[0])]
+        return shapely.GeometryCollection([*parts, *others])
+    return getattr(shapely, f"multi{parts[0].geom_type.lower()}s")(parts) if "Multi" in kind else parts[0]
 
 
 def _read_as(origin: Origin, values: Array) -> str | None:
@@ -95,7 +87,7 @@ def _read_as(origin: Origin, values: Array) -> str | None:
 def _column(origin: Origin, name: str, values: Array) -> list[Any]:
     """A value for each feature. If its parts have different numbers, it has none."""
     if (read_as := _read_as(origin, values)) is not None:
-        return [feature.properties[read_as] for feature in origin.features]
+        return [None if feature is None else feature.properties[read_as] for feature in origin.features]
     of_parts: dict[int, list[Any]] = {}
     for row, value in zip(origin.rows.tolist(), plain_values(values), strict=True):
         of_parts.setdefault(row, []).extend([] if value is None else [value])
@@ -109,30 +101,3 @@ def _column(origin: Origin, name: str, values: Array) -> list[Any]:
             found = of_parts[row]
             column.append(found[0] if found and (is_text or len(set(found)) == 1) else None)
     return column
-
-
-def _changed_shapes(layer: Layer, origin: Origin) -> dict[int, shapely.Geometry]:
-    changed = origin.rows[~shapely.equals_identical(layer.geometries, origin.geometries)]
-    shapes = {}
-    for row in np.unique(changed).tolist():
-        parts = layer.geometries[slice(*np.searchsorted(origin.rows, [row, row + 1]))]
-        if not shapely.has_z(parts).all():
-            parts = shapely.force_2d(parts)
-        is_single = origin.features[row].geometry.type == layer.geometry_type
-        shapes[row] = parts[0] if is_single else getattr(shapely, f"multi{layer.geometry_type.lower()}s")(parts)
-    return shapes
-
-
-def _whole_if_it_is(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
-
-
-def _define_index_functions(database: sqlite3.Connection) -> None:
-    """The spatial index's triggers call these, and only on the geometries that we write."""
-    database.create_function("ST_IsEmpty", 1, lambda blob: False)
-    for at, name in enumerate(("ST_MinX", "ST_MinY", "ST_MaxX", "ST_MaxY")):
-        database.create_function(name, 1, lambda blob, at=at: shapely.from_wkb(blob[_HEADER.size :]).bounds[at])

@@ -1,8 +1,10 @@
 """Layers as fiona's schemas and features."""
 
+import json
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -38,7 +40,12 @@ def features_of(layer: Layer, schema: dict[str, Any]) -> Iterator[Feature]:
     multi = "Multi" if "Multi" in schema["geometry"] else ""
     for coordinates, row in zip(_coordinates(layer), rows_of(layer), strict=True):
         geometry = Geometry(coordinates=[coordinates] if multi else coordinates, type=multi + layer.geometry_type)
-        yield Feature(geometry, properties=Properties(**{name: row.get(name) for name in schema["properties"]}))
+        yield feature_of(geometry, row, schema)
+
+
+def feature_of(geometry: Geometry | None, row: Mapping[str, Any], schema: dict[str, Any]) -> Feature:
+    values = {name: _as_kind(row.get(name), kind) for name, kind in schema["properties"].items()}
+    return Feature(geometry, properties=Properties(**values))
 
 
 def moved(layer: Layer, source: CRS | None, target: CRS | None, label: object) -> Layer:
@@ -79,6 +86,31 @@ def plain_values(values: Array) -> list[Any]:
         return list(values.astype(np.int64).tolist())
     # A file name that is not UTF-8 reaches us with lone surrogates, which no format takes.
     return [None if value is None else str(value).encode(errors="replace").decode() for value in values]
+
+
+def whole_if_it_is(value: Any) -> Any:
+    """An integer column, as a user's `elev` often is, refuses 120.0."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def as_text(value: Any) -> str:
+    """A value of any type, for a format that lacks that type."""
+    if isinstance(value, str):
+        return value
+    return value.hex() if isinstance(value, bytes) else json.dumps(value, ensure_ascii=False)
+
+
+def _as_kind(value: Any, kind: str) -> Any:
+    if value is not None and kind.startswith("str"):
+        return as_text(value)
+    base: type = type(value)
+    return _class_for(kind, base)(value) if base in (int, str) else value
+
+
+@cache
+def _class_for(kind: str, base: type) -> type:
+    """fiona 1.10 sets all values of one class as it set the first, and so would parse any text after a date as one."""
+    return type(f"_{kind}", (base,), {})
 
 
 def _coordinates(layer: Layer) -> Iterator[Any]:

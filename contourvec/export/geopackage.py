@@ -12,10 +12,11 @@ from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError
 from contourvec.export import record
-from contourvec.export.editing import is_from, restored_features, restored_schema, update_table
+from contourvec.export.editing import is_from, restored_features, restored_schema
 from contourvec.export.features import features_of, moved, warn_of_lost_fields
 from contourvec.export.staging import NOT_ALL_WRITTEN, Mode, Stage
 from contourvec.export.styles import qml_for
+from contourvec.export.tables import update_table
 from contourvec.layers import Layer
 from contourvec.vectors import crs_of
 

@@ -13,7 +13,7 @@ from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.export import record
-from contourvec.export.features import moved, rows_of, schema_of, warn_of_lost_fields, with_heights
+from contourvec.export.features import moved, rows_of, schema_of, warn_of_lost_fields, whole_if_it_is, with_heights
 from contourvec.georef.crs import crs_name, parse_crs
 from contourvec.layers import Layer
 
@@ -138,7 +138,7 @@ class _Table:
         encoded = shapely.to_wkb(shapely.set_srid(geometries, srid), hex=True, include_srid=True)
         with self.database.cursor().copy(SQL("COPY {} ({}) FROM STDIN").format(self._identifier, names)) as copy:
             for geometry, row in zip(encoded, rows_of(layer), strict=True):
-                copy.write_row([geometry, *map(_whole_if_it_is, row.values())])
+                copy.write_row([geometry, *map(whole_if_it_is, row.values())])
 
     def _columns(self) -> dict[str, str]:
         query = (
@@ -146,11 +146,6 @@ class _Table:
             " WHERE attrelid = to_regclass(%s) AND attnum > 0 AND NOT attisdropped"
         )
         return dict(self.database.execute(query, [self._quoted]).fetchall())
-
-
-def _whole_if_it_is(value: Any) -> Any:
-    """An integer column, as a user's `elev` often is, refuses "120.0"."""
-    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _with_z(layer: Layer) -> Any:

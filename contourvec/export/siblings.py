@@ -10,13 +10,13 @@ from typing import Any
 import fiona
 import numpy as np
 import shapely
-from fiona.model import Feature, Geometry, Properties
+from fiona.model import Feature, Geometry
 from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError
 from contourvec.export import record
 from contourvec.export.editing import restored_features, restored_schema
-from contourvec.export.features import moved, with_heights
+from contourvec.export.features import feature_of, moved, with_heights
 from contourvec.export.staging import NOT_ALL_WRITTEN, Mode, Stage
 from contourvec.georef.crs import crs_name, is_on_earth, parse_crs
 from contourvec.layers import Layer
@@ -173,9 +173,7 @@ def _start(
     options = _CREATION.get(driver, {})
     file = fiona.open(new, "w", driver=driver, schema=schema, crs_wkt=crs.to_wkt() if crs else None, **options)
     stack.enter_context(file)
-    fields = file.schema["properties"]
-    rows = (Properties(**{name: feature.properties.get(name) for name in fields}) for feature in kept)
-    _add(file, (Feature(feature.geometry, properties=row) for feature, row in zip(kept, rows, strict=True)))
+    _add(file, (feature_of(feature.geometry, feature.properties, file.schema) for feature in kept))
     return file, len(kept)
 
 

@@ -116,7 +116,7 @@ def read_companion(path: str | os.PathLike[str], name: str) -> Layer | None:
     if _is_geopackage(path):
         with _gdal(path):
             is_there = name in geopackage.survey(Path(path).absolute(), path)[0]
-        return read_vectors(path, name, geometry_type="Point")[0] if is_there else None
+        return read_vectors(path, name)[0] if is_there else None
     file = siblings.sibling(Path(path), name)
     if name not in siblings.survey(Path(path))["layers"] or not file.exists():
         return None

@@ -11,9 +11,9 @@ import shapely
 
 from contourvec import ContourvecError
 from contourvec.export import write_layers
-from contourvec.export.features import with_heights
-from contourvec.export.writing import read_runs
-from contourvec.layers import review_layer
+from contourvec.export.features import feature_of, with_heights
+from contourvec.export.writing import read_companion, read_runs
+from contourvec.layers import review_layer, revised
 from contourvec.vectors import read_vectors
 from tests.drawings import UTM, contents, read, save_vectors
 from tests.export.test_output import CONTOURS, REVIEW, read_layer
@@ -94,3 +94,49 @@ def test_a_height_is_not_rounded_to_fit_the_users_field(tmp_path):
     with pytest.raises(ContourvecError, match="only whole numbers"):
         give_heights(path, path, [2.5, 2.5])
     assert contents(tmp_path) == before
+
+
+NOTES = {"seen": "date", "reason": "str", "done": "bool", "visits": "int32", "plot": "int", "photo": "bytes"}
+NOTED = [
+    {"seen": "2024-02-29", "reason": "mine", "done": True, "visits": 2, "plot": 2**53 + 1, "photo": b"\0\xff"},
+    {"seen": None, "reason": "dealt with", "done": False, "visits": None, "plot": 1, "photo": None},
+    {"seen": None, "reason": "not placed yet", "done": None, "visits": 0, "plot": None, "photo": None},
+    {"seen": "2001-01-01", "reason": "loose end", "done": False, "visits": None, "plot": 4, "photo": b"x"},
+]
+
+
+@pytest.mark.parametrize(("source", "output"), [("a.gpkg", "a.gpkg"), ("a.gpkg", "b.gpkg"), ("a.shp", "a.shp")])
+def test_the_users_fields_on_review_keep_their_types(tmp_path, source, output):
+    source, output = tmp_path / source, tmp_path / output
+    fields = {name: kind for name, kind in NOTES.items() if kind != "bytes" or source.suffix == ".gpkg"}
+    points = [shapely.Point(1, 1), shapely.Point(2, 2), None, shapely.Point(4, 4)]
+    rows = [{name: row[name] for name in fields} for row in NOTED]
+    write_layers([CONTOURS, REVIEW], UTM, source)
+    add_notes(source, fields, points, rows)
+
+    contours, crs = read_vectors(source)
+    earlier, fresh = read_companion(source, "review"), review_layer(np.array([9.0, 9]), ["new"])
+    keep = earlier.fields["reason"] != "dealt with"
+    review = revised(earlier, keep=keep, fields={"rank": np.array([7, 8, 9])}, added=fresh)
+    write_layers([replace(contours, name="contours"), review], crs, output, overwrite=True)
+
+    shapes, found = read_layer(output, "review")
+    assert shapes == [points[0], None, points[3], shapely.Point(9, 9)]
+    assert [row.pop("rank") for row in found] == [7, None, 9, None]
+    wanted = [rows[0], rows[2], rows[3], dict.fromkeys(fields) | {"reason": "new"}]
+    assert [{name: repr(row[name]) for name in fields} for row in found] == [
+        {name: repr(row[name]) for name in fields} for row in wanted
+    ]
+
+
+def add_notes(output, fields, points, rows):
+    """Put these features in the place of our review points."""
+    tags, where = {}, {"fp": output.with_stem(f"{output.stem}_review")}
+    if output.suffix == ".gpkg":
+        with fiona.open(**(where := {"fp": output, "layer": "review"})) as ours:
+            tags = ours.tags()
+    schema = {"geometry": "Point", "properties": fields}
+    with fiona.open(**where, mode="w", schema=schema, crs=UTM) as file:
+        file.update_tags(tags)
+        for point, row in zip(points, rows, strict=True):
+            file.write(feature_of(point and fiona.Geometry.from_dict(point.__geo_interface__), row, schema))
