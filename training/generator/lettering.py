@@ -1,6 +1,6 @@
 """Text as images in plate cells: from the machine's fonts, or drawn with a pen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from training.generator.style import between, chance
 
 FONT_FOLDERS = ("/usr/share/fonts", "/usr/share/texmf/fonts", "/Library/Fonts", "C:/Windows/Fonts")
 NOT_LETTERS = ("symbol", "d050", "math", "initials", "keyboard", "_k", "_i.", "thin", "hairline", "emoji", "dingbat")
+ENGRAVED = ("oldstandard-italic", "cmunti", "cmunbi", "didotitalic", "didotbolditalic", "c059-italic", "schola-italic")
 PEN = "pen"
 BUILT_IN = "built-in"
 EM = 56  # glyphs are drawn once at this size, and scaled
@@ -23,7 +24,7 @@ EM = 56  # glyphs are drawn once at this size, and scaled
 # Each digit's forms, as strokes through points on a 10 x 10 box with y down.
 PEN_FORMS = {
     "0": ["5,0 1,2 0,5 1,8 5,10 9,8 10,5 9,2 5,0", "5,0 1,1 0,5 1,9 5,10 9,9 10,5 9,1 5,0"],
-    "1": ["5,0 5,10", "2,3 6,0|6,0 6,10", "2,2 5,0|5,0 5,10|2,10 8,10"],
+    "1": ["5,0 5,10", "5,0 5,10", "2,3 6,0|6,0 6,10", "2,2 5,0|5,0 5,10|2,10 8,10"],
     "2": [
         "1,2 5,0 9,2 7,5 2,8 0,10|0,10 10,10",
         "2,4 1,2 5,0 9,2 7,5 2,7 0,10|0,10 3,9 7,10 10,8",
@@ -34,20 +35,23 @@ PEN_FORMS = {
         "1,0 9,0|9,0 4,4|4,4 9,5.5 9,9 4,10 0,8",
         "2,3 1,1.5 5,0 9,2 4,4.5|4,4.5 10,6.5 8,9.5 3,10 0,8 2,7",
     ],
-    "4": ["7,0 0,7|0,7 10,7|7,0 7,10", "4,0 0,7|0,7 10,7|7,4 7,10"],
+    "4": ["7,0 0,7|0,7 10,7|7,0 7,10", "8,0 -1,6.5|-1,6.5 11,6.5|8,0 8,10", "4,0 0,7|0,7 10,7|7,4 7,10"],
     "5": [
         "9,0 2,0|2,0 1,4.5|1,4.5 5,3.5 10,6 8,9.3 4,10 0,8.5",
         "10,-0.3 6,0.8 3,0|3,0 1.5,4.8|1.5,4.8 6,3.6 10,6.3 8,9.3 3,10 0,8 2,7.3",
         "9,0 3,0|3,0 2,4|2,4 8,5 9,8 5,10 0,9.5",
     ],
-    "6": ["9,1 5,0 1,3 0,7 5,10 10,7 5,4 0,7", "7,0 2,3.5 0,7 5,10 10,7 5,4 1,5.5"],
-    "7": ["0,0 10,0|10,0 3,10", "0,2 0,0|0,0 10,0|10,0 6,5 4,10"],
+    "6": ["9,1 5,0 1,3 0,7 5,10 10,7 5,4 0,7", "7,0 2,3.5 0,7 5,10 10,7 5,4 1,5.5", "8,0 3,2 0,7 4,10 9,8 6,5 0,7"],
+    "7": ["0,0 10,0|10,0 3,10", "0,2 0,0|0,0 10,0|10,0 6,5 4,10", "0,2.5 1,0|1,0 5,1 10,0|10,0 5,6 3,10"],
     "8": ["5,4.5 1,2 5,0 9,2 5,4.5|5,4.5 0,7.5 5,10 10,7.5 5,4.5"],
     "9": ["1,9 5,10 9,7 10,3 5,0 0,3 5,6 10,3", "3,10 8,6.5 10,3 5,0 0,3 5,6 9,4.5"],
     "-": ["1,5.5 9,5.5"],
     ".": ["5,9.6 5,10"],
     ",": ["5,9.5 4,11.5"],
     "'": ["5,-1 4,2"],
+    "T": ["-1,0 11,0|5,0 5,10"],
+    "A": ["0,10 5,0|5,0 10,10|2,7 8,7"],
+    " ": [""],
 }
 
 
@@ -72,7 +76,8 @@ def fonts() -> list[list[str]]:
     families: dict[Path, list[str]] = {}
     for folder in FONT_FOLDERS:
         for path in sorted(Path(folder).rglob("*.[ot]tf")):
-            if not any(word in path.name.lower() for word in NOT_LETTERS) and _has_digits(str(path)):
+            is_text = path.parent.name != "lyx" and not any(word in path.name.lower() for word in NOT_LETTERS)
+            if is_text and _has_digits(str(path)):  # LyX's fonts keep mathematical signs in the letters' places
                 families.setdefault(path.parent, []).append(str(path))
     return list(families.values()) or [[BUILT_IN]]
 
@@ -94,6 +99,29 @@ def random_hand(rng: Generator, *, digits_only: bool = False) -> Hand:
         weight=rng.uniform(0.06, 0.17),
         forms=int(rng.integers(2**30)),
         wobble=rng.uniform(0.005, 0.03) if digits_only and chance(rng, 0.5) else 0,
+    )
+
+
+def engraved_hand(rng: Generator) -> Hand:
+    """The wide, steeply sloped figures of copper plates, with swelling strokes."""
+    italics = [font for family in fonts() for font in family if any(name in font.lower() for name in ENGRAVED)]
+    font = italics[rng.integers(len(italics))] if italics and chance(rng, 0.7) else PEN
+    return replace(
+        random_hand(rng, digits_only=True),
+        font=font,
+        stretch=rng.uniform(1.1, 1.8),
+        slant=rng.uniform(0, 0.5) + 0.25 * (font == PEN),
+    )
+
+
+def thin_hand(rng: Generator) -> Hand:
+    """Quick figures in a fine pen."""
+    return replace(
+        random_hand(rng, digits_only=True),
+        font=PEN,
+        stretch=rng.uniform(0.9, 1.6),
+        slant=rng.uniform(0, 0.6),
+        weight=rng.uniform(0.06, 0.11),
     )
 
 
@@ -152,15 +180,21 @@ def _glyph(font: str, char: str) -> Array:
 def _pen_glyph(char: str, hand: Hand) -> Array:
     rng = np.random.default_rng([hand.forms, ord(char)])
     height = 0.7 * EM
-    width = height * (0.6 if char.isdigit() else 0.3)
+    is_narrow = not char.isalnum() or (char == "1" and hand.forms % 2)
+    width = height * (0.3 if is_narrow else 0.6)
     image = np.zeros((2 * EM, int(width + height * (0.15 + hand.weight)) + EM // 2), np.uint8)
     nib = hand.forms // 25 % 3 * round(hand.weight * height / 4)  # an engraved stroke is thick where it is upright
-    for stroke in str(rng.choice(PEN_FORMS[char])).split("|"):
+    for stroke in filter(None, str(rng.choice(PEN_FORMS[char])).split("|")):
         points = np.array([point.split(",") for point in stroke.split()], float)
         points += rng.normal(0, 0.25, points.shape)
-        curve = make_interp_spline(np.linspace(0, 1, len(points)), points, min(3, len(points) - 1))
-        path = curve(np.linspace(0, 1, 40)) * (width / 10, height / 10) + (EM / 4 + 3, 0.65 * EM)
+        path = _spline(len(points)) @ points * (width / 10, height / 10) + (EM / 4 + 3, 0.65 * EM)
         width_px = max(1, round(hand.weight * height * (0.6 if nib else 1)))
         shifted = [((path + (step, 0)) * 16).astype(np.int32) for step in range(-nib, nib + 1)]
         cv2.polylines(image, shifted, False, 255, width_px, cv2.LINE_AA, 4)
     return image
+
+
+@cache
+def _spline(knots: int) -> Array:
+    """The matrix that turns so many points into a smooth path through them."""
+    return make_interp_spline(np.linspace(0, 1, knots), np.eye(knots), min(3, knots - 1))(np.linspace(0, 1, 24))
