@@ -21,18 +21,23 @@ from training.export import export_bridges, export_digits, export_lines
 from training.fitting import fit
 from training.generator.terrain import read_models
 from training.line_network import LineNetwork, line_loss
+from training.starting import FLOAT_WEIGHTS, load_weights, save_float_weights
 
 NETWORKS = ("lines", "digits", "bridges")
 LABEL_RICH_SHARE = 4  # one sheet in this many is crowded with labels, for the digit network
 DECOY_SHEETS = 1500
+LINE_RATE, FINE_TUNING_RATE = 0.007, 0.0025
+PACKAGE_WEIGHTS = Path(contourvec.__file__).parent / "weights"
 Folder = click.Path(file_okay=False, path_type=Path)
+File = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 @click.command(help=__doc__, context_settings={"show_default": True})
 @click.argument("work", type=Folder)
 @click.option("--terrain", type=Folder, help="GeoTIFF elevation models to print, beside made-up ground.")
-@click.option("--output", type=Folder, default=Path(contourvec.__file__).parent / "weights", show_default=False)
+@click.option("--output", type=Folder, default=PACKAGE_WEIGHTS, show_default=False)
 @click.option("--only", type=click.Choice(NETWORKS), multiple=True, help="Train just this network.")
+@click.option("--start", type=File, help="Fine-tune the line network from these weights: a .pt, or a lines.onnx.")
 @click.option("--seed", default=1)
 @click.option("--sheets", default=6000)
 @click.option("--line-steps", default=25000)
@@ -44,6 +49,7 @@ def main(
     terrain: Path | None,
     output: Path,
     only: tuple[str, ...],
+    start: Path | None,
     seed: int,
     sheets: int,
     line_steps: int,
@@ -65,8 +71,11 @@ def main(
 
     if "lines" in wanted:
         lines = LineNetwork().to(memory_format=torch.channels_last)
-        loss = partial(line_loss, lines, examples)
-        fit(lines, loss, steps=line_steps, rate=0.007, seed=seed, checkpoint=work / "lines.pt")
+        if start:
+            load_weights(lines, start)
+        loss, rate = partial(line_loss, lines, examples), FINE_TUNING_RATE if start else LINE_RATE
+        fit(lines, loss, steps=line_steps, rate=rate, seed=seed, checkpoint=work / "lines.pt")
+        save_float_weights(lines, (FLOAT_WEIGHTS if output == PACKAGE_WEIGHTS else output) / "lines.pt")
         export_lines(lines, examples, output / "lines.onnx")
 
     if "digits" in wanted:

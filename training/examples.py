@@ -9,7 +9,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from contourvec.arrays import Array, Bytes
+from contourvec.arrays import Array, Bytes, Mask
 from contourvec.ink.features import InkProfile, ink_opponents, measure_paper, with_ink
 from contourvec.ink.hints import HINTS, WIDEST_PX
 from contourvec.ink.ridges import RIDGE_SIGMA_PX
@@ -20,6 +20,7 @@ from training.generator.relief import Label
 
 SHEET_PX = 384
 SHARD_SHEETS = 100
+BLUE = -0.3  # blue inks have a first hue below this
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,17 @@ def make_example(sheet: GeneratedSheet) -> Example:
     planes["hidden"] = ~inked
     halved = {name: _halve(plane * ridge) / (_halve(ridge) + 1e-9) for name, plane in planes.items()}
     halved |= {"label": _halve(labels.coverage()), "tick": _halve(ticks.coverage())}
-    ink = with_ink(measure_paper(sheet.rgb), ink_opponents(sheet.rgb, ridge > 0.7))
+    ink = _contour_ink(sheet.rgb, ridge > 0.7)
     return Example(sheet.rgb, ink, _bytes(ridge), _bytes(np.dstack([halved[name] for name in HINTS])), sheet.labels)
+
+
+def _contour_ink(rgb: Bytes, on_contour: Mask) -> InkProfile:
+    """As it would be measured on the whole sheet, of which ice and water are a small part."""
+    if not on_contour.any():  # some ink is then taken for theirs
+        on_contour = rgb[..., 1] < np.quantile(rgb[..., 1], 0.03)
+    opponents = ink_opponents(rgb, on_contour)
+    on_land = opponents[opponents[:, 1] > BLUE * opponents[:, 0]]
+    return with_ink(measure_paper(rgb), on_land if len(on_land) > 0.2 * len(opponents) else opponents)
 
 
 def random_sheet(seed: int, size: int, models: Sequence[Array], **style: Any) -> GeneratedSheet:

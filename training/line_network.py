@@ -84,7 +84,7 @@ def line_loss(network: LineNetwork, examples: Sequence[Example], rng: Generator)
     loss = (weight * _divergence(ridge_logits, ridge)).mean()
     on_line = functional.avg_pool2d(ridge, 2)
     weights = {
-        "label": 0.6,
+        "label": 1.0,
         "tick": 1.0,
         "hidden": 0.1 * on_line,
         "dashed": 0.2 * on_line,

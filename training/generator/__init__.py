@@ -17,7 +17,9 @@ from affine import Affine
 
 from contourvec.arrays import Array, Bytes
 from training.generator.clutter import Press, collar, print_clutter
+from training.generator.lookalikes import print_lookalikes, streets
 from training.generator.plate import Plate, stretches
+from training.generator.regions import glacier, hachured_hills, waterlines
 from training.generator.relief import Contour, Label, print_relief
 from training.generator.scanner import print_sheet
 from training.generator.style import Style, chance, random_style
@@ -59,25 +61,45 @@ def make_sheet(
     streams: list[Array] = []
     if terrain is None:
         terrain, streams = make_terrain(rng, size, style, models)
-    shore_has_own_ink = not style.one_ink and style.storage != "grey"
-    has_lake = style.odd_clutter and style.clutter > 0 and shore_has_own_ink and chance(rng, 0.15)
-    water_level = float(np.quantile(terrain, rng.uniform(0.03, 0.3)) if has_lake else terrain.min())
-    relief = print_relief(rng, terrain, style, water_level)
-    press = Press(rng, style, {"relief": relief.plate} | {ink: Plate(size) for ink in ("blue", "red", "black")}, size)
+    has_isobaths = style.region == "isobaths"
+    has_lake = has_isobaths or style.odd_clutter and style.clutter > 0 and style.has_colour and chance(rng, 0.15)
+    water_share = rng.uniform(0.03, 0.3) + 0.4 * has_isobaths if has_lake else 0
+    water_level = float(np.quantile(terrain, water_share))
+    if has_isobaths:  # the shore lies clear of the contours on either hand of it
+        water_level = (water_level // style.interval + 0.5) * style.interval
+    water = terrain < water_level
+    relief = print_relief(rng, terrain, style, float(terrain.min()) if has_isobaths else water_level)
+    inks = ("blue", "red", "black", "overprint")
+    press = Press(rng, style, {"relief": relief.plate} | {ink: Plate(size) for ink in inks}, size)
     if has_lake:
         shores = contourpy.contour_generator(z=terrain, line_type="Separate").lines(water_level)
         press.plate(blue=4, black=1).lines([shore + 0.5 for shore in shores], press.pen())
+        if style.lookalikes and not has_isobaths and chance(rng, 0.3):
+            waterlines(press, water)
+    in_blue = glacier(press) if style.region == "glacier" else water & has_isobaths
+    bare = hachured_hills(press, terrain) if style.region == "hachures" else np.zeros_like(water)
+    if style.region == "town":
+        bare = ~bare
+        relief.plate.wipe(bare)
+        streets(press)
     print_clutter(press, streams)
+    if style.lookalikes and style.clutter:
+        print_lookalikes(press, relief.contours)
 
     outward, limit = collar(press) if style.odd_clutter and chance(rng, 0.14) else (np.ones(2), np.inf)
     rows, cols = np.ogrid[0.5:size, 0.5:size]
     face = (cols * outward[0] + rows * outward[1] < limit).astype(np.float32)
+
+    def is_printed(xy: Array) -> Array:
+        col, row = xy.astype(int).clip(0, size - 1).T
+        return (xy @ outward < limit) & ~bare[row, col]
+
     contours = [
         replace(contour, path=path)
         for contour in relief.contours
-        for path in stretches(contour.path, contour.path @ outward < limit)
+        for path in stretches(contour.path, is_printed(contour.path))
     ]
-    labels = [label for label in relief.labels if label.centre @ outward < limit]
-    ticks = [tick for tick in relief.ticks if tick[1] @ outward < limit]
-    rgb = print_sheet(press, terrain, (terrain < water_level).astype(np.float32), face)
+    labels = [label for label in relief.labels if is_printed(label.centre)]
+    ticks = [tick for tick in relief.ticks if is_printed(tick[1])]
+    rgb = print_sheet(press, terrain, water.astype(np.float32), face, in_blue)
     return GeneratedSheet(rgb, terrain, contours, labels, ticks, relief.plate.coverage())

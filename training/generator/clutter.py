@@ -17,7 +17,7 @@ PLACES = ("Alder Gap", "High Fold", "Mill Bank", "Long Scar", "Fox Hollow", "Old
 
 @dataclass
 class Press:
-    """The plates of one sheet: relief, black, blue and red."""
+    """The plates of one sheet: relief, black, blue, red, and an overprint in some other colour."""
 
     rng: Generator
     style: Style
@@ -90,7 +90,7 @@ def boundary(press: Press) -> None:
         press.plates["black"].lines(
             dashes(path, (between(rng, 8, 22), gap, *(1, gap) * rng.integers(1, 4))), press.pen()
         )
-    elif not press.style.one_ink and press.style.storage != "grey":
+    elif press.style.has_colour:
         press.plates["red"].lines([path], 1.3 * press.pen())
 
 

@@ -38,6 +38,10 @@ class Plate:
             move = middle - low - turn @ (np.array(image.shape[::-1]) / 2 - 0.5)
             np.maximum(area, cv2.warpAffine(image, np.column_stack([turn, move]), area.shape[::-1]), out=area)
 
+    def wipe(self, where: Array) -> None:
+        """Take the ink off these pixels."""
+        self.cells[where.repeat(FINE, axis=0).repeat(FINE, axis=1)] = 0
+
     def coverage(self) -> Array:
         return cv2.resize(self.cells, (self.size, self.size), interpolation=cv2.INTER_AREA).astype(np.float32) / 255
 

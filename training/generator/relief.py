@@ -1,13 +1,13 @@
 """The contour plate: lines, dashes, ticks and labels."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import contourpy
 import numpy as np
 from numpy.random import Generator
 
 from contourvec.arrays import Array
-from training.generator.lettering import Hand, arched, letter, random_hand
+from training.generator.lettering import Hand, arched, letter, random_hand, thin_hand
 from training.generator.plate import FINE, Plate, box, dash_pattern, evenly, normals, stretches
 from training.generator.style import Style, between, chance
 
@@ -55,6 +55,10 @@ def print_relief(rng: Generator, terrain: Array, style: Style, lowest: float) ->
     setting = "gap" if style.plain_labels else rng.choice(list(LABEL_SETTINGS), p=list(LABEL_SETTINGS.values()))
     if setting == "beside" and style.spacing < 2 * style.label_height:
         setting = "gap"
+    strength = 1.0
+    if style.faint_labels:
+        setting, strength = "over", rng.uniform(0.65, 1)
+        hand = thin_hand(rng) if chance(rng, 0.5) else replace(hand, weight=min(hand.weight, 0.09))
     gap = style.width + between(rng, 2, 11)
     dashes = (0.6, style.width + rng.uniform(2, 4)) if chance(rng, 0.12) else (max(between(rng, 5, 40), gap), gap)
     label_all = not style.plain_labels and (style.spacing > 22 or chance(rng, 0.15) or style.label_every < 130)
@@ -80,7 +84,7 @@ def print_relief(rng: Generator, terrain: Array, style: Style, lowest: float) ->
     for label, (image, margin) in zip(relief.labels, stamps, strict=True):
         if setting in ("box", "level"):
             relief.plate.fill(box(label.centre, label.length + 2 * margin, label.height + margin, label.angle), 0)
-        relief.plate.stamp(image, label.centre, label.angle)
+        relief.plate.stamp((strength * image).astype(np.uint8), label.centre, label.angle)
     return relief
 
 

@@ -1,5 +1,7 @@
 """From plates to pixels: tints, paper, wear, and the scanner and file format."""
 
+import colorsys
+
 import contourpy
 import cv2
 import numpy as np
@@ -11,11 +13,18 @@ from training.generator.plate import evenly, noise
 from training.generator.style import Colour, Style, between, chance, hue
 
 
-def print_sheet(press: Press, terrain: Array, water: Array, face: Array) -> Bytes:
+def print_sheet(press: Press, terrain: Array, water: Array, face: Array, in_blue: Array | bool = False) -> Bytes:
+    """`in_blue` is where the contours are printed in the ink of the water."""
     rng, style, size = press.rng, press.style, press.size
     blue, red = hue(rng, (180, 220), (0.35, 1), (0.5, 0.9)), hue(rng, (-22, 3), (0.65, 0.95), (0.65, 0.95))
     inks = {"relief": style.ink, "blue": blue, "red": red, "black": style.black}
-    tints = _tints(press, face) if style.clutter else []
+    if style.lookalikes and "overprint" in press.plates:
+        inks = {"overprint": _overprint(rng)} | inks | {"red": _rival_red(rng, style.ink, red)}
+    tints = (
+        [(colour, cover * (1 - np.float32(in_blue))) for colour, cover in _tints(press, face)] if style.clutter else []
+    )
+    if style.region == "glacier" and chance(rng, 0.4):
+        tints.append((hue(rng, (185, 215), (0.03, 0.15), (0.95, 1)), in_blue * face))
     tints += [(hue(rng, (185, 215), (0.1, 0.45), (0.75, 1)), water * face)] if water.any() else []
     if style.one_ink:
         inks = dict.fromkeys(inks, style.black)
@@ -30,10 +39,23 @@ def print_sheet(press: Press, terrain: Array, water: Array, face: Array) -> Byte
     opacity = rng.uniform(0, 1) if chance(rng, 0.5) else 0.0  # some inks cover what is under them, some tint it
     for name, colour in inks.items():
         cover = _worn(rng, press.plates[name].coverage(), style) * (1 - style.fade * rng.uniform(0.6, 1.1))
-        page += cover * ((opacity + (1 - opacity) * page) * _bands(colour) - page)
+        ink = np.where(in_blue, _bands(inks["blue"]), _bands(colour)) if name == "relief" else _bands(colour)
+        page += cover * ((opacity + (1 - opacity) * page) * ink - page)
     stain = style.stains * np.abs(noise(rng, size, between(rng, 40, 250)))
     page *= _bands(style.paper) * np.exp(-stain * _bands((0.6, 0.9, 1.4)))
     return _scan(rng, cv2.merge(list(page)), style)
+
+
+def _overprint(rng: Generator) -> Colour:
+    """Yellow, as a rule; or green or purple."""
+    degrees = [(48, 64), (48, 64), (80, 150), (270, 320)][rng.integers(4)]
+    return hue(rng, degrees, (0.5, 1), (0.9, 1) if degrees[0] < 60 else (0.55, 0.95))
+
+
+def _rival_red(rng: Generator, ink: Colour, red: Colour) -> Colour:
+    """Beside contours that are plainly brown or pale, the roads may be as warm as vermilion."""
+    turn, saturation, _ = colorsys.rgb_to_hsv(*ink)
+    return hue(rng, (-4, 9), (0.75, 0.95), (0.75, 0.98)) if 20 < 360 * turn < 300 or saturation < 0.5 else red
 
 
 def _bands(colour: Colour) -> Array:
@@ -100,6 +122,9 @@ def _scan(rng: Generator, page: Array, style: Style) -> Bytes:
         for band, side_of in ((0, 1), (2, -1)):
             move = np.column_stack([np.eye(2), side_of * fringe])
             page[..., band] = cv2.warpAffine(page[..., band], move, (side, side), borderMode=cv2.BORDER_REPLICATE)
+    page *= style.exposure
+    if style.streaks:
+        page *= 1 + style.streaks * rng.standard_normal((1, side, 1), dtype=np.float32)
     page += style.noise * rng.standard_normal((side, side, 1), dtype=np.float32)
     page += style.noise * 0.5 * rng.standard_normal((side, side, 3), dtype=np.float32)
     rgb = _stored(rng, np.clip(page * 255 + 0.5, 0, 255).astype(np.uint8), style)

@@ -1,12 +1,13 @@
 """How one sheet is printed and scanned. Lengths are in pixels, colours are RGB from 0 to 1."""
 
 import colorsys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
 Colour = tuple[float, float, float]
+HARD_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,15 @@ class Style:
     label_height: float = 12.0
     plain_labels: bool = True
     """True heights, in one built-in font, in gaps. Otherwise anything that a series might print."""
+    faint_labels: bool = False
+    """In hairlines, over lines that run on unbroken."""
     clutter: float = 0.6
     odd_clutter: bool = False
     """Adds what is easily taken for a contour: hachures, gullies, red roads, collars."""
+    lookalikes: bool = False
+    """Adds cart tracks, ponds, watermarks, large lettering and marks on summits."""
+    region: str = "none"
+    """Relief that is printed otherwise: none, glacier, isobaths, hachures, or town for a plan without any."""
     shading: float = 0.0
     stains: float = 0.03
     wear: float = 0.0
@@ -47,10 +54,18 @@ class Style:
     """The share of their strength that the inks have lost."""
     blur: float = 0.6
     noise: float = 0.008
+    streaks: float = 0.0
+    """How unevenly the scanner's cells respond."""
+    exposure: float = 1.0
+    """Above 1, the paper and the palest ink are burnt out."""
     coarseness: float = 1.0
     """Scanned this many times coarser, then enlarged."""
     storage: str = "full"
     """full, jpeg, grey, palette or bilevel"""
+
+    @property
+    def has_colour(self) -> bool:
+        return not self.one_ink and self.storage != "grey"
 
 
 def between(rng: Generator, low: float, high: float) -> float:
@@ -70,6 +85,41 @@ def hue(
 
 def random_style(rng: Generator) -> Style:
     """Any series, in any state."""
+    style = _usual_style(rng)
+    return _harder(rng, style) if chance(rng, HARD_SHARE) else style
+
+
+def _harder(rng: Generator, style: Style) -> Style:
+    """With some of what real sheets get wrong most often."""
+    is_true_colour = style.has_colour and style.storage != "palette"
+    regions = {"none": 0.68, "hachures": 0.07, "town": 0.06}
+    regions |= {"glacier": 0.12, "isobaths": 0.04} if is_true_colour else {}
+    region = str(rng.choice(list(regions), p=np.array(list(regions.values())) / sum(regions.values())))
+    style = replace(style, lookalikes=True, odd_clutter=True, region=region, streaks=0.03 * chance(rng, 0.15))
+    is_pale = is_true_colour and chance(rng, 0.55 if style.spacing > 26 else 0.2)
+    if is_pale:  # among strong inks
+        ink = hue(rng, (8, 34), (0.25, 0.55), (0.75, 1))
+        style = replace(style, ink=ink, fade=0, noise=min(style.noise, 0.015), wear=0.6 * style.wear)
+        if chance(rng, 0.4):
+            style = replace(style, exposure=rng.uniform(1, 1.06) / min(style.paper), stains=0.01)
+        elif chance(rng, 0.5):
+            style = replace(style, paper=hue(rng, (32, 48), (0.15, 0.4), (0.72, 0.95)))
+    elif is_true_colour and chance(rng, 0.07):
+        style = replace(style, ink=hue(rng, (185, 225), (0.45, 1), (0.5, 0.9)))
+    if style.spacing < 26 and not is_pale and chance(rng, 0.3):  # steep ground, on a scan that barely parts its lines
+        width = max(min(style.width, rng.uniform(1.2, 2.2)), style.coarseness * (0.55 if is_true_colour else 1.1))
+        spacing = max(2.6 * width, 3.3 * style.coarseness, 4.5) * rng.uniform(1, 1.5)
+        index_width = width * min(style.index_width / style.width, 1.9)
+        style = replace(style, width=width, index_width=index_width, spacing=spacing, blur=min(style.blur, 0.75))
+    if style.storage in ("full", "jpeg") and not is_pale and not style.fade and chance(rng, 0.22):
+        style = replace(style, shading=rng.uniform(0.35, 0.62))
+    if style.storage in ("full", "jpeg", "grey") and chance(rng, 0.3):
+        height = max(between(rng, 8, 17), 6.5 * style.coarseness)
+        style = replace(style, faint_labels=True, label_height=height, label_every=between(rng, 130, 300))
+    return style
+
+
+def _usual_style(rng: Generator) -> Style:
     storage = str(rng.choice(["full", "jpeg", "grey", "palette", "bilevel"], p=[0.26, 0.5, 0.09, 0.08, 0.07]))
     one_ink = storage == "bilevel" or chance(rng, 0.04)
     black = (

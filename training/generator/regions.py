@@ -1,0 +1,51 @@
+"""Parts of a sheet where the relief is printed otherwise: in blue on ice and under water, or in hachures."""
+
+import contourpy
+import cv2
+import numpy as np
+
+from contourvec.arrays import Array, Mask
+from training.generator.clutter import Press
+from training.generator.plate import evenly, noise
+from training.generator.style import between, chance
+
+
+def glacier(press: Press) -> Mask:
+    """Where the ice lies. Most glaciers have an outline, which is no contour."""
+    rng, size = press.rng, press.size
+    depth = noise(rng, size, between(rng, 90, 250)) + 0.15 * noise(rng, size, 25) - rng.uniform(-0.4, 0.6)
+    if chance(rng, 0.7):
+        for outline in _level_lines(depth, 0):
+            press.plates["blue"].lines(press.broken(outline, 0.75), press.pen())
+    return depth > 0
+
+
+def waterlines(press: Press, water: Mask) -> None:
+    """An engraver's water: lines that repeat the shore, ever further apart."""
+    from_shore = cv2.GaussianBlur(cv2.distanceTransform(water.astype(np.uint8), cv2.DIST_L2, 5), (0, 0), 1)
+    width = 0.7 * press.style.width
+    for away in np.cumsum((width + press.rng.uniform(1.2, 2.5)) * 1.2 ** np.arange(9)):
+        press.plates["blue"].lines(_level_lines(from_shore, away), width)
+
+
+def hachured_hills(press: Press, terrain: Array) -> Mask:
+    """Wipe the contours off part of the sheet, and draw rows of strokes down its slopes."""
+    rng, style, plate = press.rng, press.style, press.plates["relief"]
+    depth = noise(rng, press.size, 260) - rng.uniform(-1, 0.3)
+    plate.wipe(depth > 0)
+    smooth = cv2.GaussianBlur(terrain, (0, 0), 5)
+    downhill = -np.dstack(np.gradient(smooth)[::-1])
+    length, step = between(rng, 6, 18), int(style.width + rng.uniform(2.5, 7))
+    rise = np.median(np.hypot(*downhill.T)) * length * rng.uniform(1.3, 4) + 1e-6
+    for level in np.arange(smooth.min() + rise / 2, smooth.max(), rise):
+        for line in _level_lines(smooth, level):
+            places = line[::step] + rng.normal(0, 0.1 * length, line[::step].shape)
+            cols, rows = places.astype(int).clip(0, press.size - 1).T
+            way = downhill[rows, cols] / (np.hypot(*downhill[rows, cols].T)[:, None] + 1e-9)
+            strokes = np.stack([places, places + way * length * rng.uniform(0.3, 1, (len(way), 1))], axis=1)
+            plate.lines(strokes[depth[rows, cols] > 0.1], style.width)
+    return depth > 0
+
+
+def _level_lines(surface: Array, level: float) -> list[Array]:
+    return [evenly(line + 0.5) for line in contourpy.contour_generator(z=surface, line_type="Separate").lines(level)]
