@@ -13,9 +13,10 @@ from contourvec.graph import Lines
 from contourvec.ink.layer import LineLayer
 from contourvec.options import Options
 from contourvec.sheet import Sheet
-from contourvec.sheet.face import POINT_EVERY, find_face
+from contourvec.sheet.face import find_neatline
 
 MAX_GAP_PX = 110.0  # in working pixels, where a contour is about 2 px wide
+POINT_EVERY = 8
 FEW_LINES = 12  # as many as would cross the sheet this often
 
 
@@ -48,5 +49,4 @@ def join_contours(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, o
 def _face(sheet: Sheet, lines: Lines, scale: float) -> shapely.Geometry:
     if sheet.face is not None:
         return sheet.face
-    longer = lines.select(lines.lengths > 30)
-    return find_face(sheet, longer.points[::POINT_EVERY] / scale, longer.tips()[longer.degrees.ravel() == 1] / scale)
+    return find_neatline(sheet).face(lines.points[::POINT_EVERY] / scale)
