@@ -27,6 +27,10 @@ class Origin:
     """With `geometries`, the layer as it was read. A field has changed if it is no longer the same array."""
     dropped_ids: tuple[int, ...] = ()
     """Of the file's features that we have taken out."""
+    encoding: str | None = None
+    """Of a Shapefile: that in which its text was read, and in which it gives the same bytes again."""
+    collection: dict[str, Any] | None = None
+    """Of GeoJSON: the whole of it. A feature's id is its place in there."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Text files and numbers, as editors and spreadsheets save them."""
 
 import codecs
+import json
 import math
 import os
 import re
@@ -35,6 +36,13 @@ def parse_number(text: str) -> float:
     if not _NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):
         raise ValueError(f"{text.strip()[:40]!r} is not a number")
     return float(plain)
+
+
+def as_text(value: object) -> str:
+    """A field's value of any type, for a format that lacks that type."""
+    if isinstance(value, str):
+        return value
+    return value.hex() if isinstance(value, bytes) else json.dumps(value, ensure_ascii=False)
 
 
 def check_spelling(path: str | os.PathLike[str]) -> None:

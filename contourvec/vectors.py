@@ -1,6 +1,11 @@
 """Read a user's vector file as a Layer."""
 
+import json
 import os
+import struct
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,13 +17,19 @@ from fiona.errors import FionaError
 from rasterio.crs import CRS
 
 from contourvec.arrays import Array
+from contourvec.dxf import with_elevations_as_z
 from contourvec.errors import ContourvecError
 from contourvec.georef.crs import parse_crs
 from contourvec.layers import Layer, Origin
-from contourvec.text import cause_of, read_text
+from contourvec.text import as_text, cause_of, read_text
 
 GeometryType = Literal["Point", "LineString", "Polygon"]
 
+ANY_BYTES = "ISO-8859-1"
+"""Text of an unknown encoding is read in this one, which has a character for every byte."""
+
+_DBF_HEADER = struct.Struct("<8xH22x")  # It gives the place of the first record.
+_DBF_FIELD = struct.Struct("11s21x")  # It starts with the name.
 _TYPES: tuple[GeometryType, ...] = ("LineString", "Polygon", "Point")
 _MAIN_LAYERS = ("contours", "lines", "parcels")
 _NOUNS = {"Point": "points", "LineString": "lines", "Polygon": "polygons"}
@@ -34,11 +45,7 @@ def read_vectors(
     if not Path(path).exists():
         raise ContourvecError(f"{path}: no such file")
     try:
-        if Path(path).suffix.lower() not in (".geojson", ".json"):
-            return _choose(str(path), Path(path).absolute(), layer, geometry_type)
-        # GDAL reads JSON only as UTF-8.
-        with fiona.MemoryFile(read_text(path).encode(), filename=f"{Path(path).stem}.geojson") as file:
-            return _choose(str(path), file.name, layer, geometry_type)
+        return _open(Path(path), layer, geometry_type)
     except (FionaError, CPLE_BaseError, OSError, ValueError, shapely.errors.ShapelyError) as error:
         cause = "not a vector file that GDAL reads" if isinstance(error, fiona.errors.DriverError) else cause_of(error)
         raise ContourvecError(f"{path}: {cause}") from error
@@ -50,21 +57,89 @@ def crs_of(collection: Any) -> CRS | None:
     return None if "undefined" in wkt[:40].lower() else parse_crs(wkt)
 
 
+def part_of(shapefile: Path, ending: str) -> Path | None:
+    """Its file with this ending, in either case."""
+    return next(filter(Path.exists, map(shapefile.with_suffix, (ending, ending.upper()))), None)
+
+
+def shapefile_encoding(path: Path) -> str:
+    """The one that it names, or else UTF-8, provided that all its text is valid in that."""
+    with fiona.open(path) as shapes:
+        encoding = str(shapes.tags(ns="SHAPEFILE").get("SOURCE_ENCODING") or "UTF-8")
+    table = part_of(path, ".dbf")
+    with suppress(UnicodeError, LookupError, struct.error):
+        data = table.read_bytes() if table else b""
+        (start,) = _DBF_HEADER.unpack_from(data)
+        fields = range(_DBF_HEADER.size, start - _DBF_FIELD.size, _DBF_FIELD.size)
+        names = [_DBF_FIELD.unpack_from(data, at)[0].partition(b"\0")[0] for at in fields]
+        b" ".join([*names, data[start:]]).decode(encoding)
+        return encoding
+    return ANY_BYTES
+
+
+def feature_collection(text: str) -> dict[str, Any] | None:
+    """The text's features, if it is plain GeoJSON. GDAL also reads TopoJSON, ESRI's JSON and faulty JSON."""
+    with suppress(ValueError, RecursionError, LookupError, TypeError, AttributeError):
+        found = json.loads(text)
+        if found["type"] == "Feature":
+            found = {name: found[name] for name in found.keys() & {"crs"}} | {"features": [found]}
+        if all(
+            each["type"] == "Feature" and isinstance(each.get("properties") or {}, dict) for each in found["features"]
+        ):
+            return {"type": "FeatureCollection"} | dict(found)
+    return None
+
+
+def _open(path: Path, layer: str | None, geometry_type: GeometryType | None) -> tuple[Layer, CRS | None]:
+    """Where GDAL would miss something in a format, it is given a copy in which it does not."""
+    suffix, collection = path.suffix.lower(), None
+    if suffix == ".dxf":
+        copy = with_elevations_as_z(path.read_bytes())
+    elif suffix in (".geojson", ".json"):
+        text, suffix = read_text(path), ".geojson"  # GDAL reads JSON only as UTF-8.
+        collection = feature_collection(text)
+        copy = (text if collection is None else json.dumps(_as_table(collection))).encode()
+    else:
+        encoding = shapefile_encoding(path.absolute()) if suffix == ".shp" else None
+        return _choose(path, path.absolute(), layer, geometry_type, encoding)
+    with fiona.MemoryFile(copy, filename=path.stem + suffix) as file:
+        found, crs = _choose(path, file.name, layer, geometry_type, None)
+    return replace(found, origin=found.origin and replace(found.origin, collection=collection)), crs
+
+
+def _as_table(collection: dict[str, Any]) -> dict[str, Any]:
+    """With features numbered, their own ids as a field, and as text any field that fiona would drop or fail on."""
+    features = collection["features"]
+    rows = [{name: each[name] for name in each.keys() & {"id"}} | (each.get("properties") or {}) for each in features]
+    types = defaultdict(set)
+    for row in rows:
+        for name, value in row.items():
+            types[name].add(type(value))
+    texts = {name for name in types if types[name] & {str, list, dict}}
+    for row in rows:
+        row |= {name: as_text(row[name]) for name in texts & row.keys() if row[name] is not None}
+    numbered = [
+        {"type": "Feature", "id": number, "properties": row, "geometry": feature.get("geometry")}
+        for number, (feature, row) in enumerate(zip(features, rows, strict=True))
+    ]
+    return {name: collection[name] for name in ("type", "name", "crs") if name in collection} | {"features": numbered}
+
+
 def _choose(
-    label: str, path: Path | str, layer: str | None, geometry_type: GeometryType | None
+    label: Path, path: Path | str, layer: str | None, geometry_type: GeometryType | None, encoding: str | None
 ) -> tuple[Layer, CRS | None]:
     names = fiona.listlayers(path)
     if layer is not None and layer not in names:
         raise ContourvecError(f"{label}: it has no layer {layer!r}, only {', '.join(names)}")
     for name in [layer] if layer else sorted(names, key=lambda name: name not in _MAIN_LAYERS):
-        with fiona.open(path, layer=name) as collection:
-            found = _read(collection, Path(label).absolute(), name, geometry_type)
+        with fiona.open(path, layer=name, encoding=encoding) as collection:
+            found = _read(collection, label.absolute(), name, geometry_type, encoding)
             if found is not None:
                 return found, crs_of(collection)
     raise ContourvecError(f"{label}: it holds no {_NOUNS.get(geometry_type or '', 'geometry')}")
 
 
-def _read(collection: Any, path: Path, name: str, wanted: GeometryType | None) -> Layer | None:
+def _read(collection: Any, path: Path, name: str, wanted: GeometryType | None, encoding: str | None) -> Layer | None:
     declared = str(collection.schema["geometry"]).removeprefix("3D ").removeprefix("Multi")
     if declared == "None" or (wanted and declared in _TYPES and declared != wanted):
         return None
@@ -84,7 +159,7 @@ def _read(collection: Any, path: Path, name: str, wanted: GeometryType | None) -
         for field, field_type in collection.schema["properties"].items()
     }
     geometries = parts[of_type[kind]]
-    origin = Origin(path, name, collection.schema, features, rows, geometries, fields)
+    origin = Origin(path, name, collection.schema, features, rows, geometries, fields, encoding=encoding)
     return Layer(name, kind, geometries, dict(fields), origin)
 
 

@@ -4,7 +4,9 @@ Reading splits multi-part features, skips those with no geometry and reduces fie
 `origin` undoes all that.
 """
 
+import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +18,44 @@ from contourvec.arrays import Array
 from contourvec.export.features import feature_of, features_of, plain_values, schema_of
 from contourvec.layers import Layer, Origin
 
+log = logging.getLogger(__name__)
+
 
 def is_from(layer: Layer, path: Path) -> bool:
     return layer.origin is not None and path.exists() and path.samefile(layer.origin.path)
+
+
+def sparing_users_fields(layer: Layer) -> Layer:
+    """`confidence` and `rank` are words that a user may have taken too. Their field then stays, and ours is NAME_1."""
+    for name in ("confidence", "rank"):
+        origin = layer.origin
+        if origin is None or not (theirs := _spelling(name, origin.schema["properties"])):
+            continue
+        set_by_us = [each for each in changed_columns(layer, origin) if each.lower() == name]
+        if set_by_us and not _holds_ours(origin, theirs):
+            log.warning("%s: its field %s is kept, and ours is written as %s_1", origin.path, theirs, name)
+            as_read = np.full(len(layer), None)  # It is known by its identity; the values come from the features.
+            fields = {each: values for each, values in layer.fields.items() if each == theirs or each not in set_by_us}
+            fields |= {theirs: as_read, f"{name}_1": layer.fields[set_by_us[-1]]}
+            layer = replace(layer, fields=fields, origin=replace(origin, fields=origin.fields | {theirs: as_read}))
+    return layer
+
+
+def _spelling(name: str, fields: dict[str, str]) -> str | None:
+    return next((each for each in fields if each.lower() == name), None)
+
+
+def _holds_ours(origin: Origin, name: str) -> bool:
+    """Our confidence is a share, beside `elev_auto`; our rank is a whole number that all our points have."""
+    cells = [feature.properties[name] for feature in origin.features if feature is not None]
+    values = [cell for cell in cells if cell is not None]
+    if not values:
+        return True
+    if not all(type(value) in (int, float) for value in values):
+        return False
+    if name.lower() == "rank":
+        return all(value % 1 == 0 for value in values) and 2 * len(values) >= len(cells)
+    return 0 <= min(values) <= max(values) <= 1 and bool(_spelling("elev_auto", origin.schema["properties"]))
 
 
 def restored_schema(layer: Layer) -> dict[str, Any]:

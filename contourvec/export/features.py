@@ -1,6 +1,5 @@
 """Layers as fiona's schemas and features."""
 
-import json
 import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -16,6 +15,7 @@ from contourvec.arrays import Array
 from contourvec.errors import ContourvecError
 from contourvec.georef.crs import reproject, same_crs
 from contourvec.layers import Layer
+from contourvec.text import as_text
 
 log = logging.getLogger(__name__)
 
@@ -91,13 +91,6 @@ def plain_values(values: Array) -> list[Any]:
 def whole_if_it_is(value: Any) -> Any:
     """An integer column, as a user's `elev` often is, refuses 120.0."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def as_text(value: Any) -> str:
-    """A value of any type, for a format that lacks that type."""
-    if isinstance(value, str):
-        return value
-    return value.hex() if isinstance(value, bytes) else json.dumps(value, ensure_ascii=False)
 
 
 def _as_kind(value: Any, kind: str) -> Any:

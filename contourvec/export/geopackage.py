@@ -1,4 +1,4 @@
-"""GeoPackage: a copy is changed and then takes the file's place, so the user's own layers are never at risk."""
+"""GeoPackage: a copy is changed and then put into the file at one stroke, so the user's layers are never at risk."""
 
 import sqlite3
 from collections.abc import Iterable
@@ -16,14 +16,16 @@ from contourvec.export.editing import is_from, restored_features, restored_schem
 from contourvec.export.features import features_of, moved, warn_of_lost_fields
 from contourvec.export.staging import NOT_ALL_WRITTEN, Mode, Stage
 from contourvec.export.styles import qml_for
-from contourvec.export.tables import update_table
+from contourvec.export.tables import add_columns, update_table
 from contourvec.layers import Layer
+from contourvec.options import LAYERS
 from contourvec.vectors import crs_of
 
 TAG = "CONTOURVEC"
-"""The item of a layer's metadata that holds our record. It is what makes a layer ours."""
+"""The item of a layer's metadata that holds our record. It makes a layer ours, under the name in it."""
 STYLE_NAME = "contourvec"
 
+_LESSER_LAYERS = {"labels", "review", "nodes", "points", *record.OPTIONAL_LAYERS}
 _SQLITE = b"SQLite format 3\0"
 _BUSY_SECONDS = 10
 _STYLE_FIELDS = {
@@ -34,23 +36,35 @@ _STYLE_FIELDS = {
 
 
 def survey(path: Path, label: object) -> tuple[list[str], list[str], list[record.Run]]:
-    """Our layers, the user's layers, and the runs that went into ours."""
-    ours: list[str] = []
-    theirs: list[str] = []
-    runs: list[record.Run] = []
+    """Our layers, the user's tables, and the runs that went into ours."""
+    records = {}
     for name in _tables(path):
         with fiona.open(path, layer=name) as layer:
-            text = layer.tags().get(TAG)
-        (ours if text else theirs).append(name)
-        if text:
-            runs = max(runs, record.decode(text, label)["runs"], key=len)
-    return ours, theirs, runs
+            if text := layer.tags().get(TAG):
+                records[name] = record.decode(text, label)
+    # The tag goes along when a layer is renamed or copied. The first release did not put the name in it.
+    given = _names_given([run for found in records.values() if "layer" not in found for run in found["runs"]])
+    ours = [name for name, found in records.items() if found.get("layer", name if name in given else None) == name]
+    theirs = [name for name in _names(path, "SELECT name FROM sqlite_master") if name not in ours]
+    return ours, theirs, max((records[name]["runs"] for name in ours), key=len, default=[])
+
+
+def _names_given(runs: list[record.Run]) -> set[str]:
+    """To the layers of these runs of the first release. With no runs, the main layer is gone."""
+    names = set() if runs else set(_LESSER_LAYERS)
+    for run in runs:
+        settings = run.get("settings") or {}
+        if "invert" in settings:
+            names |= {"outlines"} if "spread" in settings else {"strokes", "points"}
+        else:
+            names |= set(LAYERS.get(settings.get("kind", "contour"), ()))
+    return names - set(record.OPTIONAL_LAYERS)
 
 
 def check(path: Path, label: object, names: Iterable[str], *, append: bool) -> None:
     if append and path.exists() and path.stat().st_size and not _is_database(path):
         raise ContourvecError(f"{label}: cannot add to it, since it is not a GeoPackage")
-    _refuse_theirs(label, names, survey(path, label)[1])
+    _refuse_theirs(label, [name for name in names if name not in record.OPTIONAL_LAYERS], survey(path, label)[1])
 
 
 def _refuse_theirs(label: object, names: Iterable[str], theirs: list[str]) -> None:
@@ -73,6 +87,7 @@ def write(
                 fiona.remove(copy, layer=name)
             ours, earlier = [], []
         created: list[Layer] = []
+        left_out = set()
         for layer, crs in layers:
             if mode == "edit" and layer.origin and is_from(layer, stage.target):
                 update_table(copy, layer, layer.origin, label)
@@ -83,12 +98,18 @@ def write(
             if layer.name in ours:
                 _append(copy, layer, crs, label)
                 continue
+            if layer.name in record.OPTIONAL_LAYERS and layer.name in map(str.lower, theirs):
+                left_out.add(layer.name)
+                continue
             _refuse_theirs(label, [layer.name], theirs)
             _create(copy, layer, crs)
             ours.append(layer.name)
             created.append(layer)
-        for name in ours:  # The main layer, which is the first, holds the runs; the others need only be known as ours.
-            _tag(copy, name, record.encode(earlier + runs if name == ours[0] else []))
+        for name in sorted(left_out):
+            record.warn_of_giving_way(f"{label}, layer {name}", name)
+        holder = min(ours, key=_LESSER_LAYERS.__contains__, default=None)  # The others need only be known as ours.
+        for name in ours:
+            _tag(copy, name, record.encode(earlier + runs if name == holder else [], layer=name))
         _make_z_optional(copy, created)
         _store_styles(copy, created)
         original.replace_with(stage, copy, label)
@@ -108,13 +129,21 @@ class _Original:
                 database.execute("PRAGMA journal_mode = DELETE")
 
     def replace_with(self, stage: Stage, copy: Path, label: object) -> None:
-        if self._data_version() != self._version:
-            raise ContourvecError(f"{label}: another program changed it meanwhile, so it is left as it is; run again")
-        if self._database is None or self._database.execute("PRAGMA journal_mode").fetchone() != ("wal",):
-            self.close()
+        """Through SQLite, since nothing tells whether another program has the file open, and would keep the old."""
+        changed = ContourvecError(f"{label}: another program changed it meanwhile, so it is left as it is; run again")
+        if self._database is None:
+            if _is_database(stage.target):
+                raise changed
             stage.publish(stale=[f"{copy.name}-{side}" for side in ("wal", "shm", "journal")])
             return
-        # QGIS has it open. Swapping the file under its write-ahead log would corrupt it; this is one entry in that log.
+        with self._database:
+            self._database.execute("BEGIN EXCLUSIVE")  # It waits for any other writer, whose work we then see.
+            if self._data_version() != self._version:
+                raise changed
+            # A backup cannot start within a transaction. This keeps the lock until then, where that can be done.
+            if self._database.execute("PRAGMA journal_mode").fetchone() != ("wal",):
+                self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
+        self._database.execute("PRAGMA busy_timeout = 0")
         with closing(sqlite3.connect(copy)) as database:
             database.backup(self._database, progress=_give_up_if_busy)
 
@@ -139,10 +168,15 @@ def _is_database(path: Path) -> bool:
 
 
 def _tables(path: Path) -> list[str]:
+    return _names(
+        path, "SELECT table_name FROM gpkg_contents WHERE data_type IN ('features', 'attributes') ORDER BY rowid"
+    )
+
+
+def _names(path: Path, query: str) -> list[str]:
     if not _is_database(path):
         return []
     with closing(sqlite3.connect(path, timeout=_BUSY_SECONDS)) as database:
-        query = "SELECT table_name FROM gpkg_contents WHERE data_type IN ('features', 'attributes') ORDER BY rowid"
         return [name for (name,) in database.execute(query)]
 
 
@@ -157,6 +191,7 @@ def _create(path: Path, layer: Layer, crs: CRS | None) -> None:
 
 
 def _append(path: Path, layer: Layer, crs: CRS | None, label: object) -> None:
+    add_columns(path, layer.name, layer)
     with fiona.open(path, "a", layer=layer.name) as written:
         count = len(written) + len(layer)
         warn_of_lost_fields(layer, written.schema, label)

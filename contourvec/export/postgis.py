@@ -50,26 +50,32 @@ def write_postgis_runs(
     with _transaction(url, table) as database:
         main = _plan(database, table, names, overwrite=overwrite, append=append)
         earlier = main.record or {}
-        written: dict[str, _Table] = {}
+        targets: dict[str, _Table | None] = {}
         for layer, crs in layers:
-            if layer.name not in written:
-                target = _side_table(main, layer.name, may_exist=overwrite or append) if written else main
-                if not (append and target.exists):
+            if layer.name not in targets:
+                target = _side_table(main, layer.name, may_exist=overwrite or append) if targets else main
+                targets[layer.name] = target
+                if target is None:
+                    record.warn_of_giving_way(f"table {main.name}_{layer.name}", layer.name)
+                elif not (append and target.exists):
                     target.make_empty(layer, _srid(database, crs))
-                written[layer.name] = target
-            written[layer.name].add(layer, crs)
+                elif target.record is not None:
+                    target.add_columns(layer)
+            if target := targets[layer.name]:
+                target.add(layer, crs)
+        written = list(filter(None, targets.values()))
         if not written:
             return
-        tables = [each.name for each in written.values()]
+        tables = [each.name for each in written]
         for name in sorted(set(earlier.get("tables", [])) - set(tables)):
             if append:
                 tables.append(name)
-            elif name.startswith(f"{main.name}_") and (stale := _Table(database, main.schema, name)).record:
+            elif name.startswith(f"{main.name}_") and (stale := _Table(database, main.schema, name)).is_our_side_table:
                 stale.drop()
         if not (append and main.exists and main.record is None):  # a user's own table keeps its comment
             main.mark(record.encode([*(earlier.get("runs", []) if append else []), *runs], tables=tables))
-        for target in list(written.values())[1:]:
-            target.mark(record.encode([]))
+        for target in written[1:]:
+            target.mark(record.encode([], table=target.name))
 
 
 def check_postgis(url: str, names: Sequence[str], *, table: str, overwrite: bool = False, append: bool = False) -> None:
@@ -96,6 +102,14 @@ class _Table:
         is_ours = comment and comment.startswith(MARK + "{")
         self.record = record.decode(comment.removeprefix(MARK), f"table {name}") if is_ours else None
 
+    @property
+    def is_our_side_table(self) -> bool:
+        """A comment goes along when a table is renamed. The first release did not put the name in it."""
+        if self.record is None or self.record["runs"]:
+            return False
+        is_later = self.name.rpartition("_")[2] in record.OPTIONAL_LAYERS
+        return bool(self.record.get("table", None if is_later else self.name) == self.name)
+
     def drop(self) -> None:
         self.database.execute(SQL("DROP TABLE {}").format(self._identifier))
 
@@ -107,8 +121,11 @@ class _Table:
         shape = layer.geometry_type + ("Z" if schema["geometry"].startswith("3D") else "")
         columns = {"fid": "bigint", "geom": f"geometry({shape},{srid})" if srid else f"geometry({shape})"}
         columns |= {name: _COLUMN_TYPES[kind] for name, kind in schema["properties"].items()}
-        if self.record is not None and self._columns() == columns:  # views and grants on it live on
+        present = self._columns()
+        # Views and grants on it live on.
+        if self.record is not None and {"fid", "geom"} <= present.keys() and present.items() <= columns.items():
             self.database.execute(SQL("TRUNCATE {} RESTART IDENTITY").format(self._identifier))
+            self.add_columns(layer)
             return
         if self.exists:
             self.drop()
@@ -116,6 +133,14 @@ class _Table:
         listed = SQL(", ").join(SQL("{} {}").format(Identifier(name), SQL(kind)) for name, kind in columns.items())
         self.database.execute(SQL("CREATE TABLE {} ({})").format(self._identifier, listed))
         self.database.execute(SQL("CREATE INDEX ON {} USING gist (geom)").format(self._identifier))
+
+    def add_columns(self, layer: Layer) -> None:
+        """Those that it lacks, as a table of an earlier version does."""
+        present = self._columns()
+        for name, kind in schema_of(layer)["properties"].items():
+            if name not in present:
+                column = SQL("{} {}").format(Identifier(name), SQL(_COLUMN_TYPES[kind]))
+                self.database.execute(SQL("ALTER TABLE {} ADD COLUMN {}").format(self._identifier, column))
 
     def add(self, layer: Layer, crs: CRS | None) -> None:
         """Rows in the table's own columns, CRS and dimensions, which may be a user's."""
@@ -172,10 +197,15 @@ def _plan(database: Database, table: str, layers: Sequence[str], *, overwrite: b
     return main
 
 
-def _side_table(main: _Table, layer: str, *, may_exist: bool) -> _Table:
-    """The user named only the main table, so no other may be touched unless we wrote it for that one."""
+def _side_table(main: _Table, layer: str, *, may_exist: bool) -> _Table | None:
+    """The user named only the main table, so no other may be touched unless we wrote it. None leaves the layer out."""
+    is_optional = layer in record.OPTIONAL_LAYERS
+    if is_optional and len(f"{main.name}_{layer}".encode()) > MAX_NAME_BYTES:
+        return None
     side = _Table(main.database, main.schema, f"{main.name}_{layer}")
-    if side.exists and (side.record is None or side.record["runs"]):
+    if side.exists and not side.is_our_side_table:
+        if is_optional:
+            return None
         raise ContourvecError(f"table {side.name}: it is not part of this output and is kept; choose another --table")
     _check_free(side, may_exist=may_exist)
     return side

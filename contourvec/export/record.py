@@ -1,15 +1,25 @@
 """What an output says of itself: the format's version, and each run that went into it."""
 
 import json
+import logging
 from typing import Any
 
 from contourvec.errors import ContourvecError
 from contourvec.version import __version__
 
+log = logging.getLogger(__name__)
+
 FORMAT = 1
 """Raised when a layer or a field changes its meaning, so that an older version does not add to a newer output."""
 
+OPTIONAL_LAYERS = ("spots", "dangles", "neatline")
+"""An output is whole without these, so each gives way to anything of the user's that has its name."""
+
 Run = dict[str, Any]
+
+
+def warn_of_giving_way(place: object, name: str) -> None:
+    log.warning("%s: this name is not free, so our layer %s is left out", place, name)
 
 
 def stamped(metadata: Run | None) -> Run:

@@ -11,7 +11,7 @@ from rasterio.errors import NotGeoreferencedWarning
 
 from contourvec.arrays import Mask
 from contourvec.errors import ContourvecError, OptionError
-from contourvec.export.geotiff import write_geotiff
+from contourvec.export.geotiff import SIDECARS, write_geotiff
 from contourvec.export.staging import check_writable, staged
 from contourvec.georef.placement import Placement
 from contourvec.sheet.rasters import GDAL_ERRORS
@@ -38,7 +38,7 @@ def write_skeleton(skeleton: Mask, placement: Placement, path: str) -> None:
                 with staged(Path(path)) as stage:
                     with rasterio.open(stage.new / stage.target.name, "w", driver="PNG", **profile) as target:
                         target.write(pixels, 1)
-                    stage.publish(stale=[f"{stage.target.name}.aux.xml"])
+                    stage.publish(stale=[stage.target.name + ending for ending in SIDECARS])
                 return
             write_geotiff(pixels, path, **place)
     except GDAL_ERRORS as error:

@@ -4,7 +4,7 @@ import hashlib
 import os
 import shutil
 import sys
-import tempfile
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -31,17 +31,22 @@ def check_writable(path: str | os.PathLike[str], *, may_exist: bool = True) -> N
             raise ContourvecError(f"{path}: it exists already; pass --overwrite to replace it")
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
             raise ContourvecError(f"{path}: the file is read-only")
-        tempfile.TemporaryFile(dir=target.parent).close()
+        # Not by tempfile, which on Windows tries billions of names in a folder that it may not write to.
+        trial = _hidden_beside(target).with_suffix(".trial")
+        with suppress(FileExistsError):
+            trial.mkdir()
+        with suppress(FileNotFoundError):  # Another writer may be trying too.
+            trial.rmdir()
     except OSError as error:
         raise ContourvecError(f"{path}: cannot be written: {cause_of(error)}") from error
 
 
-def write_whole(path: str | os.PathLike[str], data: bytes) -> None:
-    """Write one file, or leave the earlier one as it is."""
+def write_whole(path: str | os.PathLike[str], data: bytes, *, stale_endings: Iterable[str] = ()) -> None:
+    """Write one file, or leave the earlier one as it is. Files that add one of `stale_endings` to its name go."""
     check_writable(path)
     with staged(Path(path)) as stage:
         (stage.new / stage.target.name).write_bytes(data)
-        stage.publish()
+        stage.publish(stale=[stage.target.name + ending for ending in stale_endings])
 
 
 class Stage:
@@ -50,7 +55,7 @@ class Stage:
     def __init__(self, target: Path) -> None:
         self.target = target
         self._folder = target.parent
-        self._root = self._folder / f".contourvec-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}"
+        self._root = _hidden_beside(target)
         self.new = self._root / "new"
 
     def publish(self, *, stale: Iterable[str] = ()) -> None:
@@ -61,24 +66,38 @@ class Stage:
                 os.fsync(file.fileno())
             with suppress(OSError):
                 shutil.copymode(self._folder / name, self.new / name)
-        gone = sorted(name for name in set(stale) - set(fresh) if (self._folder / name).exists())
+        gone = sorted(self._as_listed(stale) - self._as_listed(fresh))
         if len(fresh + gone) > 1 and self._switch(fresh + gone):
             return
+        for place in (self._folder / name for name in fresh + gone):
+            if place.exists():  # Windows refuses this for a file that is open, and so before any other is changed.
+                place.replace(place)
         for name in fresh:
             (self.new / name).replace(self._folder / name)
         for name in gone:
             (self._folder / name).unlink()
 
+    def _as_listed(self, names: Iterable[str]) -> set[str]:
+        """The files of these names, as the folder spells them. Where case is ignored, a.SHP is the file a.shp."""
+        there = {name for name in names if (self._folder / name).exists()}
+        listed = {file.name for file in self._folder.iterdir()} if there else set()
+        respelt = set(map(_folded, there - listed))
+        return {name for name in listed if name in there or _folded(name) in respelt}
+
     def _switch(self, names: list[str]) -> bool:
         """Change several files at one stroke, which renaming them one by one cannot.
 
         Each name becomes a link through `current`, which points at the old files and then at the new ones. `clear`
-        turns the links back into files. Returns False where the file system has no links.
+        turns the links back into files. Returns False where the system has no links, or cannot replace one.
         """
+        if sys.platform == "win32":
+            return False
         old, link = self._root / "old", self._root / "link"
         try:
             old.mkdir()
             (self._root / "current").symlink_to("old", target_is_directory=True)
+            link.symlink_to("old", target_is_directory=True)
+            link.replace(self._root / "current")  # A trial of the switch, which a share on Windows refuses.
             for name in names:
                 if (self._folder / name).exists():
                     (old / name).hardlink_to((self._folder / name).resolve())
@@ -103,6 +122,15 @@ class Stage:
                         place.unlink()
             current.unlink()
         shutil.rmtree(self._root, ignore_errors=True)
+
+
+def _hidden_beside(target: Path) -> Path:
+    return target.with_name(f".contourvec-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}")
+
+
+def _folded(name: str) -> str:
+    """macOS also ignores how an accent is encoded."""
+    return unicodedata.normalize("NFD", name).casefold()
 
 
 @contextmanager

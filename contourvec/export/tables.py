@@ -40,7 +40,8 @@ def update_table(geopackage: Path, layer: Layer, origin: Origin, label: object) 
         database.executemany(f"DELETE FROM {table} WHERE rowid = ?", zip(origin.dropped_ids))
         query = "SELECT column_name, srs_id FROM gpkg_geometry_columns WHERE table_name = ?"
         geometry, srs = database.execute(query, [origin.name]).fetchone()
-        for row, feature in enumerate(origin.features):
+        for row in sorted(set(origin.rows.tolist())):
+            feature = origin.features[row]
             cells = {_quoted(name): values[row] for name, values in columns.items()}
             if row in shapes:
                 header = _HEADER.pack(b"GP", 0, _LITTLE_ENDIAN, srs)

@@ -12,8 +12,8 @@ from fiona.errors import FionaError
 from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError, OptionError
-from contourvec.export import geopackage, record, siblings
-from contourvec.export.editing import is_from
+from contourvec.export import geopackage, record, shapefile, siblings
+from contourvec.export.editing import is_from, sparing_users_fields
 from contourvec.export.staging import Mode, check_writable, staged
 from contourvec.georef.crs import parse_crs
 from contourvec.layers import Layer
@@ -43,11 +43,14 @@ def write_layers(
 
     If the main layer was read from `path`, it is edited there, and our layers that are not among these stay.
     """
-    layers, crs = list(layers), parse_crs(crs)
+    layers, crs = list(map(sparing_users_fields, layers)), parse_crs(crs)
     pairs = [(layer, crs) for layer in layers]
     names = [layer.name for layer in layers]
     runs = [record.stamped(metadata)]
+    if Path(path).suffix.lower() != ".shp":
+        shapefile.warn_of_guessed_text(layers[0])
     if overwrite and is_from(layers[0], Path(path)):
+        _check_editable(layers[0], path)
         check_output(path, names=names[1:] if _is_geopackage(path) else names, overwrite=True, append=append)
         _write(pairs, runs, path, "edit", may_exist=True)
     else:
@@ -66,6 +69,14 @@ def write_runs(
     """As `write_layers`, for a stream of many sheets' layers. Those of one name become one, in the first's CRS."""
     check_output(path, names=names, overwrite=overwrite, append=append)
     _write(layers, runs, path, "append" if append else "replace", may_exist=overwrite or append)
+
+
+def _check_editable(layer: Layer, path: str | os.PathLike[str]) -> None:
+    driver = siblings.DRIVERS.get(Path(path).suffix.lower())
+    if driver == "DXF":
+        raise ContourvecError(f"{path}: a DXF cannot be changed in place without loss; write to another file")
+    if driver == "GeoJSON" and layer.origin and layer.origin.collection is None:
+        raise ContourvecError(f"{path}: it is not plain GeoJSON, so it is not changed in place; write to another file")
 
 
 def _write(
@@ -94,6 +105,8 @@ def check_output(
     check_writable(path)
     if Path(path).exists() and not (overwrite or append):
         raise ContourvecError(f"{path}: it exists already; pass --overwrite to replace it, or --append to add to it")
+    if Path(path).suffix.lower() == ".shp" and not Path(path).exists() and not overwrite:
+        check_writable(Path(path).with_suffix(".dbf"), may_exist=False)  # It may be a table on its own.
     with _gdal(path):
         if _is_geopackage(path):
             geopackage.check(Path(path).absolute(), path, names, append=append)
@@ -133,6 +146,6 @@ def _gdal(path: str | os.PathLike[str]) -> Iterator[None]:
         with fiona.Env(**_GDAL_SETTINGS):
             yield
     except _FAILURES as error:
-        cause = cause_of(error).partition(" <fiona.")[0]
+        cause = cause_of(error).partition(" <fiona.")[0].replace("database is locked", "another program has it locked")
         # GDAL quotes the whole of a failed SQL statement before the reason.
         raise ContourvecError(f"{path}: cannot be written: {cause.rpartition('failed: ')[2][:200]}") from error

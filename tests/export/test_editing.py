@@ -140,3 +140,22 @@ def add_notes(output, fields, points, rows):
         file.update_tags(tags)
         for point, row in zip(points, rows, strict=True):
             file.write(feature_of(point and fiona.Geometry.from_dict(point.__geo_interface__), row, schema))
+
+
+@pytest.mark.parametrize("output", ["a.gpkg", "b.gpkg", "b.geojson"])
+@pytest.mark.parametrize(("name", "kind", "theirs"), [("confidence", "str", "high"), ("Confidence", "int", 4)])
+def test_a_users_field_with_a_later_name_of_ours_stays(tmp_path, output, name, kind, theirs):
+    save_vectors(tmp_path / "a.gpkg", SHAPES[:1], fields={name: kind}, rows=[{name: theirs}])
+    for source, confidence in (("a.gpkg", 0.5), (output, 0.75)):
+        layer, crs = read_vectors(tmp_path / source)
+        fields = layer.fields | {"confidence": np.full(2, confidence)}
+        write_layers([replace(layer, fields=fields)], crs, tmp_path / output, overwrite=True)
+        assert read(tmp_path / output)[1] == [{name: theirs, "confidence_1": confidence}]
+
+
+@pytest.mark.parametrize("output", ["b.shp", "b.fgb", "b.geojson"])
+def test_a_type_that_the_format_lacks_becomes_text(tmp_path, output):
+    write_layers([CONTOURS, REVIEW], UTM, tmp_path / "a.gpkg")
+    add_notes(tmp_path / "a.gpkg", NOTES, [shapely.Point(1, 1)], NOTED[:1])
+    write_layers([read_companion(tmp_path / "a.gpkg", "review")], UTM, tmp_path / output)
+    assert read(tmp_path / output)[1] == [NOTED[0] | {"photo": "00ff"}]

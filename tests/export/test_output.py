@@ -19,7 +19,7 @@ from rasterio.crs import CRS
 from contourvec import ContourvecError, __version__
 from contourvec.export import write_layers
 from contourvec.export.features import rows_of, with_heights
-from contourvec.export.siblings import short_names
+from contourvec.export.shapefile import short_names
 from contourvec.export.writing import read_runs
 from contourvec.georef.crs import reproject
 from contourvec.layers import Layer, review_layer

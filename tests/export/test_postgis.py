@@ -7,6 +7,7 @@ import socket
 import subprocess
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote
 
@@ -20,6 +21,7 @@ from rasterio.crs import CRS
 from contourvec import ContourvecError
 from contourvec.cli import main
 from contourvec.export.postgis import read_postgis_runs, write_postgis_runs
+from contourvec.export.record import OPTIONAL_LAYERS
 from contourvec.layers import Layer, review_layer
 from tests.programs import missing
 from training.generator import Style, make_sheet
@@ -206,3 +208,33 @@ def test_a_table_that_cannot_be_made_is_refused(url, table, said):
 def test_a_database_without_postgis_is_told_how_to_get_it(url):
     with pytest.raises(ContourvecError, match="CREATE EXTENSION postgis"):
         write(url.removesuffix("postgres") + "template1", "lines", contours(1))
+
+
+def as_first_released(sql, table):
+    sql(f"""COMMENT ON TABLE {table} IS 'contourvec {{"format": 1, "runs": []}}'""")
+
+
+@pytest.mark.parametrize(("how", "rows"), [("append", [(10, None), (20, 0.5)]), ("overwrite", [(20, 0.5)])])
+def test_tables_of_the_first_release_get_the_later_fields_and_layers(url, sql, how, rows):
+    table, review = f"early_{how}", review_layer(np.zeros(2), ["old"])
+    write(url, table, contours(10), review)
+    as_first_released(sql, f"{table}_review")
+    sql(f"CREATE VIEW {table}_view AS SELECT elev FROM {table}")
+    later = replace(contours(20), fields={"elev": np.array([20.0]), "confidence": np.array([0.5])})
+    write(url, table, later, review, replace(review, name="spots"), **{how: True})
+    assert sql(f"SELECT elev, confidence FROM {table} ORDER BY fid") == rows
+    assert sql(f"SELECT count(*) FROM {table}_view") == sql(f"SELECT count(*) FROM {table}_review") == [(len(rows),)]
+    assert sql(f"SELECT count(*) FROM {table}_spots") == [(1,)]
+
+
+def test_a_later_layer_gives_way_to_the_user_s_table(url, sql, caplog):
+    review = review_layer(np.zeros(2), ["kept"])
+    write(url, "way", contours(1), review, replace(review, name="labels"))
+    as_first_released(sql, "way_labels")
+    sql("ALTER TABLE way_labels RENAME TO way_spots; ALTER TABLE way_review RENAME TO way_dangles")
+    sql("CREATE TABLE way_neatline AS SELECT 'kept' AS reason")
+    later = [replace(review_layer(np.zeros(2), ["new"]), name=name) for name in OPTIONAL_LAYERS]
+    for how in ("overwrite", "append", "overwrite"):
+        write(url, "way", contours(2), *later, **{how: True})
+    for name in OPTIONAL_LAYERS:
+        assert sql(f"SELECT reason FROM way_{name}") == [("kept",)] and f"{name} is left out" in caplog.text
