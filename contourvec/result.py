@@ -13,6 +13,7 @@ from PIL import Image
 from rasterio.crs import CRS
 
 from contourvec.arrays import Array, Bytes, Mask
+from contourvec.digests import content_of
 from contourvec.export import record
 from contourvec.export.destination import Destination
 from contourvec.export.features import rows_of, with_heights
@@ -82,7 +83,11 @@ class Result:
     @property
     def record(self) -> record.Run:
         """What an output stores of this run."""
-        run = {"source": self.sheet.name, "settings": asdict(self.options)}
+        run = {
+            "source": self.sheet.name,
+            "content": content_of(Path(self.sheet.name)),
+            "settings": asdict(self.options),
+        }
         control = self.sheet.placement.control
         return record.stamped(run | ({"control_points": control} if control else {}))
 

@@ -150,8 +150,9 @@ def _merged_fields(pieces: Layer) -> dict[str, Any]:
 
 
 def _without_loose_ends(layer: Layer, mended: shapely.MultiPoint | None, pixel: float) -> Layer:
-    if layer.name != "review" or mended is None:
+    if layer.name not in ("review", "dangles") or mended is None:
         return layer
     tree = shapely.STRtree(shapely.get_parts(mended))
     at_a_join = np.isin(np.arange(len(layer)), tree.query(layer.geometries, "dwithin", distance=pixel)[0])
-    return layer.select(~(at_a_join & (layer.fields["reason"] == "loose end")))
+    is_end = True if layer.name == "dangles" else layer.fields["reason"] == "loose end"
+    return layer.select(~(at_a_join & is_end))

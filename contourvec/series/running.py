@@ -88,7 +88,8 @@ def _take(member: Member, outcome: Outcome, options: Options, target: OneEach | 
     if outcome.error:
         return {"status": "outside"} if outcome.is_outside else {"status": "failed", "error": outcome.error}
     # As the user gave them: a cluster was sent absolute paths.
-    record = outcome.record | {"source": member.path, "settings": asdict(options), "fingerprint": member.fingerprint}
+    record = outcome.record | {"source": member.path, "settings": asdict(options)}
+    record |= {"fingerprint": member.fingerprint, "content": member.content}
     try:
         pictures.of_sheet(member.name).write(outcome.pictures)
         target.take(member, replace(outcome, record=record))

@@ -1,7 +1,9 @@
 """Where a series goes: into one output, or into one file for each sheet."""
 
 import hashlib
+import logging
 import os
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -17,10 +19,12 @@ from contourvec.georef.crs import is_on_earth, parse_crs, unit_ratio
 from contourvec.layers import Layer
 from contourvec.options import Options
 from contourvec.series.edges import join_across_edges
-from contourvec.series.members import Member
+from contourvec.series.members import Member, telling
 from contourvec.series.parts import Parts
 from contourvec.series.tasks import Outcome
 from contourvec.text import cause_of
+
+log = logging.getLogger(__name__)
 
 
 class OneEach:
@@ -69,6 +73,7 @@ class OneOutput:
     def __init__(self, destination: Destination, options: Options, *, join: bool) -> None:
         self._destination, self._options, self._join = destination, options, join
         self._written = _Written([], options)
+        self._already: set[Member] = set()
         self.parts = Parts(_folder_for_parts(destination))
 
     def __str__(self) -> str:
@@ -87,14 +92,16 @@ class OneOutput:
         self._destination.check(self._options.layer_names)
 
     def has(self, member: Member) -> bool:
-        return self._written.has(member, self._destination) or self.parts.find(member) is not None
+        if self._written.has(member, self._destination):
+            self._already.add(member)
+        return member in self._already or self.parts.find(member) is not None
 
     def take(self, member: Member, outcome: Outcome) -> None:
         self.parts.store(member, outcome)
 
     def finish(self, members: list[Member], *, is_complete: bool) -> tuple[dict[Member, str], dict[str, Any]]:
         """Write the parts. Returns why any had to be left out, and what there is to say of the whole."""
-        new = [member for member in members if not self._written.has(member, self._destination)]
+        new = [member for member in members if member not in self._already]
         found = {member: outcome for member in new if (outcome := self.parts.find(member))}
         refused = {}
         on_earth = {wkt for wkt in {outcome.crs_wkt for outcome in found.values()} if is_on_earth(parse_crs(wkt))}
@@ -135,22 +142,42 @@ class _Written:
 
     def __init__(self, runs: list[Run], options: Options) -> None:
         self._fingerprints = {run.get("fingerprint") for run in runs}
-        self._by_source = {os.path.realpath(str(run.get("source"))): run for run in runs}
-        self._settings = as_stored(asdict(options))
+        self._settings = as_stored(telling(asdict(options)))
+        self._by_content, self._by_source = defaultdict(list), defaultdict(list)
+        for run in runs:
+            self._by_content[run.get("content")].append(run)
+            self._by_source[os.path.realpath(str(run.get("source")))].append(run)
 
     def has(self, member: Member, output: Destination) -> bool:
-        if member.fingerprint in self._fingerprints:
+        """Raises if the output has this sheet as it was before, or from other settings."""
+        same = self._by_content[member.content] if member.content else []
+        if member.fingerprint in self._fingerprints or any(map(self._was_alone, same)):
             return True
-        run = self._by_source.get(os.path.realpath(member.path))
-        if run is None:
+        namesakes = self._by_source[os.path.realpath(member.path)]
+        if any("content" not in run and self._was_alone(run) for run in namesakes):  # by the first release
+            log.warning(
+                "%s: skipped, since %s has a sheet of this name; if that is another one, add this alone with --append",
+                member.path,
+                output,
+            )
+            return True
+        if not namesakes or output.overwrite:
             return False
-        if "fingerprint" not in run and run.get("settings") == self._settings:  # It was vectorized on its own.
-            return True
-        if output.overwrite:
+        if output.append and all(_may_be_another(run, member) for run in namesakes):
+            log.warning("%s: %s has lines from a different file of this name, and they stay", member.path, output)
             return False
         raise ContourvecError(
             f"{member.path}: {output} has it already, from other settings or an earlier file; pass --overwrite"
         )
+
+    def _was_alone(self, run: Run) -> bool:
+        """Whether it was vectorized on its own, with these settings."""
+        return "fingerprint" not in run and telling(run.get("settings") or {}) == self._settings
+
+
+def _may_be_another(run: Run, member: Member) -> bool:
+    """A relative path may have been given in another folder."""
+    return run.get("content") not in (None, member.content) and not Path(str(run.get("source"))).is_absolute()
 
 
 def _folder_for_parts(destination: Destination) -> Path:

@@ -231,3 +231,22 @@ def test_a_dask_worker_killed_midway_loses_and_doubles_no_sheet(tmp_path, stall)
         assert command.wait(timeout=180) == 0
     assert lines_by_sheet("all.gpkg") == dict.fromkeys(NAMES, 3)
     assert read_runs("all.gpkg")[1]["source"] == str(Path("sheets", "b.tif"))
+
+
+@pytest.mark.parametrize("first", [["a.tif"], ["a.tif", "c.tif"]])
+def test_another_sheet_of_the_same_name_is_not_taken_for_done(tmp_path, sheets, monkeypatch, first):
+    (tmp_path / "more").mkdir()
+    save("more/a.tif", transform=place_of("d")), save("more/b.tif", transform=place_of("b"))
+    monkeypatch.chdir(sheets)
+    run_lines(*first, "-o", "../all.gpkg")
+    monkeypatch.chdir(tmp_path / "more")
+    assert statuses("a.tif", "b.tif", "-o", "../all.gpkg", "--append") == ["done", "done"]
+    assert_is_the_drawing(read("../all.gpkg")[0][-6:-3], place_of("d"))
+    assert statuses("a.tif", "b.tif", "-o", "../all.gpkg", "--append") == ["skipped", "skipped"]
+
+
+def test_a_sheet_that_was_done_alone_is_known_after_a_move(sheets):
+    run_lines("sheets/a.tif", "-o", "all.gpkg")
+    (sheets / "a.tif.aux.xml").write_text("<PAMDataset/>")
+    sheets.rename("moved")
+    assert statuses("moved", "-o", "all.gpkg", "--append") == ["skipped", "done", "done", "done"]
