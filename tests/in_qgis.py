@@ -18,13 +18,16 @@ FOLDER = Path(sys.argv[1])
 class Log(core.QgsProcessingFeedback):
     def __init__(self, cancel_on_progress=False):
         super().__init__()
-        self.percents, self.warnings, self.errors = [], [], []
+        self.percents, self.warnings, self.errors, self.commands = [], [], [], []
         self.progressChanged.connect(self.percents.append, Qt.ConnectionType.DirectConnection)
         if cancel_on_progress:
             self.progressChanged.connect(lambda _: self.cancel(), Qt.ConnectionType.DirectConnection)
 
     def pushWarning(self, text):
         self.warnings.append(text)
+
+    def pushCommandInfo(self, text):
+        self.commands.append(text)
 
     def reportError(self, text, fatalError=False):
         self.errors.append(text)
@@ -55,7 +58,7 @@ def run(tool, log=None, *, load=False, **values):
         results = (processing.runAndLoadResults if load else processing.run)(f"contourvec:{tool}", values, feedback=log)
     except core.QgsProcessingException as error:
         results = {"error": " ".join([*log.errors, str(error)])}
-    return results | {"percents": log.percents, "warnings": log.warnings}
+    return results | {"percents": log.percents, "warnings": log.warnings, "commands": log.commands}
 
 
 def scenes():
@@ -84,6 +87,10 @@ def scenes():
     yield "no command", run("vectorize", INPUT=sheet, OUTPUT=path("never.gpkg"))
     del os.environ["CONTOURVEC_COMMAND"]
     yield "bad window", run("vectorize", INPUT=sheet, WINDOW="9000,0,10,10", OUTPUT=path("never.gpkg"))
+    yield (
+        "guided",
+        run("vectorize", INPUT=sheet, GUIDE=sheet, DEPTHS=True, WINDOW="9000,0,1,1", OUTPUT=path("never.gpkg")),
+    )
     yield "cancelled", run("vectorize", Log(cancel_on_progress=True), INPUT=sheet, OUTPUT=path("never.gpkg"))
 
     yield "vectorize", run("vectorize", load=True, INPUT=sheet, UNIT="ft", OUTPUT=path("o.gpkg"), REPORT=path("o.html"))
@@ -101,7 +108,12 @@ def scenes():
     contours.deleteFeature(max(contours.getFeatures(), key=lambda feature: feature.geometry().length()).id())
     yield "score", run("score", INPUT=contours, REFERENCE=path("saved.gpkg"), TOLERANCE=1)
     yield "score with no sheet", run("score", INPUT=typed[1], REFERENCE=typed[1])
+    yield "in place, unsaved", run("heights", INPUT=contours, OUTPUT=path("o.gpkg"))
     contours.rollBack()
+    contours.setSubsetString("fid < 3")
+    yield "in place, filtered", run("heights", INPUT=contours, OUTPUT=path("o.gpkg"))
+    yield "in place", run("heights", INPUT=path("own.geojson"), OUTPUT=path("own.geojson"))
+    yield "in place, renamed", run("heights", INPUT=path("own.gpkg|layername=mine"), OUTPUT=path("own.gpkg"))
     assert utils.unloadPlugin("contourvec_qgis")
     yield "unloaded", registry.providerById("contourvec") is None
 

@@ -19,6 +19,7 @@ from scipy import ndimage
 from contourvec import __version__, options
 from contourvec.export import write_layers
 from contourvec.layers import Layer, review_layer
+from tests.drawings import read, save_vectors
 from tests.programs import missing, need
 from training.generator import CRS, Style, make_sheet
 
@@ -38,6 +39,11 @@ def folder(tmp_path_factory):
     fields = {"elev": np.array([500.0, 520, 530]), "type": np.array(["index", "intermediate", "supplementary"], object)}
     layers = [Layer("contours", "LineString", lines, fields), review_layer(np.array([500.0, 250]), ["loose end"])]
     write_layers(layers, CRS, folder / "typed.gpkg")
+    for name in ("own.gpkg", "own.geojson"):
+        rows = [{"elev": elev, "elev_from": None} for elev in (500.0, 520, 540)]
+        save_vectors(folder / name, lines, layer="mine", fields={"elev": "float", "elev_from": "str"}, rows=rows)
+    own = json.loads((folder / "own.geojson").read_text())
+    (folder / "own.geojson").write_text(json.dumps(own | {"licence": "mine"}))
     return folder
 
 
@@ -107,6 +113,21 @@ def test_heights_that_were_cleared_come_back(seen, folder):
     cleared = np.array(field(folder / "o.gpkg", "elev_from")) == "inferred"
     before, after = (np.array(field(folder / name, "elev"))[cleared] for name in ("o.gpkg", "heights.gpkg"))
     assert (before == after).sum() > 0.8 * cleared.sum() > 0
+
+
+def test_a_layer_s_own_file_is_changed_only_if_it_is_what_the_user_sees(seen, folder):
+    assert "it is filtered" in seen["in place, filtered"]["error"]
+    assert "unsaved edits" in seen["in place, unsaved"]["error"]
+    assert field(folder / "o.gpkg", "elev") == field(folder / "saved.gpkg", "elev")
+    assert json.loads((folder / "own.geojson").read_text())["licence"] == "mine"
+    assert seen["in place, renamed"]["OUTPUT"].endswith("layername=mine")
+    for name in ("own.gpkg", "own.geojson"):
+        assert [row["elev_from"] for row in read(folder / name, "mine")[1]] == ["given"] * 3
+
+
+def test_a_guide_and_depths_are_passed_on_only_if_given(seen):
+    assert "--guide=" in seen["guided"]["commands"][0] and "--depths" in seen["guided"]["commands"][0]
+    assert not any(flag in seen["heights"]["commands"][0] for flag in ("--guide", "--depths"))
 
 
 def test_score_sees_an_edit_that_is_not_yet_saved(seen):

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+from typing import Any
+
 from osgeo import ogr
 from qgis.core import (
     QgsMapLayer,
@@ -10,6 +13,7 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
     QgsProcessingUtils,
+    QgsProviderRegistry,
     QgsVectorFileWriter,
     QgsVectorLayer,
 )
@@ -27,22 +31,40 @@ def file_of(layer: QgsMapLayer | None, context: QgsProcessingContext, name: str 
 
 
 def file_of_contours(layer: QgsVectorLayer, context: QgsProcessingContext) -> str:
-    """With the labels that were read off the sheet and the review points, if they are in the same GeoPackage."""
+    """With the other layers of the sheet, such as its labels and review points, if they are in the same GeoPackage."""
     path, source = _copy(layer, "contours", context), layer.source().partition("|")[0]
     # QGIS 3.22 cannot open another layer of a GeoPackage that is being edited, but GDAL can.
     package = ogr.Open(source) if source.lower().endswith(".gpkg") else None
     copy = ogr.Open(path, update=True)
-    for name in ("labels", "review") if package is not None else ():
+    for name in ("labels", "review", "spots", "dangles", "neatline") if package is not None else ():
         if (points := package.GetLayerByName(name)) is not None:
             copy.CopyLayer(points, name).SetMetadata(points.GetMetadata())  # which marks the layer as ours
     return path
 
 
-def load_when_done(path: str, counts: dict[str, int], context: QgsProcessingContext) -> str:
+def is_stored_in(layer: QgsMapLayer | None, path: str) -> bool:
+    source = layer is not None and _source_of(layer).get("path")
+    return bool(source) and Path(source).is_file() and Path(path).is_file() and Path(source).samefile(path)
+
+
+def name_to_edit(layer: QgsVectorLayer) -> str | None:
+    """The layer's name in its file, which is to be changed in place. What the user sees must be what is in there."""
+    if layer.subsetString():
+        raise QgsProcessingException(f"{layer.name()}: it is filtered; clear the filter, or write to another file")
+    if layer.isModified():
+        raise QgsProcessingException(f"{layer.name()}: it has unsaved edits; save them, or write to another file")
+    source = _source_of(layer)
+    if not source["path"].lower().endswith(".gpkg"):
+        return None
+    package = ogr.Open(source["path"])
+    return source.get("layerName") or package.GetLayer(source.get("layerId") or 0).GetName()
+
+
+def load_when_done(path: str, counts: dict[str, int], context: QgsProcessingContext, main: str | None) -> str:
     """If the output is to be opened, open its main layer and review points in their styles. Returns the former."""
     if not path.lower().endswith(".gpkg"):
         return path
-    main = next(iter(counts))
+    main = main or next(iter(counts))
     wanted = context.layersToLoadOnCompletion()
     if (details := wanted.pop(path, None)) is not None:
         for name in (main, "review") if counts.get("review") else (main,):
@@ -52,6 +74,10 @@ def load_when_done(path: str, counts: dict[str, int], context: QgsProcessingCont
             wanted[f"{path}|layername={name}"] = each
         context.setLayersToLoadOnCompletion(wanted)
     return f"{path}|layername={main}"
+
+
+def _source_of(layer: QgsMapLayer) -> dict[str, Any]:
+    return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
 
 
 def _copy(layer: QgsVectorLayer, name: str, context: QgsProcessingContext) -> str:

@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingContext as Context
 from qgis.core import QgsProcessingFeedback as Feedback
 
 from .command import run
-from .layers import file_of, file_of_contours, load_when_done
+from .layers import file_of, file_of_contours, is_stored_in, load_when_done, name_to_edit
 
 KINDS = ["contour", "lines", "cadastral", "utility"]
 UNITS = ["m", "ft"]
@@ -64,21 +64,29 @@ class _LayerTool(_Tool):
             _number("INTERVAL", "Contour interval (read off the sheet if not set)"),
             _choice("UNIT", "Unit of the heights", UNITS),
             _vector("HEIGHTS", "Points with known heights", Holding.TypeVectorPoint, optional=True),
+            core.QgsProcessingParameterRasterLayer("GUIDE", "A rough DEM of the area", optional=True),
+            core.QgsProcessingParameterBoolean("DEPTHS", "The labels are depths", False),
         )
 
     def common_options(self, values: Values, context: Context) -> Values:
+        output = self.parameterAsOutputLayer(values, "OUTPUT", context)
+        for name in ("HEIGHTS", "CLIP") if not output.lower().endswith(".gpkg") else ():  # which keeps other layers
+            if self.parameterDefinition(name) and is_stored_in(self.parameterAsLayer(values, name, context), output):
+                raise core.QgsProcessingException(f"{output}: this run also reads it; choose another name")
         return {
             "interval": self.text(values, "INTERVAL", context),
             "unit": self.text(values, "UNIT", context),
             "heights": self.file(values, "HEIGHTS", context),
-            "output": self.parameterAsOutputLayer(values, "OUTPUT", context),
+            "guide": self.file(values, "GUIDE", context),
+            "depths": self.parameterAsBoolean(values, "DEPTHS", context) or None,
+            "output": output,
             "overwrite": True,  # as every Processing tool does; its file dialog has asked
         }
 
     def results(self, summary: Values, context: Context, feedback: Feedback) -> Values:
         counts = summary["layers"]
         feedback.pushInfo(", ".join(f"{name}: {count:,}" for name, count in counts.items()))
-        return {"OUTPUT": load_when_done(self.options["output"], counts, context)}
+        return {"OUTPUT": load_when_done(self.options["output"], counts, context, self.options.get("layer"))}
 
 
 class Vectorize(_LayerTool):
@@ -138,8 +146,11 @@ class AssignHeights(_LayerTool):
         self.add(core.QgsProcessingParameterVectorDestination("OUTPUT", "With heights", Holding.TypeVectorLine))
 
     def arguments(self, values: Values, context: Context) -> tuple[list[Any], Values]:
-        contours = file_of_contours(self.parameterAsVectorLayer(values, "INPUT", context), context)
-        return [contours], {"sheet": self.file(values, "SHEET", context)} | self.common_options(values, context)
+        contours = self.parameterAsVectorLayer(values, "INPUT", context)
+        options = {"sheet": self.file(values, "SHEET", context)} | self.common_options(values, context)
+        if is_stored_in(contours, options["output"]):  # A copy would lack whatever QGIS does not show of it.
+            return [options["output"]], options | {"layer": name_to_edit(contours)}
+        return [file_of_contours(contours, context)], options
 
 
 class Score(_Tool):
