@@ -11,25 +11,26 @@ _Z_CODES = {b"LINE": (_Z, _END_Z), **dict.fromkeys((b"ARC", b"CIRCLE", b"POINT",
 
 def with_elevations_as_z(drawing: bytes) -> bytes:
     """A flat entity may give its height only once: as group 38 or, for a POLYLINE, as its own Z. GDAL reads neither."""
-    entities, polyline_z = list(_entities(drawing)), 0.0
-    for entity in entities:
-        kind = entity[0][1].strip()
+    written, polyline_z = [], 0.0
+    for entity in _entities(drawing):
+        kind = entity[0][1]
         if kind == b"POLYLINE":
             polyline_z = _number(entity, _Z) or _number(entity, _ELEVATION)
         elif kind == b"VERTEX":
             _fill(entity, (_Z,), _number(entity, _ELEVATION) or polyline_z)
         elif kind in _Z_CODES:
             _fill(entity, _Z_CODES[kind], _number(entity, _ELEVATION))
-    return b"".join(b"%d\n%s\n" % group for entity in entities for group in entity)
+        written.append(b"".join(b"%d\n%s\n" % group for group in entity))
+    return b"".join(written)
 
 
 def kinds_drawn(drawing: bytes) -> set[str]:
     """The kinds of entity in the drawing, such as POLYLINE and TEXT."""
     kinds, section = set(), b""
     for entity in _entities(drawing):
-        kind = entity[0][1].strip()
+        kind = entity[0][1]
         if kind in (b"SECTION", b"ENDSEC"):
-            section = dict(entity).get(_NAME, b"").strip()
+            section = dict(entity).get(_NAME, b"")
         elif section == b"ENTITIES":
             kinds.add(kind.decode(errors="replace"))
     return kinds
@@ -44,8 +45,8 @@ def _entities(drawing: bytes) -> Iterator[Entity]:
         if int(code) == _KIND and entity:
             yield entity
             entity = []
-        entity.append((int(code), value))
-        if entity[0] == (_KIND, value) and value.strip() == b"EOF":
+        entity.append((int(code), value.strip()))
+        if entity[0] == (_KIND, b"EOF"):
             break
     if entity:
         yield entity

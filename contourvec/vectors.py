@@ -83,9 +83,7 @@ def feature_collection(text: str) -> dict[str, Any] | None:
         found = json.loads(text)
         if found["type"] == "Feature":
             found = {name: found[name] for name in found.keys() & {"crs"}} | {"features": [found]}
-        if all(
-            each["type"] == "Feature" and isinstance(each.get("properties") or {}, dict) for each in found["features"]
-        ):
+        if all(isinstance(each.get("properties") or {}, dict) for each in found["features"]):
             return {"type": "FeatureCollection"} | dict(found)
     return None
 
@@ -110,7 +108,9 @@ def _open(path: Path, layer: str | None, geometry_type: GeometryType | None) -> 
 def _as_table(collection: dict[str, Any]) -> dict[str, Any]:
     """With features numbered, their own ids as a field, and as text any field that fiona would drop or fail on."""
     features = collection["features"]
-    rows = [{name: each[name] for name in each.keys() & {"id"}} | (each.get("properties") or {}) for each in features]
+    rows = [dict(each.get("properties") or {}) for each in features]
+    if not any(name.lower() == "id" for row in rows for name in row):
+        rows = [row | ({"id": each["id"]} if "id" in each else {}) for each, row in zip(features, rows, strict=True)]
     types = defaultdict(set)
     for row in rows:
         for name, value in row.items():
@@ -122,7 +122,8 @@ def _as_table(collection: dict[str, Any]) -> dict[str, Any]:
         {"type": "Feature", "id": number, "properties": row, "geometry": feature.get("geometry")}
         for number, (feature, row) in enumerate(zip(features, rows, strict=True))
     ]
-    return {name: collection[name] for name in ("type", "name", "crs") if name in collection} | {"features": numbered}
+    named = {name: collection[name] for name in ("name", "crs") if name in collection}
+    return {"type": "FeatureCollection", **named, "features": numbered}
 
 
 def _choose(

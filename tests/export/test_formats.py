@@ -137,6 +137,15 @@ def test_lists_and_objects_go_into_another_format_as_json(tmp_path):
     assert (first["counts"], first["by"]) == ("[1, 2]", '{"who": "Ærø"}')
 
 
+@pytest.mark.parametrize(("properties", "wanted"), [({}, {"id": 7}), ({"Id": 0}, {"Id": 0})])
+def test_an_id_goes_into_another_format_as_a_field_if_that_name_is_free(tmp_path, properties, wanted):
+    (tmp_path / "a.json").write_text(
+        json.dumps({"type": "Feature", "id": 7, "properties": properties, "geometry": LINE})
+    )
+    give_heights(tmp_path / "a.json", tmp_path / "b.gpkg", [1])
+    assert read(tmp_path / "b.gpkg")[1] == [wanted | {"elev": 1, "elev_from": "inferred"}]
+
+
 def test_other_json_is_not_changed_in_place(tmp_path):
     esri = {
         "geometryType": "esriGeometryPolyline",
@@ -155,7 +164,7 @@ def drawing(*entities):
 VERTICES = "0 VERTEX 10 0 20 0 0 VERTEX 10 1 20 1 30 0.0 0 SEQEND"
 
 
-@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+@pytest.mark.parametrize("line_end", ["\n", " \r\n"])
 def test_the_elevation_of_a_flat_dxf_entity_is_its_z(tmp_path, line_end):
     text = drawing(
         f"0 POLYLINE 66 1 38 260 {VERTICES}",
@@ -166,7 +175,7 @@ def test_the_elevation_of_a_flat_dxf_entity_is_its_z(tmp_path, line_end):
         "0 ARC 38 4 10 0 20 0 40 1 50 0 51 90",
         "0 LWPOLYLINE 90 2 38 5 10 0 20 0 10 1 20 1",
     )
-    (tmp_path / "a.dxf").write_text(text, newline=line_end)
+    (tmp_path / "a.dxf").write_bytes(text.replace("\n", line_end).encode())
     lines = shapely.force_3d(read_vectors(tmp_path / "a.dxf")[0].geometries)
     assert [{z for *_, z in line.coords} for line in lines] == [{260}, {-12.5}, {0}, {7}, {3}, {4}, {5}]
 
