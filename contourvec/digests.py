@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
@@ -9,19 +10,26 @@ from pathlib import Path
 from contourvec.errors import ContourvecError
 from contourvec.georef.ozi import image_of, is_ozi
 from contourvec.georef.sidecars import sidecar_names
+from contourvec.text import read_text
 
 # A large file is known by samples, so that resuming does not read a whole archive.
 SAMPLES, SAMPLE_BYTES = 16, 1 << 16
+_PLACEMENT = re.compile(r"<(GeoTransform|GCPList|GeodataXform)\b(.*?)</\1>", re.DOTALL)
 
 
 def content_of(path: Path, neighbours: dict[str, list[Path]] | None = None) -> str | None:
     """It changes with the sheet's file and with those beside it that place it. None if there is no such file.
 
-    A .prj or .aux.xml does not count: a Shapefile of the same name brings the one, and a look in QGIS the other.
+    A .prj does not count, since a Shapefile of the same name brings one. Nor do the statistics in an .aux.xml.
     """
-    files = files_of(path, neighbours or files_in(path.parent))
-    digests = [digest_of(file) for file in files if file.suffix.lower() not in (".prj", ".xml")]
-    return hashed(digests) if digests and digests[0] else None
+    facts: list[object] = []
+    for file in files_of(path, neighbours or files_in(path.parent)):
+        if file.name.lower().endswith(".aux.xml"):
+            with suppress(ContourvecError):
+                facts += _PLACEMENT.findall(read_text(file))
+        elif file.suffix.lower() != ".prj":
+            facts.append(digest_of(file))
+    return hashed(facts) if facts and facts[0] else None
 
 
 def files_in(folder: Path) -> dict[str, list[Path]]:

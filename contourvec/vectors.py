@@ -122,7 +122,7 @@ def _as_table(collection: dict[str, Any]) -> dict[str, Any]:
         {"type": "Feature", "id": number, "properties": row, "geometry": feature.get("geometry")}
         for number, (feature, row) in enumerate(zip(features, rows, strict=True))
     ]
-    named = {name: collection[name] for name in ("name", "crs") if name in collection}
+    named: dict[str, Any] = {name: collection[name] for name in ("name", "crs") if name in collection}
     return {"type": "FeatureCollection", **named, "features": numbered}
 
 

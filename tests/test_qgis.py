@@ -40,7 +40,7 @@ def folder(tmp_path_factory):
     layers = [Layer("contours", "LineString", lines, fields), review_layer(np.array([500.0, 250]), ["loose end"])]
     write_layers(layers, CRS, folder / "typed.gpkg")
     for name in ("own.gpkg", "own.geojson"):
-        rows = [{"elev": elev, "elev_from": None} for elev in (500.0, 520, 540)]
+        rows = [{"elev": elev, "elev_from": None} for elev in (500.0, 520.0, 540.0)]
         save_vectors(folder / name, lines, layer="mine", fields={"elev": "float", "elev_from": "str"}, rows=rows)
     own = json.loads((folder / "own.geojson").read_text())
     (folder / "own.geojson").write_text(json.dumps(own | {"licence": "mine"}))

@@ -64,7 +64,8 @@ def restored_schema(layer: Layer) -> dict[str, Any]:
         return schema
     for name, values in layer.fields.items():
         if (read_as := _read_as(origin, values)) is not None:
-            schema["properties"][name] = origin.schema["properties"][read_as]
+            kind = origin.schema["properties"][read_as]
+            schema["properties"][name] = "str" if kind == "json" else kind  # fiona drops a JSON number or string.
     shapes = {feature.geometry.type for feature in origin.features if feature is not None and feature.geometry}
     if shapes - {layer.geometry_type}:
         multi = schema["geometry"].replace(layer.geometry_type, f"Multi{layer.geometry_type}")

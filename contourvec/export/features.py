@@ -94,8 +94,13 @@ def whole_if_it_is(value: Any) -> Any:
 
 
 def _as_kind(value: Any, kind: str) -> Any:
+    """fiona leaves out a value whose class is not that of its field, even an int among reals."""
     if value is not None and kind.startswith("str"):
         return as_text(value)
+    if isinstance(value, int) and kind.startswith("float"):
+        return float(value)
+    if kind.startswith("int"):
+        value = whole_if_it_is(value)
     base: type = type(value)
     return _class_for(kind, base)(value) if base in (int, str) else value
 

@@ -120,7 +120,7 @@ def _field_type(kind: str, driver: str) -> str:
     """Text, where the format lacks the type."""
     if driver == _SHAPEFILE:
         return shapefile.field_type(kind)
-    lacking = ("date", "time", "bytes", "json") if driver == "FlatGeobuf" else ("bytes",)
+    lacking = ("date", "time", "bytes") if driver == "FlatGeobuf" else ("bytes",)
     return "str" if kind in lacking else kind
 
 

@@ -199,3 +199,12 @@ def test_a_shapefile_does_not_change_the_prj_of_its_sheet(tmp_path):
     assert_refused(run_lines(sheet, "-o", tmp_path / "a.shp", "--to-crs", "EPSG:4326"), "a.prj would replace")
     assert contents(tmp_path) == before
     assert run_lines(sheet, "-o", tmp_path / "a.shp").exit_code == 0
+
+
+@pytest.mark.parametrize("extension", ["shp", "fgb"])
+def test_appending_keeps_heights_that_the_user_made_whole_numbers(tmp_path, extension):
+    path = tmp_path / f"a.{extension}"
+    write_layers([CONTOURS], UTM, path)
+    save_vectors(path, CONTOURS.geometries[:1], fields={"elev": "int"}, rows=[{"elev": 7}])
+    write_layers([CONTOURS], UTM, path, append=True)
+    assert {row["elev"] for row in read(path)[1]} == {7, -12.5, 1200, None}

@@ -250,3 +250,10 @@ def test_a_sheet_that_was_done_alone_is_known_after_a_move(sheets):
     (sheets / "a.tif.aux.xml").write_text("<PAMDataset/>")
     sheets.rename("moved")
     assert statuses("moved", "-o", "all.gpkg", "--append") == ["skipped", "done", "done", "done"]
+
+
+def test_the_same_picture_in_another_place_is_another_sheet():
+    for name in "ab":
+        save(f"{name}.png", driver="PNG", transform=place_of(name))
+    run_lines("a.png", "-o", "all.gpkg")
+    assert statuses("a.png", "b.png", "-o", "all.gpkg", "--append") == ["skipped", "done"]
