@@ -95,7 +95,7 @@ def _inked(grey: Bytes) -> Mask:
     level = np.where(
         paper - ink > np.maximum(LEAST_CONTRAST * paper, NOISE), paper - INK_LEVEL * (paper - ink), 0
     ).astype(np.uint8)
-    return np.asarray(bands < level.repeat(BLOCK_PX, axis=1)[:, None]).reshape(grey.shape)
+    return np.asarray((bands < level.repeat(BLOCK_PX, axis=1)[:, None]).reshape(grey.shape))
 
 
 def _rows(boxes: Array) -> list[Row]:
