@@ -1,6 +1,7 @@
 """The settings of a run. This module imports nothing heavy, since `--help` reads it."""
 
 import json
+import logging
 import math
 import os
 import re
@@ -10,6 +11,9 @@ from pathlib import Path
 from typing import Any, NoReturn, Self
 
 from contourvec.errors import ContourvecError, OptionError
+from contourvec.georef.bounds import Bounds, parse_bounds
+
+log = logging.getLogger(__name__)
 
 LAYERS = {
     "contour": ("contours", "labels", "review"),
@@ -24,9 +28,10 @@ METHODS = (
 )
 DENOISE_ORDERS = ("open-close", "close-open")
 UNITS = ("m", "ft")
-FITS = ("auto", "affine", "poly2", "poly3", "tps")
+FITS = ("auto", "helmert", "affine", "projective", "poly2", "poly3", "tps")
 FORMATS = ("gpkg", "shp", "geojson", "fgb", "dxf")
 PATH_SETTINGS = ("heights", "guide", "clip")
+ONE_SHEET_SETTINGS = ("window", "corners")  # They would silently spoil the next sheet, so they are not saved.
 
 SETTINGS_FORMAT = 1
 MIN_TILE_PX = 64  # Below this, the margins are nearly all of the work.
@@ -55,6 +60,7 @@ class Options:
     z: bool = False
     clip: str | None = None
     window: tuple[int, int, int, int] | None = None
+    corners: Bounds | None = None
     crs: str | None = None
     to_crs: str | None = None
     fit: str = "auto"
@@ -75,7 +81,8 @@ class Options:
         for name in ("z", "depths"):
             if not isinstance(getattr(self, name), bool):
                 _refuse(name, getattr(self, name), "true or false")
-        tidy = {"ink": _ink(self.ink), "element": _element(self.element), "window": _window(self.window)}
+        tidy: dict[str, Any] = {"ink": _ink(self.ink), "element": _element(self.element)}
+        tidy |= {"window": _window(self.window), "corners": _corners(self.corners)}
         tidy |= {name: _path(name, getattr(self, name)) for name in PATH_SETTINGS}
         tidy |= {name: _crs(getattr(self, name)) for name in ("crs", "to_crs")}
         for name, value in tidy.items():
@@ -112,6 +119,9 @@ class Options:
         for name in PATH_SETTINGS:
             if isinstance(settings.get(name), str):
                 settings[name] = os.path.normpath(_folder_of(path) / settings[name])
+        for name in ONE_SHEET_SETTINGS:
+            if settings.get(name) is not None:
+                log.warning("%s: its %s was meant for one sheet, but is used; delete it from the file", path, name)
         try:
             return cls.of(settings)
         except OptionError as error:
@@ -127,7 +137,7 @@ class Options:
         return os.access(path, os.R_OK) and Path(path).is_file() and Path(path).read_bytes() == self._as_file(path)
 
     def _as_file(self, path: str | os.PathLike[str]) -> bytes:
-        settings = asdict(self)
+        settings = {name: value for name, value in asdict(self).items() if name not in ONE_SHEET_SETTINGS}
         for name in PATH_SETTINGS:
             if settings[name] is not None:
                 settings[name] = _relative(settings[name], _folder_of(path))
@@ -202,6 +212,13 @@ def _window(value: Any) -> tuple[int, int, int, int] | None:
     if min(left, top) < 0 or min(width, height) < 1:
         _refuse("window", value, expected)
     return left, top, width, height
+
+
+def _corners(value: Any) -> Bounds | None:
+    try:
+        return None if value is None else parse_bounds(value)
+    except (TypeError, ValueError) as error:
+        raise OptionError(f"corners must be four angles, west, south, east and north: {error}") from error
 
 
 def _path(name: str, value: Any) -> str | None:

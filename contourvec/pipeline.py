@@ -8,7 +8,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,7 @@ def vectorize(
 
 def _open(source: Source, transform: Affine | None, options: Options, progress: Progress) -> Sheet:
     target = parse_target_crs(options.to_crs)
-    where = {name: value for name, value in asdict(options).items() if name in ("crs", "fit", "window", "clip")}
+    where = {name: getattr(options, name) for name in ("corners", "crs", "fit", "window", "clip")}
     sheet = open_sheet(source, transform=transform, progress=progress, **where)
     if target is not None and not is_on_earth(sheet.crs):
         raise ContourvecError(f"{sheet.name}: it has no CRS to reproject from; name one with --crs")

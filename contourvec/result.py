@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,10 +15,11 @@ from rasterio.crs import CRS
 
 from contourvec.arrays import Array, Bytes, Mask
 from contourvec.digests import content_of
+from contourvec.errors import ContourvecError
 from contourvec.export import record
 from contourvec.export.destination import Destination
 from contourvec.export.features import rows_of, with_heights
-from contourvec.georef.crs import crs_name, parse_crs, reproject, unit_ratio
+from contourvec.georef.crs import crs_name, near_meridian, parse_crs, reproject, unit_ratio
 from contourvec.graph import skeleton_to_graph
 from contourvec.ink.layer import LineLayer
 from contourvec.layers import Layer
@@ -136,10 +138,14 @@ def pixel_size(sheet: Sheet, options: Options) -> float:
 def on_the_map(layer: Layer, sheet: Sheet, options: Options) -> Layer:
     """A layer of pixels in the output's coordinates, with the name of its sheet on each feature."""
     target = parse_crs(options.to_crs)
+    meridian = _meridian_across_180(sheet, target)
 
     def place(pixels: Array) -> Array:
         xy = sheet.to_map(pixels)
-        return xy if target is None else reproject(xy, sheet.crs, target)
+        if target is None:
+            return xy
+        xy = reproject(xy, sheet.crs, target)
+        return xy if meridian is None else near_meridian(xy, meridian)
 
     geometries = layer.geometries
     # Polygons are left as they are, so that neighbours go on sharing their vertices exactly.
@@ -148,3 +154,16 @@ def on_the_map(layer: Layer, sheet: Sheet, options: Options) -> Layer:
     fields = layer.fields | {"sheet": np.full(len(layer), Path(sheet.name).stem, object)}
     placed = replace(layer, geometries=shapely.transform(geometries, place), fields=fields)
     return with_heights(placed) if options.z else placed
+
+
+def _meridian_across_180(sheet: Sheet, target: CRS | None) -> float | None:
+    """Where longitudes must run on past 180 degrees, or each line that crosses it would go round the earth."""
+    if target is None or not target.is_geographic:
+        return None
+    rows, cols = sheet.shape
+    across = np.linspace((0, 0), (cols, rows), 3), np.linspace((0, rows), (cols, 0), 3)
+    with suppress(ContourvecError):  # The corners of a world map are not on the earth.
+        degrees = reproject(sheet.to_map(np.concatenate(across)), sheet.crs, target)
+        if np.ptp(degrees[:, 0]) > 180 > np.ptp(near_meridian(degrees, 180)[:, 0]):
+            return 180
+    return None

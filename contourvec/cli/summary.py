@@ -18,9 +18,11 @@ def sheet_lines(summary: dict[str, Any], seconds: float) -> list[str]:
     crs = summary["crs"] or "no CRS"
     placed = "no georeferencing" if summary["georeferencing"] == "none" else crs if len(crs) < 30 else "its own CRS"
     if fit := summary.get("control_points"):
-        residuals = fit["residuals_px"]
+        left_out = fit.get("left_out", [])
+        residuals = sorted(fit["residuals_px"])[: -len(left_out) or None]
         placed += f", {fit['fit']} fit to {len(residuals)} control points"
         placed += f" (residuals: RMS {fit['rms_px']:.2f} px, largest {max(residuals):.2f} px)"
+        placed += f", {len(left_out)} more left out" if left_out else ""
     width, height = summary["size_px"]
     return [
         f"{summary['source']}: {width:,} x {height:,} px, {placed}",

@@ -78,6 +78,7 @@ class _Request:
 @option("--3d/--2d", "z", help="Write each contour's height as its Z too.")
 @option("--clip", metavar="FILE", help="Keep only what is inside this file's polygons, which may be in any CRS.")
 @option("--window", metavar="LEFT,TOP,WIDTH,HEIGHT", help="Work on this part of the sheet, in pixels.")
+@option("--corners", metavar="WEST,SOUTH,EAST,NORTH", help="Place a bare scan by the degrees printed at its corners.")
 @option("--crs", metavar="CRS", help="The sheet's CRS, if it has none: EPSG:32633, WKT, PROJ or a .prj file.")
 @option("--to-crs", metavar="CRS", help="Reproject the output to this.")
 @option("--fit", type=click.Choice(FITS), default="auto", help="How control points are fitted.")
@@ -138,6 +139,8 @@ def _check(request: _Request, options: Options) -> None:
         raise OptionError("--format is for a folder of outputs; a file's extension names its format")
     if request.join and (request.is_one_each or options.kind not in ("contour", "lines")):
         raise OptionError("--join needs contours or lines that go into one output")
+    if options.corners and request.has_many:
+        raise OptionError("--corners are those of one sheet; run each alone, with --append")
     if request.scheduler and request.jobs > 1:
         raise OptionError("--jobs and --scheduler exclude each other")
     parse_crs(options.crs), parse_target_crs(options.to_crs)

@@ -1,8 +1,9 @@
 """Fit a placement to control points. The vectors are moved by it; the image is never resampled."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from affine import Affine
@@ -10,16 +11,14 @@ from rasterio.crs import CRS
 
 from contourvec.arrays import Array
 from contourvec.errors import ContourvecError
+from contourvec.georef.checking import POOR_FIT_PX, choose_fit, find_mistyped
+from contourvec.georef.crs import unwrapped
+from contourvec.georef.fits import LINEAR_FITS, Warp, fitted, why_unsettled
 from contourvec.georef.placement import Placement
 
 log = logging.getLogger(__name__)
 
-_ORDERS = {"affine": 1, "poly2": 2, "poly3": 3}
-_FEWEST = {"affine": 3, "poly2": 6, "poly3": 10, "tps": 3}
-MIN_SPREAD = 2e-3  # Points whose breadth is less than this share of their length are on one line.
-MIN_GAIN = 2  # A curved fit must predict a left-out point this much better than the affine one.
-GOOD_FIT_PX = 0.25  # There is nothing to gain below this.
-POOR_FIT_PX = 3  # About a line's width: above it, a point is probably mistyped.
+OFF_SHEET_SHARE = 0.25  # A control point may lie this far past the edge, as on a scan that was cropped afterwards.
 
 
 @dataclass(frozen=True)
@@ -30,111 +29,71 @@ class ControlPoints:
     source: str
     """What kind of file they came from."""
     file: str
-
-
-@dataclass(frozen=True)
-class _Polynomial:
-    """In coordinates that are centred and scaled, since cubes of pixel numbers would swamp the rest."""
-
-    centre: Array
-    reach: float
-    order: int
-    weights: Array
-
-    def __call__(self, pixels: Array) -> Array:
-        ground: Array = _terms((pixels - self.centre) / self.reach, self.order) @ self.weights
-        return ground
+    numbers: Sequence[int] = ()
+    """What the file calls them, if it does not count them from 1."""
 
 
 def fit_control_points(points: ControlPoints, fit: str) -> Placement:
-    pixels, ground = _distinct(points)
-    _check(points.file, pixels, ground, "affine" if fit == "auto" else fit)
-    corner, right, down = _polynomial(pixels, ground, 1)(np.array([[0.0, 0], [1, 0], [0, 1]]))
-    transform = Affine(*np.column_stack([right - corner, down - corner, corner]).ravel())
-    pixel_size = abs(transform.determinant) ** 0.5
-    if not pixel_size > 0:
-        raise ContourvecError(f"{points.file}: the control points do not agree on any placement")
-    fit = _choose(pixels, ground, pixel_size) if fit == "auto" else fit
-    warp = _spline(points.file, pixels, ground) if fit == "tps" else _polynomial(pixels, ground, _ORDERS[fit])
-    residuals = np.hypot(*(warp(points.pixels) - points.ground).T) / pixel_size
-    if residuals.max() > POOR_FIT_PX:
+    file, all_pixels = points.file, points.pixels
+    if not (np.abs([all_pixels, points.ground]) < 1e12).all():
+        raise ContourvecError(f"{file}: a control point has a coordinate that cannot be right")
+    in_degrees = points.crs is not None and points.crs.is_geographic
+    all_ground = unwrapped(points.ground, all_pixels) if in_degrees else points.ground
+    distinct, rows = np.unique(np.column_stack([all_pixels, all_ground]), axis=0, return_inverse=True)
+    pixels, ground = distinct[:, :2], distinct[:, 2:]
+    # Two points cannot give both a turn and the shape of a pixel, which in degrees is not square.
+    stiffest = "affine" if len(pixels) > 2 else "north-up" if in_degrees else "helmert"
+    asked = stiffest if fit == "auto" else fit
+    mistyped = find_mistyped(pixels, ground)
+    # A spline is asked for where the paper is folded, and there a point may truly lie far from its neighbours.
+    can_leave_out = fit != "tps" and not why_unsettled(asked, pixels[~mistyped], ground[~mistyped])
+    used = ~mistyped if can_leave_out else np.ones(len(pixels), bool)
+    pixels, ground = pixels[used], ground[used]
+    if cause := why_unsettled(asked, pixels, ground):
+        raise ContourvecError(f"{file}: {cause}")
+    fit = choose_fit(pixels, ground)[0] if fit == "auto" and asked == "affine" else asked
+    warp = fitted(fit, pixels, ground)
+    transform = as_affine(warp if fit in LINEAR_FITS else fitted("affine", pixels, ground))
+    residuals = np.hypot(*(warp(all_pixels) - all_ground).T) / (abs(transform.determinant) ** 0.5 or np.nan)
+    if not np.isfinite(residuals).all():
+        raise ContourvecError(f"{file}: the control points do not agree on any placement")
+    control = _report(points, fit, residuals, mistyped[rows], used[rows])
+    return Placement(transform, points.crs, points.source, None if fit in LINEAR_FITS else warp, control)
+
+
+def as_affine(linear: Warp) -> Affine:
+    step = 1024  # Far enough apart that rounding does not show.
+    corner, right, down = linear(np.array([[0.0, 0], [step, 0], [0, step]]))
+    return Affine(*np.column_stack([(right - corner) / step, (down - corner) / step, corner]).ravel())
+
+
+def lie_on_sheet(pixels: Array, shape: tuple[int, int]) -> bool:
+    return bool((np.abs(pixels / shape[::-1] - 0.5) <= 0.5 + OFF_SHEET_SHARE).all())
+
+
+def check_on_sheet(points: ControlPoints, shape: tuple[int, int]) -> None:
+    if not lie_on_sheet(points.pixels, shape):
+        size = f"{shape[1]} x {shape[0]} px"
+        raise ContourvecError(f"{points.file}: the control points lie outside the image, which is {size}")
+
+
+def _report(points: ControlPoints, fit: str, residuals: Array, mistyped: Array, used: Array) -> dict[str, Any]:
+    """Warn of the points that are wrong, and give the figures for the summary."""
+    file, numbers = points.file, np.array(points.numbers or range(1, len(residuals) + 1))
+    for number, residual in zip(numbers[~used], residuals[~used], strict=True):
+        log.warning("%s: control point %d is %.1f px from where the others put it: left out", file, number, residual)
+    for number in numbers[mistyped & used]:
+        log.warning("%s: control point %d is far from where the others put it; check it", file, number)
+    if (worst := residuals[used].max()) > POOR_FIT_PX and not mistyped[used].any():
         log.warning(
-            "%s: control point %d is %.1f px off the %s fit; check it, or try another --fit",
-            *(points.file, residuals.argmax() + 1, residuals.max(), fit),
+            "%s: control point %d is %.1f px off the %s fit; check it and the others, or try another --fit",
+            *(file, numbers[used][residuals[used].argmax()], worst, fit),
         )
-    control = {
+    if fit == "north-up":
+        log.warning("%s: two control points in degrees cannot show a turn, so north is taken to be up", file)
+    return {
         "fit": fit,
-        "rms_px": round(float(np.sqrt(np.mean(residuals**2))), 3),
+        "rms_px": round(float(np.sqrt(np.mean(residuals[used] ** 2))), 3),
         "residuals_px": residuals.round(3).tolist(),
+        **({} if used.all() else {"left_out": numbers[~used].tolist()}),
     }
-    return Placement(transform, points.crs, points.source, None if fit == "affine" else warp, control)
-
-
-def _distinct(points: ControlPoints) -> tuple[Array, Array]:
-    rows = np.unique(np.column_stack([points.pixels, points.ground]), axis=0)
-    if not (np.abs(rows) < 1e12).all():
-        raise ContourvecError(f"{points.file}: a control point has a coordinate that cannot be right")
-    return rows[:, :2], rows[:, 2:]
-
-
-def _check(file: str, pixels: Array, ground: Array, fit: str) -> None:
-    if len(pixels) < _FEWEST[fit]:
-        raise ContourvecError(f"{file}: too few control points: {len(pixels)}, and the {fit} fit needs {_FEWEST[fit]}")
-    if not (_settles(pixels, 1) and _settles(ground, 1)):
-        raise ContourvecError(f"{file}: the control points are collinear; add one away from their line")
-    if not _settles(pixels, _ORDERS.get(fit, 1)):
-        raise ContourvecError(f"{file}: the control points are in too few rows or columns for the {fit} fit")
-
-
-def _terms(xy: Array, order: int) -> Array:
-    x, y = xy.T
-    return np.column_stack([x**i * y**j for i in range(order + 1) for j in range(order + 1 - i)])
-
-
-def _frame(xy: Array) -> tuple[Array, float]:
-    return xy.mean(axis=0), float(np.ptp(xy, axis=0).max()) / 2 or 1.0
-
-
-def _design(xy: Array, order: int) -> Array:
-    centre, reach = _frame(xy)
-    return _terms((xy - centre) / reach, order)
-
-
-def _settles(xy: Array, order: int) -> bool:
-    """Whether these points leave only one polynomial of this order."""
-    strengths = np.linalg.svd(_design(xy, order), compute_uv=False)
-    return bool(strengths[-1] > MIN_SPREAD * strengths[0])
-
-
-def _polynomial(pixels: Array, ground: Array, order: int) -> _Polynomial:
-    weights = np.linalg.lstsq(_design(pixels, order), ground)[0]
-    return _Polynomial(*_frame(pixels), order, weights)
-
-
-def _spline(file: str, pixels: Array, ground: Array) -> Callable[[Array], Array]:
-    from scipy.interpolate import RBFInterpolator
-
-    if len(np.unique(pixels, axis=0)) < len(pixels):
-        raise ContourvecError(f"{file}: two control points give one pixel two places, which no spline can fit")
-    spline: Callable[[Array], Array] = RBFInterpolator(pixels, ground, kernel="thin_plate_spline")
-    return spline
-
-
-def _choose(pixels: Array, ground: Array, pixel_size: float) -> str:
-    """The lowest order that the points call for. A higher one always fits better, but swings wide between them."""
-    best, best_error = "affine", _left_out_error(pixels, ground, 1)
-    for fit in ("poly2", "poly3"):
-        if best_error > GOOD_FIT_PX * pixel_size and len(pixels) >= _FEWEST[fit] and _settles(pixels, _ORDERS[fit]):
-            error = _left_out_error(pixels, ground, _ORDERS[fit])
-            if error * MIN_GAIN < best_error:
-                best, best_error = fit, error
-    return best
-
-
-def _left_out_error(pixels: Array, ground: Array, order: int) -> float:
-    """The RMS distance of each point from a fit to all the others, by the leverage formula."""
-    leverage = (np.linalg.qr(_design(pixels, order))[0] ** 2).sum(axis=1)
-    if leverage.max() > 1 - 1e-6:
-        return np.inf
-    residuals = np.hypot(*(_polynomial(pixels, ground, order)(pixels) - ground).T)
-    return float(np.sqrt(np.mean((residuals / (1 - leverage)) ** 2)))

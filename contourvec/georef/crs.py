@@ -1,5 +1,7 @@
 """Coordinate reference systems: naming, comparing and changing them."""
 
+import re
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +10,14 @@ import rasterio
 import rasterio.warp
 from rasterio._err import CPLE_BaseError
 from rasterio.crs import CRS
+from rasterio.errors import RasterioError
 
 from contourvec.arrays import Array
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.text import cause_of, read_text
 
 METRES_PER_DEGREE = 111_195.0
+WGS84 = "EPSG:4326"
 
 
 def parse_crs(value: Any) -> CRS | None:
@@ -26,14 +30,29 @@ def parse_crs(value: Any) -> CRS | None:
     if not text:
         return None
     try:
-        if text.lower().startswith(("http:", "https:", "/vsi")):  # GDAL would fetch it.
-            raise ValueError(text)
+        if text.lower().startswith(("http:", "https:", "esri::http", "//", "\\\\")) or "/vsi" in text:
+            raise ValueError(text)  # GDAL would fetch it.
         with rasterio.Env():
+            if re.search(r"^\s*projection\s+\w", text, re.IGNORECASE | re.MULTILINE):
+                return _from_arcinfo(text)
             return CRS.from_user_input(f"EPSG:{text}" if text.isdigit() else text)
-    except (ValueError, TypeError, CPLE_BaseError) as error:
+    except (ValueError, TypeError, RasterioError, CPLE_BaseError) as error:
         raise OptionError(
             f"{text[:60]!r} is not a CRS: give a code such as EPSG:32633, WKT or a PROJ string"
         ) from error
+
+
+def _from_arcinfo(keywords: str) -> CRS:
+    """GDAL reads Arc/Info's keywords only from beside a grid."""
+    with tempfile.TemporaryDirectory(prefix="contourvec-") as folder:
+        grid = Path(folder, "grid.asc")
+        grid.write_text("ncols 1\nnrows 1\nxllcorner 5\nyllcorner 5\ncellsize 1\n0\n")
+        lines = filter(None, (" ".join(line.split()) for line in keywords.splitlines()))
+        grid.with_suffix(".prj").write_text("\n".join([*lines, ""]), "utf-8")
+        with rasterio.open(grid) as dataset:
+            if not is_on_earth(dataset.crs or None):
+                raise ValueError(keywords)
+            return dataset.crs
 
 
 def crs_name(crs: CRS | None) -> str | None:
@@ -93,3 +112,27 @@ def reproject(xy: Array, source: CRS, target: CRS) -> Array:
         name = str(crs_name(target))[:60]
         raise ContourvecError(f"cannot transform coordinates to {name}: {cause_of(error)[:200]}") from error
     return moved
+
+
+def near_meridian(degrees: Array, meridian: float) -> Array:
+    """The same points, with each longitude written within half a turn of this one."""
+    moved = np.array(degrees, float)
+    moved[..., 0] -= 360 * np.round((moved[..., 0] - meridian) / 360)
+    return moved
+
+
+def unwrapped(degrees: Array, pixels: Array) -> Array:
+    """Points on both sides of 180 degrees, with their longitudes running on past it. A world map is left as it is."""
+    if len(degrees) < 2 or np.ptp(degrees[:, 0]) <= 180:
+        return degrees
+    across = near_meridian(degrees, 180)
+    across[:, 0] -= 360 * (np.median(across[:, 0]) > 190)  # A western sheet, with one point mistyped as eastern.
+    if np.ptp(across[:, 0]) > 180:
+        return degrees
+    # Read the wrong way round the earth, a sheet is a mirror image, or squeezed if it has too few points to show that.
+    if len(degrees) == 2:
+        spans = np.ptp(pixels, axis=0)
+        wanted = np.ptp(degrees[:, 1]) * spans[0] / max(spans[1], 1)
+        return min(degrees, across, key=lambda xy: abs(np.ptp(xy[:, 0]) - wanted))
+    slopes = np.linalg.lstsq(pixels - pixels.mean(axis=0), across - across.mean(axis=0))[0]
+    return across if np.linalg.det(slopes) < 0 and np.ptp(across[:, 0]) > 0 else degrees

@@ -1,6 +1,7 @@
 """Find out where a raster lies, from whatever it or the files beside it say."""
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,35 +11,35 @@ from affine import Affine
 from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError, OptionError
+from contourvec.georef import arcgis, bsb, mapinfo, mapwarper, ozi, qgis
 from contourvec.georef.control import ControlPoints, fit_control_points
 from contourvec.georef.crs import parse_crs
+from contourvec.georef.image import Image
 from contourvec.georef.placement import Placement
-from contourvec.georef.sidecars import beside, find_world_file, read_points_file, read_world_file
+from contourvec.georef.world import find_world_file, read_world_file
 
 log = logging.getLogger(__name__)
 
-OFF_SHEET_SHARE = 0.25  # A control point may lie this far past the edge, as on a scan that was cropped afterwards.
-
 
 def find_placement(dataset: Any, name: str, path: Path | None, fit: str) -> Placement:
-    """`path` is the file whose sidecars count, if there is one."""
-    placement = _by_transform(dataset, name, path)
-    points_file = path and beside(path, f"{path.name}.points", f"{path.stem}.points")
-    points = _from_qgis(points_file, dataset.shape, placement) if points_file else None
-    gcps, gcp_crs = dataset.gcps
-    if points is None and gcps and placement.source == "none":
-        table = np.array([(gcp.col, gcp.row, gcp.x, gcp.y) for gcp in gcps], float)
-        source = "OziExplorer map" if dataset.driver == "MAP" else "control points"
-        points = ControlPoints(table[:, :2], table[:, 2:], gcp_crs or None, source, name)
-    if points is not None:
-        placement = fit_control_points(replace(points, crs=points.crs or placement.crs), fit)
-    if dataset.driver == "MAP" and placement.source == "none":
-        raise ContourvecError(
-            f"{name}: its OziExplorer calibration has too few control points, or a datum or projection that is unknown"
-        )
-    if placement.crs is None and placement.source != "none" and path is not None:
-        placement = replace(placement, crs=_from_prj(path))
-    return placement if placement.source != "none" else Placement()
+    """`path` is the file whose sidecars count, if there is one: the image, or a calibration that names it."""
+    if path and is_calibration(path):
+        return _calibrated(path, dataset.shape, fit)
+    image = Image(name, path, dataset, _by_transform(dataset, name, path), fit)
+    readers = (qgis.locate, arcgis.locate, bsb.locate, _by_itself, _by_calibration, mapwarper.locate)
+    placement = next(filter(None, (read(image) for read in readers)), None)
+    if placement is None:
+        return Placement()
+    return replace(placement, crs=placement.crs or image.own.crs or _from_prj(image))
+
+
+def is_calibration(path: Path) -> bool:
+    """Whether it is a file that names an image and says where that lies."""
+    return ozi.is_ozi(path) or mapinfo.is_raster_table(path)
+
+
+def image_of(calibration: Path) -> Path:
+    return ozi.image_of(calibration) if ozi.is_ozi(calibration) else mapinfo.image_of(calibration)
 
 
 def check_transform(name: str, transform: Affine) -> None:
@@ -46,37 +47,54 @@ def check_transform(name: str, transform: Affine) -> None:
         raise ContourvecError(f"{name}: its transform gives the pixels no size")
 
 
+def _calibrated(calibration: Path, shape: tuple[int, int], fit: str) -> Placement:
+    read = ozi.read_calibration if ozi.is_ozi(calibration) else mapinfo.read_calibration
+    return read(calibration, shape, fit)
+
+
 def _by_transform(dataset: Any, name: str, path: Path | None) -> Placement:
     crs = dataset.crs or None
     world_file = path and find_world_file(path)
-    if world_file:
-        used_by_gdal = world_file.name.lower() in (Path(file).name.lower() for file in dataset.files)
-        if used_by_gdal or dataset.transform.is_identity:
-            return Placement(read_world_file(world_file), crs, "world file")
+    if world_file and (_was_read(dataset, world_file) or dataset.transform.is_identity):
+        return Placement(read_world_file(world_file), crs, "world file")
     if dataset.transform.is_identity:
         return Placement(crs=crs)
     check_transform(name, dataset.transform)
-    return Placement(dataset.transform, crs, "OziExplorer map" if dataset.driver == "MAP" else "transform")
+    return Placement(dataset.transform, crs, "transform")
 
 
-def _from_qgis(file: Path, shape: tuple[int, int], own: Placement) -> ControlPoints | None:
-    """The file's points in pixels. None if they belong to the scan that this image was warped from."""
-    points = read_points_file(file)
-    if own.source != "none":
-        pixels = own.to_pixels(points.pixels)
-    else:  # QGIS writes -row, and some scripts +row.
-        pixels = points.pixels * (1, -1 if points.pixels[:, 1].sum() < 0 else 1)
-    on_sheet = (np.abs(pixels / shape[::-1] - 0.5) <= 0.5 + OFF_SHEET_SHARE).all()
-    if own.source != "none" and not (on_sheet and len(pixels)):
-        log.warning("%s: not used, since the image has its own georeferencing and these points are not on it", file)
+def _was_read(dataset: Any, sidecar: Path) -> bool:
+    return sidecar.name.lower() in (Path(file).name.lower() for file in dataset.files)
+
+
+def _by_itself(image: Image) -> Placement | None:
+    """By its transform, its world file, or the control points that it holds."""
+    own, (gcps, gcp_crs) = image.own, image.dataset.gcps
+    table = image.sidecar("tab")
+    if table and _was_read(image.dataset, table) and (placement := _by_calibration(image)):
+        return placement  # GDAL reads it for some images, but loses the CRS unless the points fit exactly.
+    if own.source == "world file" or (own.source != "none" and (own.crs or not gcp_crs)):
+        return own
+    if not gcps:
         return None
-    if not on_sheet:
-        raise ContourvecError(f"{file}: the control points lie outside the image, which is {shape[1]} x {shape[0]} px")
-    return replace(points, pixels=pixels)
+    values = np.array([(gcp.col, gcp.row, gcp.x, gcp.y) for gcp in gcps], float)
+    points = ControlPoints(values[:, :2], values[:, 2:], gcp_crs or own.crs, "control points", image.name)
+    return fit_control_points(points, image.fit)
 
 
-def _from_prj(image: Path) -> CRS | None:
-    file = beside(image, f"{image.stem}.prj", f"{image.name}.prj")
+def _by_calibration(image: Image) -> Placement | None:
+    """By the calibration of the same name beside it, unless that is for another image."""
+    for file in filter(None, (image.sidecar("map"), image.sidecar("tab"))):
+        is_its_own = False
+        with suppress(ContourvecError):
+            is_its_own = is_calibration(file) and image_of(file).samefile(image.path or "")
+        if is_its_own:
+            return _calibrated(file, image.shape, image.fit)
+    return None
+
+
+def _from_prj(image: Image) -> CRS | None:
+    file = image.sidecar("prj")
     try:
         return parse_crs(file)
     except OptionError as error:

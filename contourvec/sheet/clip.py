@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
+import shapely.affinity
 from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError, OutsideClipError
@@ -48,6 +49,17 @@ def face_from_neatline(wkt: str, name: str, placement: Placement, shape: tuple[i
     return face
 
 
+def face_from_border(name: str, placement: Placement, shape: tuple[int, int]) -> shapely.Geometry | None:
+    """None if the georeferencing gives no border, or one that goes round the whole sheet."""
+    if placement.border is None:
+        return None
+    sheet = shapely.box(0, 0, *shape[::-1])
+    face = areas_of(_valid(shapely.Polygon(placement.border - placement.origin)).intersection(sheet))
+    if face.is_empty:
+        log.warning("%s: its border is not a polygon on the sheet, and is not used", name)
+    return None if face.is_empty or face.buffer(SLIVER_PX, join_style="mitre").covers(sheet) else face
+
+
 def areas_of(geometry: shapely.Geometry) -> shapely.Geometry:
     """Without the lines and points that an intersection leaves where areas touch."""
     parts = shapely.get_parts(shapely.get_parts(geometry))
@@ -85,6 +97,11 @@ def _in_pixels(
     outline = placement.to_map(shapely.get_coordinates(near))
     if reprojected:
         outline = reproject(outline, placement.crs, crs)
+    if (in_use := crs if reprojected else placement.crs) is not None and in_use.is_geographic:
+        # A sheet across 180 degrees needs the polygon on both sides of that, as one piece.
+        outline[:, 0] = np.unwrap(outline[:, 0], period=360)
+        if np.abs(outline[:, 0]).max() > 180:
+            polygon = shapely.union_all([shapely.affinity.translate(polygon, turn) for turn in (-360, 0, 360)])
     step = float(np.median(np.hypot(*np.diff(outline, axis=0).T)))
     polygon = areas_of(polygon.intersection(_valid(shapely.Polygon(outline)))).segmentize(step)
     if reprojected:

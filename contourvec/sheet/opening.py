@@ -2,8 +2,10 @@
 
 import logging
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,37 +15,32 @@ from rasterio.io import DatasetReaderBase
 
 from contourvec.arrays import Array
 from contourvec.errors import ContourvecError, OptionError
+from contourvec.georef.bounds import Bounds
+from contourvec.georef.corners import place_by_corners
 from contourvec.georef.crs import parse_crs, same_crs
-from contourvec.georef.locating import check_transform, find_placement
-from contourvec.georef.ozi import calibration_of
+from contourvec.georef.locating import check_transform
 from contourvec.georef.placement import Placement
 from contourvec.progress import Progress, silent
 from contourvec.sheet.bands import Bands
-from contourvec.sheet.clip import areas_of, face_from_file, face_from_neatline
-from contourvec.sheet.pixels import load_pixels
-from contourvec.sheet.rasters import (
-    GDAL_ERRORS,
-    bands_first,
-    bands_of_array,
-    bands_of_dataset,
-    gdal_settings,
-    open_raster,
-)
+from contourvec.sheet.clip import areas_of, face_from_border, face_from_file, face_from_neatline
+from contourvec.sheet.face import find_neatline
+from contourvec.sheet.formats import open_file, picture_of_array, picture_of_dataset
+from contourvec.sheet.picture import MAX_SIDE_PX, Picture, Window
+from contourvec.sheet.pixels import Pixels, load_pixels
+from contourvec.sheet.rasters import GDAL_ERRORS, damaged, gdal_settings
 from contourvec.sheet.scan import Sheet
 from contourvec.text import cause_of
 
 log = logging.getLogger(__name__)
 
-MAX_SIDE_PX = 80_000  # A sheet of 1.7 m at 1200 dpi.
-
 Source: TypeAlias = str | os.PathLike[str] | DatasetReaderBase | Array
-Window = tuple[int, int, int, int]
 
 
 def open_sheet(
     source: Source,
     *,
     transform: Affine | None = None,
+    corners: Bounds | None = None,
     crs: Any = None,
     fit: str = "auto",
     window: Window | None = None,
@@ -53,35 +50,37 @@ def open_sheet(
 ) -> Sheet:
     """Read `source`, or its `window` (left, top, width, height), which then counts as the whole sheet.
 
-    `transform` and `crs` take the place of the source's own.
+    `transform`, or the degrees at the neatline's `corners`, and `crs` take the place of the source's own.
     A mask of solid areas needs `find_rim=False`, since its background looks like an empty rim.
     """
-    with gdal_settings():
-        if isinstance(source, np.ndarray):
-            name, array, neatline = "array", bands_first(source), None
-            shape = array.shape[1], array.shape[2]
-            window = _window_on(name, shape, window)
-            placement = _overrule(name, Placement(), transform, crs)
-            return _load(name, bands_of_array(array, window), placement, window, clip, neatline, find_rim, progress)
-        name = name_of(source)
-        dataset = source if isinstance(source, DatasetReaderBase) else _open_file(name)
-        try:
-            if dataset.closed:
-                raise ContourvecError(f"{name}: the dataset is closed")
-            window = _window_on(name, dataset.shape, window)
-            bands = bands_of_dataset(dataset, name, window)
-            path = Path(name) if Path(name).is_file() else None
-            own = find_placement(dataset, name, path, fit) if transform is None else Placement(crs=dataset.crs or None)
+    name = name_of(source)
+    if transform is not None and corners is not None:
+        raise OptionError("transform and corners exclude each other")
+    with gdal_settings(), _opened(source, name) as picture:
+        window = _window_on(name, picture.shape, window)
+        load = cache(lambda part: _load(name, picture.bands(part), find_rim, progress))
+        if corners is None:
+            own = picture.locate(fit) if transform is None else Placement(crs=picture.crs)
             placement = _overrule(name, own, transform, crs)
-            return _load(name, bands, placement, window, clip, dataset.tags().get("NEATLINE"), find_rim, progress)
-        except GDAL_ERRORS as error:
-            raise ContourvecError(f"{name}: the image is damaged or cut short ({cause_of(error)})") from error
-        finally:
-            if dataset is not source:
-                dataset.close()
+        else:
+            found = _corners_of_neatline(name, load(_window_on(name, picture.shape, None)))
+            placement = place_by_corners(found, corners, parse_crs(crs) or picture.crs, name, fit)
+        placement, shape = placement.from_window(*window), (window[3], window[2])
+        if clip is not None:
+            face = face_from_file(clip, name, placement, shape)
+        elif picture.neatline:
+            face = face_from_neatline(picture.neatline, name, placement, shape)
+        else:
+            face = face_from_border(name, placement, shape)
+        pixels = load(window)
+    if pixels.rim is not None:
+        face = pixels.rim.face() if face is None else areas_of(shapely.intersection(face, pixels.rim.face()))
+    return Sheet(name, pixels.store, placement, pixels.two_valued, face)
 
 
 def name_of(source: Source) -> str:
+    if isinstance(source, np.ndarray):
+        return "array"
     if isinstance(source, DatasetReaderBase):
         return str(source.name)
     if isinstance(source, str | os.PathLike):
@@ -89,15 +88,20 @@ def name_of(source: Source) -> str:
     raise OptionError(f"expected a path, an open rasterio dataset or an array, not {type(source).__name__}")
 
 
-def _open_file(name: str) -> Any:
-    """An image that does not say where it lies is opened through its OziExplorer calibration, if it has one."""
-    dataset = open_raster(name)
-    if dataset.transform.is_identity and not dataset.gcps[0] and (calibration := calibration_of(Path(name))):
-        dataset.close()
-        return open_raster(str(calibration))
-    if len(dataset.subdatasets) > 1 and dataset.count:
-        log.warning("%s: it holds %d images, and only the first is read", name, len(dataset.subdatasets))
-    return dataset
+@contextmanager
+def _opened(source: Source, name: str) -> Iterator[Picture]:
+    if isinstance(source, np.ndarray):
+        yield picture_of_array(source)
+    elif not isinstance(source, DatasetReaderBase):
+        with open_file(name) as picture:
+            yield picture
+    elif source.closed:
+        raise ContourvecError(f"{name}: the dataset is closed")
+    else:
+        try:
+            yield picture_of_dataset(source, name, source)
+        except GDAL_ERRORS as error:
+            raise damaged(name, error) from error
 
 
 def _window_on(name: str, shape: tuple[int, int], window: Window | None) -> Window:
@@ -130,28 +134,20 @@ def _overrule(name: str, placement: Placement, transform: Affine | None, crs: An
     return replace(placement, crs=given)
 
 
-def _load(
-    name: str,
-    bands: Bands,
-    placement: Placement,
-    window: Window,
-    clip: str | os.PathLike[str] | None,
-    neatline: str | None,
-    find_rim: bool,
-    progress: Progress,
-) -> Sheet:
-    placement = placement.from_window(*window[:2])
-    face = None
-    if clip is not None:
-        face = face_from_file(clip, name, placement, bands.shape)
-    elif neatline:
-        face = face_from_neatline(neatline, name, placement, bands.shape)
+def _corners_of_neatline(name: str, whole: Pixels) -> Array:
+    neatline = find_neatline(Sheet(name, whole.store, Placement(), whole.two_valued))
+    if neatline.missing:
+        raise ContourvecError(
+            f"{name}: --corners needs the whole neatline, and it was not found at the {', '.join(neatline.missing)}; "
+            "place the sheet with control points instead"
+        )
+    return neatline.corners
+
+
+def _load(name: str, bands: Bands, find_rim: bool, progress: Progress) -> Pixels:
     try:
-        pixels = load_pixels(bands, progress, find_rim=find_rim)
+        return load_pixels(bands, progress, find_rim=find_rim)
     except GDAL_ERRORS:
         raise
     except OSError as error:
         raise ContourvecError(f"{name}: cannot unpack it into the temporary folder: {cause_of(error)}") from error
-    if pixels.rim is not None:
-        face = pixels.rim.face() if face is None else areas_of(shapely.intersection(face, pixels.rim.face()))
-    return Sheet(name, pixels.store, placement, pixels.two_valued, face)

@@ -1,5 +1,7 @@
 """Open a raster file with GDAL, or say plainly why not."""
 
+import codecs
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,19 +13,33 @@ import rasterio
 from rasterio._err import CPLE_BaseError
 from rasterio.enums import MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from contourvec.arrays import Array, Bytes
 from contourvec.errors import ContourvecError
-from contourvec.georef.ozi import as_gdal_reads_it, is_ozi
+from contourvec.georef.locating import image_of, is_calibration
+from contourvec.georef.markup import read_xml
+from contourvec.georef.sidecars import is_on_a_server
 from contourvec.sheet.bands import Bands
+from contourvec.sheet.jpeg import without_quirks
 from contourvec.text import cause_of, check_spelling
 
 _GDAL_SETTINGS = {
     "GDAL_ERROR_ON_LIBJPEG_WARNING": True,  # Or a damaged JPEG comes back with grey in place of what is lost.
     "GDAL_PNG_WHOLE_IMAGE_OPTIM": False,  # That path does not notice a file that is cut short.
     "GDAL_CACHEMAX": 128 << 20,  # Each block is read once.
+    "GDAL_ALLOW_LARGE_LIBJPEG_MEM_ALLOC": True,  # A progressive JPEG is held whole, at up to 6 bytes a pixel.
+    "JPEGMEM": "2000M",
 }
+# Their files describe data that is elsewhere, usually on a server.
+_FETCHING_DRIVERS = {
+    *("DAAS", "EEDAI", "GTI", "HTTP", "KMLSUPEROVERLAY", "MAP", "NGW", "OGCAPI", "PLMOSAIC", "STACIT", "STACTA"),
+    *("WCS", "WMS", "WMTS"),
+}
+# GDAL also opens what sidecars name, with any driver. No file has this name, and curl gives up on such a proxy at once.
+_OFFLINE = {"CPL_VSIL_CURL_ALLOWED_FILENAME": "none", "GDAL_HTTP_PROXY": "none://", "GDAL_HTTPS_PROXY": "none://"}
+_DEEPEST_VRT = 8
 _IMAGE_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"\0\0\0\x0cjP")
 GDAL_ERRORS = (RasterioError, CPLE_BaseError, UnicodeError)
 
@@ -35,33 +51,66 @@ def gdal_settings() -> Iterator[None]:
         yield
 
 
-def open_raster(name: str) -> Any:
-    """The dataset at this path, or at one of GDAL's /vsi paths."""
-    virtual = name.startswith("/vsi")
-    head = b"" if virtual else _head(name)
-    check_spelling(name)
-    if b"%PDF-" in head:
-        raise ContourvecError(
-            f"{name}: a PDF must be converted first: gdal_translate --config GDAL_PDF_DPI 300 IN.pdf OUT.tif "
-            "keeps a GeoPDF's georeferencing, and so does Raster > Conversion > Translate in QGIS"
-        )
+@contextmanager
+def open_pixels(name: str) -> Iterator[tuple[Any, Any]]:
+    """The dataset of an image, or of the image that a calibration names, and the one to read its pixels from."""
+    image = str(image_of(Path(name))) if is_calibration(Path(name)) else name
     try:
-        if is_ozi(Path(name)):
-            with as_gdal_reads_it(Path(name)) as copy:
-                return rasterio.open(copy)
-        return rasterio.open(name if virtual else _literal(name))
+        with offline(name), open_raster(image) as dataset, without_quirks(dataset, image) as pixels:
+            yield dataset, pixels
+    except GDAL_ERRORS as error:
+        raise damaged(image, error) from error
+
+
+def offline(name: str) -> rasterio.Env:
+    """Keeps GDAL off the network, unless the user named one of its /vsi paths."""
+    return rasterio.Env(**({} if name.startswith("/vsi") else _OFFLINE))
+
+
+def damaged(name: str, error: BaseException) -> ContourvecError:
+    return ContourvecError(f"{name}: the image is damaged or cut short ({cause_of(error)})")
+
+
+def open_raster(name: str, *, depth: int = 0) -> Any:
+    """The dataset at this path, or at one of GDAL's /vsi paths. No file makes it reach the network."""
+    head = head_of(name)
+    check_spelling(name)
+    if b"<VRTDataset" in head:
+        _check_sources(name, depth)
+    try:
+        if name.startswith("/vsi"):
+            return rasterio.open(name)
+        with offline(name) as gdal:
+            drivers = [driver for driver in gdal.drivers() if driver not in _FETCHING_DRIVERS]
+            return DatasetReader(_literal(name), driver=drivers)
     except GDAL_ERRORS as error:
         if head.startswith(_IMAGE_SIGNATURES):
-            cause = f"the image is damaged or cut short ({cause_of(error)})"
-        elif head.lstrip().lower().startswith((b"<!doctype html", b"<html")):
+            raise damaged(name, error) from error
+        if head.lstrip().lower().startswith((b"<!doctype html", b"<html")):
             cause = "this is a web page, not a raster; the download probably failed"
-        elif is_ozi(Path(name)):
-            cause = "this OziExplorer calibration is cut short, or its image is not one that GDAL reads"
+        elif b"://" in head and _is_markup(head):
+            cause = "not a raster; if it describes one on a server, download that, since nothing is fetched"
         elif "not recognized as" in str(error):
             cause = "not a raster in a format that GDAL reads"
         else:
             cause = f"cannot be opened as a raster ({cause_of(error)})"
         raise ContourvecError(f"{name}: {cause}") from error
+
+
+def _check_sources(vrt: str, depth: int) -> None:
+    if depth > _DEEPEST_VRT:
+        raise ContourvecError(f"{vrt}: it is its own source")
+    sources = [tag for tag in read_xml(Path(vrt)).iter() if tag.tag.lower() in ("sourcefilename", "sourcedataset")]
+    for source in {(tag.text or "").strip() for tag in sources}:
+        if is_on_a_server(source) or "<" in source:
+            raise ContourvecError(f"{vrt}: its source is {source[:80]}, and nothing is fetched; download that first")
+        for file in {Path(vrt).parent / source, Path(source)}:
+            if os.path.isfile(file) and _is_markup(head_of(str(file))):  # noqa: PTH113 - a name may be too long
+                open_raster(str(file), depth=depth + 1).close()
+
+
+def _is_markup(head: bytes) -> bool:
+    return head.removeprefix(codecs.BOM_UTF8).lstrip().startswith((b"<", b"{"))
 
 
 def bands_of_dataset(dataset: Any, name: str, window: tuple[int, int, int, int]) -> Bands:
@@ -116,17 +165,20 @@ def bands_first(array: Array) -> Array:
     )
 
 
-def _literal(name: str) -> Path:
+def _literal(name: str) -> str:
     """An absolute path, which rasterio cannot mistake for a URL."""
-    return Path(name).absolute()
+    return str(Path(name).absolute())
 
 
-def _head(name: str) -> bytes:
+def head_of(name: str) -> bytes:
+    """As much of a file as GDAL tells its format by."""
+    if name.startswith("/vsi"):
+        return b""
     if Path(name).is_dir():
         raise ContourvecError(f"{name}: this is a folder, not a raster")
     try:
         with Path(name).open("rb") as file:
-            head = file.read(256)
+            head = file.read(1024)
     except OSError as error:
         raise ContourvecError(f"{name}: {cause_of(error)}") from error
     if not head:

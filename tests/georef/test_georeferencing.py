@@ -16,7 +16,8 @@ from rasterio.crs import CRS
 import contourvec
 from contourvec.errors import ContourvecError
 from contourvec.georef.crs import reproject, same_crs
-from contourvec.georef.sidecars import read_points_file, read_world_file
+from contourvec.georef.qgis import read_points_file
+from contourvec.georef.world import read_world_file
 from contourvec.options import KINDS, Options
 from contourvec.sheet import open_sheet
 from contourvec.text import parse_number
@@ -33,13 +34,12 @@ from tests.drawings import (
     save,
     save_vectors,
 )
+from tests.placing import ENCODINGS, seeded
 
 TURNED = Affine(1.9, 0.7, 500_000, 0.6, -2.4, 4_100_000)
 POLYCONIC = "+proj=poly +lat_0=0 +lon_0=-121.5 +datum=NAD27 +units=m"
 CORNERS = np.array([(10.0, 10), (230, 12), (225, 170), (8, 168)])
 LATTICE = np.array([(x, y) for x in (0.0, 70, 160, 240) for y in (0, 50, 120, 180)])
-ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
-seeded = settings(derandomize=True, max_examples=60, deadline=None, database=None)
 coordinates = st.floats(-1e7, 1e7)
 
 
@@ -148,15 +148,16 @@ def test_residuals_point_at_a_mistyped_control_point(png):
     png.with_name("a.png.points").write_text(points_text(LATTICE, ground))
     result = run_lines(png, "-o", png.with_suffix(".gpkg"), "--json")
     assert "control point 6 is" in result.stderr
+    assert_is_the_drawing(read(png.with_suffix(".gpkg"))[0], TURNED)
     assert np.argmax(json.loads(result.stdout)["control_points"]["residuals_px"]) == 5
-    assert "affine fit to 16 control points" in run_lines(png, "-o", png.with_suffix(".fgb")).stdout
+    assert "affine fit to 15 control points" in run_lines(png, "-o", png.with_suffix(".fgb")).stdout
 
 
 @pytest.mark.parametrize(
     ("pixels", "fit", "cause"),
     [
-        (CORNERS[:2], "auto", "too few"),
-        (CORNERS[[0, 1, 1]], "auto", "too few"),
+        (CORNERS[:1], "auto", "too few"),
+        (CORNERS[[0, 1, 1]], "affine", "too few"),
         (CORNERS, "poly2", "too few"),
         (np.array([(0.0, 0), (50, 40), (100, 80), (200, 160)]), "tps", "collinear"),
         (LATTICE[:8], "poly2", "too few rows or columns"),
@@ -190,7 +191,7 @@ def test_a_calibration_without_its_image_says_so(tmp_path):
 )
 def test_a_calibration_that_places_nothing_is_refused(png, old, new, cause):
     png.with_suffix(".map").write_text(ozi_text("a.png").replace(old, new), "utf-8")
-    assert_refused(run_lines(png, "-o", png.with_suffix(".gpkg")), png, "OziExplorer", cause)
+    assert_refused(run_lines(png, "-o", png.with_suffix(".gpkg")), "a.map", "OziExplorer", cause)
 
 
 def test_a_local_crs_is_written_but_never_reprojected(tmp_path):
@@ -231,6 +232,16 @@ def test_a_window_stays_where_it_is_on_the_ground(tmp_path):
     assert_refused(run_lines(sheet, "-o", output, "--window", "900,0,50,50"), sheet, "outside")
     assert run_lines(sheet, "-o", output, "--window", "60,20,500,105").exit_code == 0
     assert_is_the_drawing(read(output)[0], TURNED, truth=LINES[:2])
+
+
+def test_a_window_is_not_saved_and_one_in_an_older_file_gets_a_warning(tmp_path):
+    sheet, saved = save(tmp_path / "a.tif"), tmp_path / "saved.json"
+    run_lines(sheet, "-o", tmp_path / "a.gpkg", "--window", "60,20,500,105", "--save-settings", saved)
+    assert run_lines(sheet, "-o", tmp_path / "b.gpkg", "--settings", saved).stderr == ""
+    assert_is_the_drawing(read(tmp_path / "b.gpkg")[0])
+    saved.write_text('{"format": 1, "settings": {"window": [60, 20, 500, 105]}}')
+    assert "its window" in run_lines(sheet, "-o", tmp_path / "c.gpkg", "--settings", saved).stderr
+    assert_is_the_drawing(read(tmp_path / "c.gpkg")[0], truth=LINES[:2])
 
 
 @pytest.fixture(scope="module")
@@ -299,7 +310,6 @@ def test_a_calibration_reads_back(scratch, encoding, end, space):
         ink=st.from_regex("#[0-9A-Fa-f]{6}", fullmatch=True),
         element=st.integers(1, 99) | st.just("010,111,010"),
         interval=st.none() | st.floats(0.01, 1e4),
-        window=st.none() | st.tuples(*[st.integers(1, 10**5)] * 4),
         crs=st.sampled_from([None, 32633, POLYCONIC, CRS.from_string(UTM)]),
     ),
     st.sampled_from(ENCODINGS),

@@ -198,7 +198,7 @@ def vrt(side, source=""):
         ("a.tif", holding(""), "empty"),
         ("a.tif", holding("<!DOCTYPE html><p>Please log in"), "web page"),
         ("a.txt", holding("Sheet 37"), "not a raster"),
-        ("a.pdf", holding("%PDF-1.7"), "gdal_translate"),
+        ("a.pdf", holding("%PDF-1.7"), "cut short"),
         ("a.gpkg", lambda path: drawings.save_vectors(path, [shapely.Point(0, 0)]), "raster"),
         ("a.vrt", vrt(90_000), "80,000 px"),
         ("a.vrt", vrt(90, "<SimpleSource><SourceFilename>gone.tif</SourceFilename></SimpleSource>"), "gone.tif"),
