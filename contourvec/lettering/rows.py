@@ -83,7 +83,7 @@ def _letters(sheet: Sheet, margin: shapely.Geometry, tile: Tile) -> Array:
     boxes = np.array([(x.start, y.start, x.stop, y.stop) for y, x in patches], float).reshape(-1, 2, 2) + (left, top)
     sizes = boxes[:, 1] - boxes[:, 0]
     boxes = boxes[(sizes.max(axis=1) >= SMALLEST_PX) & (sizes.min(axis=1) <= LARGEST_PX)]
-    return boxes[shapely.contains_xy(part, boxes.mean(axis=1) + 0.25)]  # never on the edge of two tiles
+    return np.asarray(boxes[shapely.contains_xy(part, boxes.mean(axis=1) + 0.25)])  # never on the edge of two tiles
 
 
 def _inked(grey: Bytes) -> Mask:
