@@ -19,8 +19,11 @@ from contourvec.sheet import Sheet
 
 Way = tuple[int, int]  # the step through a strip's rows, and through its columns
 T = TypeVar("T")
-ZOOMS = (1, 0.87, 1.13, 0.76)  # a row that may be the note is read at each of these sizes
+# A row that may be the note is read at each of these zooms and stretches, for wide and narrow faces.
+LOOKS = ((1, 1), (0.87, 1), (1.13, 1), (0.76, 1), (0.95, 0.75), (0.82, 0.8), (1.05, 1.25), (0.9, 0.62), (1.2, 1.1))
+RUN_ON = 12  # heights of a letter at each end, since a wide space or a faded letter may have cut the row short
 FEWEST_AGREEING = 2
+OUTVOTED = 3  # a number is a misreading when another of its row is read this many times as often
 
 
 @dataclass(frozen=True)
@@ -46,20 +49,26 @@ def read_margin(sheet: Sheet, face: shapely.Geometry) -> MarginNote:
 
 def _statements(sheet: Sheet, way: Way, row: Row) -> list[Statement]:
     """What the readings of a row agree on."""
+
+    def read(row: Row, look: tuple[float, float]) -> str:
+        return read_words(row_strip(sheet, row, *look)[:: way[0], :: way[1]])
+
+    if not may_be_a_note(read(row, LOOKS[0])):
+        return []
+    longer = row._replace(length=row.length + 2 * RUN_ON * row.height)
     votes: Counter[Statement] = Counter()
-    for zoom in ZOOMS:
-        text = read_words(row_strip(sheet, row, zoom)[:: way[0], :: way[1]])
-        if zoom == ZOOMS[0] and not may_be_a_note(text):
-            break
-        votes.update(set(statements(text)))
-    return [statement for statement, count in votes.items() if count >= FEWEST_AGREEING]
+    for look in LOOKS:
+        said = set(statements(read(longer, look)))
+        votes.update(said | {one._replace(value=None) for one in said})  # the unit stands even if the number does not
+    most = max((count for one, count in votes.items() if one.value), default=0)
+    return [one for one, count in votes.items() if count >= FEWEST_AGREEING and OUTVOTED * count > most]
 
 
 def _note(said: list[Statement]) -> MarginNote:
     # A sheet may give its interval in both units; then only a note on its heights can choose.
     unit = _only(one.unit for one in said if one.about == "unit") or _only(one.unit for one in said)
     interval, supplementary = (
-        _only(one.value for one in said if one.about == about and one.unit == unit)
+        _only(one.value for one in said if one.value and one.about == about and one.unit == unit)
         for about in ("interval", "supplementary")
     )
     if interval and supplementary and supplementary >= interval:

@@ -50,12 +50,12 @@ def find_rows(sheet: Sheet, face: shapely.Geometry) -> list[Row]:
     return max(across, down, key=lambda rows: sum(row.length / row.height for row in rows))
 
 
-def row_strip(sheet: Sheet, row: Row, zoom: float = 1) -> Bytes:
+def row_strip(sheet: Sheet, row: Row, zoom: float = 1, stretch: float = 1) -> Bytes:
     """The row in grey, at the size that the word network reads."""
     step = row.height / LETTER_ROWS / zoom
     fine = int(np.ceil(step / 1.3))  # shrink by averaging, not by skipping
-    rows, cols = fine * ROW_ROWS, fine * round((row.length + 2 * row.height) * WIDENING / step)
-    along = np.array([np.cos(row.angle), np.sin(row.angle)]) * step / WIDENING / fine
+    rows, cols = fine * ROW_ROWS, fine * round((row.length + 2 * row.height) * WIDENING * stretch / step)
+    along = np.array([np.cos(row.angle), np.sin(row.angle)]) * step / (WIDENING * stretch) / fine
     down = np.array([-np.sin(row.angle), np.cos(row.angle)]) * step / fine
     reach = (np.abs(along) * cols + np.abs(down) * rows) / 2 + 3
     (left, top), (width, height) = (row.centre - reach).astype(int), (2 * reach).astype(int) + 1

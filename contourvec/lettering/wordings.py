@@ -17,7 +17,9 @@ INTERVAL = (
     "contours at",
     "contours are at",
     "contours at intervals of",
+    "contours are shown at",
     "contours every",
+    "interval between contours is",
     "vertical interval",
     "vertical interval is",
     "vertical interval of",
@@ -43,6 +45,9 @@ INTERVAL = (
     "ekvidistanse",
     "ekvidistans",
     "interval kontur",
+    "hoogtelijnen met",
+    "hoogtelijnen om de",
+    "cięcie warstwicowe",
     "základní interval vrstevnic",
     "горизонтали проведены через",
     "хоризонтали през",
@@ -63,6 +68,8 @@ UNIT = (
     "elevations in",
     "elevations are in",
     "elevations shown in",
+    "elevations are shown in",
+    "heights are shown in",
     "altitudes in",
     "altitudes en",
     "élévations en",
@@ -89,13 +96,15 @@ QUALIFIER_REACH, SLACK, RUN = 24, 2, 5  # letters
 _FEET = "FEET|F[EOC][EOC]T|FE.T|.EET|FEE[^B]|FT|PIEDS|PIES|FUSS|ФYT"
 _METRES = "M.T[ER]|MET|.ET[ERP][ER]|M(?![IM])"
 _UNIT = re.compile(f"(?P<ft>{_FEET})|(?P<m>{_METRES})")
-_MEASURE = re.compile(rf"(?<![\d?])(?P<number>[1-9]\d*(\.\d+)?|0\.\d+)\.?(?:{_UNIT.pattern})")
+_MEASURE = re.compile(rf"(?P<number>[\d?]+(\.[\d?]+)?)\.?(?:{_UNIT.pattern})")
+_USUAL = {f"{interval:g}": float(interval) for interval in USUAL_INTERVALS}
 _UNIT_IN_FULL = re.compile("(?P<ft>FEET|PIEDS|PIES|FUSS|ФYT)|(?P<m>MET[ERP])")
 
 
 class Statement(NamedTuple):
     about: Literal["interval", "supplementary", "unit"]
     value: float | None
+    """None if there is no number, or it is not plain."""
     unit: str
 
 
@@ -114,9 +123,9 @@ def statements(row: str) -> Iterator[Statement]:
     """What a row of folded text says."""
     row = re.sub(r"(?<=\d)O+", lambda noughts: "0" * len(noughts[0]), re.sub(r"I(?=0[^.])", "1", row))
     for measure in _MEASURE.finditer(row):
-        before, value, unit = row[: measure.start()], float(measure["number"]), "ft" if measure["ft"] else "m"
-        if value not in USUAL_INTERVALS or (before.endswith(".") and measure["number"] in ("5", "25")):  # .5, maybe
-            continue
+        before, value, unit = row[: measure.start()], _USUAL.get(measure["number"]), "ft" if measure["ft"] else "m"
+        if before.endswith(".") and value in (5, 25):  # .5, maybe
+            value = None
         before = before.rstrip(".")
         if _ending(before, SUPPLEMENTARY):
             yield Statement("supplementary", value, unit)

@@ -27,7 +27,7 @@ def folded(text: str) -> str:
 
 def darkness(strip: Bytes) -> Array:
     """(1, rows, cols): about 0 on the paper, and 1 on the ink."""
-    ink, paper = np.percentile(strip[::2, ::2], [3, 75])
+    ink, paper = np.percentile(strip[::2, ::2], [2, 75])
     return np.asarray((paper - strip) / max(paper - ink, 10), np.float32)[None]
 
 

@@ -35,7 +35,6 @@ def test_usual_wordings_are_understood(row, said):
         "BATHYMETRIC CONTOUR INTERVAL 2 METERS",
         "DEPTH CURVES AND SOUNDINGS IN FEET",
         "CONTOUR INTERVALS 20 AND 40 FEET",
-        "CONTOUR INTERVAL 47 FEET",
         "1000-meter Universal Transverse Mercator grid",
         "Grid lines at 5 mile intervals",
     ],
@@ -44,6 +43,6 @@ def test_other_measures_and_ambiguous_notes_say_nothing(row):
     assert not list(statements(folded(row)))
 
 
-@pytest.mark.parametrize("row", ["CONTOURINTERVAL5?FEET", "CONTOURINTERVAL?50FEET"])
-def test_a_doubtful_digit_voids_the_number(row):
-    assert not list(statements(row))
+@pytest.mark.parametrize("row", ["CONTOURINTERVAL5?FEET", "CONTOURINTERVAL?50FEET", "CONTOURINTERVAL47FEET"])
+def test_a_doubtful_or_unusual_number_leaves_only_the_unit(row):
+    assert list(statements(row)) == [("interval", None, "ft")]
