@@ -24,7 +24,13 @@ from training.line_network import LineNetwork, line_loss
 from training.starting import FLOAT_WEIGHTS, load_weights, save_float_weights
 
 NETWORKS = ("lines", "digits", "bridges")
-LABEL_RICH_SHARE = 4  # one sheet in this many is crowded with labels, for the digit network
+# The share of the sheets of each kind, and what is fixed in their random styles.
+SHEET_KINDS = (
+    (0.6, {}),
+    (0.2, {"label_every": 110}),
+    (0.1, {"starved": True, "fade": 0, "wear": 0, "shading": 0}),
+    (0.1, {"dunes": True, "odd_clutter": True, "spacing": 45, "region": "none", "dashed_share": 0}),
+)
 DECOY_SHEETS = 1500
 LINE_RATE, FINE_TUNING_RATE = 0.007, 0.0025
 PACKAGE_WEIGHTS = Path(contourvec.__file__).parent / "weights"
@@ -64,8 +70,8 @@ def main(
     torch.manual_seed(seed)
     output.mkdir(parents=True, exist_ok=True)
     wanted, models, examples = only or NETWORKS, read_models(terrain), []
-    write_shards(work / "sheets", sheets - sheets // LABEL_RICH_SHARE, seed, models)
-    write_shards(work / "sheets", sheets // LABEL_RICH_SHARE, seed + 1, models, label_every=110)
+    for number, (share, style) in enumerate(SHEET_KINDS):
+        write_shards(work / "sheets", round(share * sheets), seed + number, models, **style)
     if wanted != ("bridges",):
         examples = list(read_shards(work / "sheets"))
 

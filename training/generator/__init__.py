@@ -19,7 +19,7 @@ from contourvec.arrays import Array, Bytes
 from training.generator.clutter import Press, collar, print_clutter
 from training.generator.lookalikes import print_lookalikes, streets
 from training.generator.plate import Plate, stretches
-from training.generator.regions import glacier, hachured_hills, waterlines
+from training.generator.regions import glacier, hachured_hills, sand, waterlines
 from training.generator.relief import Contour, Label, print_relief
 from training.generator.scanner import print_sheet
 from training.generator.style import Style, chance, random_style
@@ -82,6 +82,8 @@ def make_sheet(
         bare = ~bare
         relief.plate.wipe(bare)
         streets(press)
+    if style.dunes and chance(rng, 0.65):
+        sand(press)
     print_clutter(press, streams)
     if style.lookalikes and style.clutter:
         print_lookalikes(press, relief.contours)

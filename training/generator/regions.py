@@ -6,7 +6,7 @@ import numpy as np
 
 from contourvec.arrays import Array, Mask
 from training.generator.clutter import Press
-from training.generator.plate import evenly, noise
+from training.generator.plate import evenly, noise, rotation
 from training.generator.style import between, chance
 
 
@@ -45,6 +45,21 @@ def hachured_hills(press: Press, terrain: Array) -> Mask:
             strokes = np.stack([places, places + way * length * rng.uniform(0.3, 1, (len(way), 1))], axis=1)
             plate.lines(strokes[depth[rows, cols] > 0.1], style.width)
     return depth > 0
+
+
+def sand(press: Press) -> None:
+    """Dots in ragged rows, which swell in patches."""
+    rng, size, width = press.rng, press.size, press.style.width
+    step = width * rng.uniform(2.3, 4.5)
+    rows = np.mgrid[-size:size:step, -size : size : step * rng.uniform(0.8, 1.4)].reshape(2, -1).T
+    dots = (rows + rng.normal(0, step * rng.uniform(0.05, 0.3), rows.shape)) @ rotation(
+        rng.uniform(0, np.pi)
+    ) + size / 2
+    dots = dots[((dots >= 0) & (dots < size)).all(axis=1)]
+    at = tuple(dots.astype(int).T)
+    is_sandy, swell = noise(rng, size, 200)[at] > rng.uniform(-0.8, 0.5), noise(rng, size, between(rng, 12, 40))[at]
+    for is_dot, dot_width in ((True, width * rng.uniform(0.8, 1.3)), (swell > rng.uniform(0.6, 2), 1.9 * width)):
+        press.plates["relief"].lines(np.repeat(dots[is_sandy & is_dot, None], 2, axis=1), dot_width)
 
 
 def _level_lines(surface: Array, level: float) -> list[Array]:

@@ -166,6 +166,10 @@ def _ticks(rng: Generator, contour: Contour, drawn: Array, style: Style) -> list
     """Short strokes that point downhill: all round a hollow, and here and there on other lines."""
     path, downhill = contour.path, -normals(contour.path)
     is_hollow = contour.is_ring and ((path.mean(axis=0) - path) * downhill).sum() > 0
+    if style.dunes and contour.is_ring and not is_hollow and len(path) < 120:
+        tip = int(np.hypot(*(path - path.mean(axis=0)).T).argmax())
+        tips = [tip, (tip + len(path) // 2) % len(path)][: rng.integers(3)]
+        return [np.array([path[at], path[at] + style.width * rng.uniform(2, 4.5) * downhill[at]]) for at in tips]
     every = style.tick_every
     if is_hollow and style.depression_ticks and len(path) < 500:
         every = style.width * 5 + style.label_height * rng.uniform(0.1, 1.5)

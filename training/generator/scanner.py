@@ -39,6 +39,8 @@ def print_sheet(press: Press, terrain: Array, water: Array, face: Array, in_blue
     opacity = rng.uniform(0, 1) if chance(rng, 0.5) else 0.0  # some inks cover what is under them, some tint it
     for name, colour in inks.items():
         cover = _worn(rng, press.plates[name].coverage(), style) * (1 - style.fade * rng.uniform(0.6, 1.1))
+        if style.starved and name == "relief":
+            cover = _starved(rng, cover, style)
         ink = np.where(in_blue, _bands(inks["blue"]), _bands(colour)) if name == "relief" else _bands(colour)
         page += cover * ((opacity + (1 - opacity) * page) * ink - page)
     stain = style.stains * np.abs(noise(rng, size, between(rng, 40, 250)))
@@ -69,6 +71,8 @@ def _tints(press: Press, face: Array) -> list[tuple[Colour, Array]]:
     for number in range(rng.integers(3) if odd else 1):
         is_wood = number == 0 and (not odd or chance(rng, 0.8))
         colour = hue(rng, (70, 130) if is_wood else (-30, 70), (0.08, 0.36), (0.8, 1) if is_wood else (0.9, 1))
+        if press.style.starved and is_wood:
+            colour = hue(rng, (85, 135), (0.25, 0.45), (0.7, 0.92))
         shape = (
             noise(rng, size, between(rng, 50, 200))
             + 0.25 * noise(rng, size, between(rng, 9, 30))
@@ -107,6 +111,17 @@ def _worn(rng: Generator, cover: Array, style: Style) -> Array:
     if chance(rng, 0.4):
         strength *= np.clip((3 - 1.2 * style.wear - noise(rng, size, rng.uniform(3, 7))) * 3, 0, 1)
     return cover * np.clip(strength, 0, 1)
+
+
+def _starved(rng: Generator, cover: Array, style: Style) -> Array:
+    """Each line loses as much from its edges, which leaves little of a thin one."""
+    size, spread = len(cover), cv2.GaussianBlur(cover, (0, 0), 0.5 * style.width)
+    loss = rng.uniform(0.45, 0.7) + 0.15 * noise(rng, size, between(rng, 30, 120)) + 0.16 * noise(rng, size, 4)
+    return (
+        cover * np.clip(2.5 * (spread / (np.quantile(spread[cover > 0], 0.8) + 1e-6) - loss), 0, 1)
+        if cover.any()
+        else cover
+    )
 
 
 def _scan(rng: Generator, page: Array, style: Style) -> Bytes:

@@ -45,11 +45,15 @@ class Style:
     """Adds what is easily taken for a contour: hachures, gullies, red roads, collars."""
     lookalikes: bool = False
     """Adds cart tracks, ponds, watermarks, large lettering and marks on summits."""
+    dunes: bool = False
+    """Many small rings with ticks at their tips, and sand stippled in the ink of the contours."""
     region: str = "none"
     """Relief that is printed otherwise: none, glacier, isobaths, hachures, or town for a plan without any."""
     shading: float = 0.0
     stains: float = 0.03
     wear: float = 0.0
+    starved: bool = False
+    """The contour plate took too little ink, so that thin lines break up; and woods are printed dark."""
     fade: float = 0.0
     """The share of their strength that the inks have lost."""
     blur: float = 0.6

@@ -64,8 +64,8 @@ def _crinkles(rng: Generator, size: int, style: Style) -> Array:
 def _raise_knolls(rng: Generator, ground: Array, style: Style) -> None:
     """Knolls and pits that just reach the next contour, whose small rings must not be taken for symbols or noughts."""
     size = len(ground)
-    for _ in range(rng.poisson(size**2 / between(rng, 12_000, 150_000))):
-        radius = max(between(rng, 3, 15), 1.6 * style.width)
+    for _ in range(rng.poisson(size**2 / (between(rng, 1500, 5000) if style.dunes else between(rng, 12_000, 150_000)))):
+        radius = max(between(rng, 3, 9 if style.dunes else 15), 1.6 * style.width)
         reach = int(5 * radius)
         if 2 * radius < style.spacing and size > 2 * reach + 2:
             row, col = rng.integers(reach, size - reach - 1, 2)
