@@ -8,15 +8,14 @@ from contourvec.arrays import Array
 from contourvec.contours.ink_map import InkMap
 from contourvec.contours.joining import join, reach_edge
 from contourvec.contours.lone_lines import with_drawn_lines
+from contourvec.contours.neatline import map_face
 from contourvec.contours.pieces import pieces_of, within_face, without_strays
 from contourvec.graph import Lines
 from contourvec.ink.layer import LineLayer
 from contourvec.options import Options
 from contourvec.sheet import Sheet
-from contourvec.sheet.face import find_neatline
 
 MAX_GAP_PX = 110.0  # in working pixels, where a contour is about 2 px wide
-POINT_EVERY = 8
 FEW_LINES = 12  # as many as would cross the sheet this often
 
 
@@ -30,6 +29,11 @@ class Tracing:
     ink_map: InkMap
     max_gap_px: float
 
+    @property
+    def neatline(self) -> shapely.Geometry:
+        """The map face that was traced."""
+        return self.ink_map.face
+
 
 def join_contours(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, options: Options) -> Tracing:
     """`paths` come from `ink`. `seen` is the network's line layer, which is the same unless an ink was named."""
@@ -41,12 +45,6 @@ def join_contours(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, o
         ink, paths = with_drawn_lines(sheet, ink, hints, paths, options)
     ink_map = InkMap(ink, seen.strength, hints, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
     lines = pieces_of(paths, ink_map)
-    ink_map = replace(ink_map, face=shapely.transform(_face(sheet, lines, scale), lambda xy: xy * scale))
+    ink_map = replace(ink_map, face=map_face(sheet, lines, ink_map))
     lines, doubts = join(within_face(lines, ink_map), ink_map, max_gap_px)
     return Tracing(reach_edge(without_strays(lines, ink_map), ink_map), doubts, ink_map, max_gap_px)
-
-
-def _face(sheet: Sheet, lines: Lines, scale: float) -> shapely.Geometry:
-    if sheet.face is not None:
-        return sheet.face
-    return find_neatline(sheet).face(lines.points[::POINT_EVERY] / scale)

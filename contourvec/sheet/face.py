@@ -155,7 +155,8 @@ def _best(candidates: list[_Candidate]) -> _Candidate | None:
     best = max(long, key=lambda each: each.evidence, default=None)
     for inner in likely:
         if best and 0 < inner.rule.middle - best.rule.middle < MARGIN_SHARE * longest:
-            best = inner if inner.density > DENSER * best.density else best
+            is_crossed = inner.inside < DENSER * inner.outside  # a grid line through the busiest part of the map
+            best = inner if inner.density > DENSER * best.density and not is_crossed else best
     return best
 
 

@@ -91,13 +91,25 @@ def test_a_gap_too_wide_to_close_is_put_up_for_review():
     assert shapely.dwithin(ends, shapely.box(270, 140, SIZE, 340), 6).all()
 
 
-def test_the_collar_is_left_out():
-    truth = sheet()
-    page = Image.new("RGB", (SIZE + 120, SIZE + 260), tuple(truth.rgb.max(axis=(0, 1))))
-    page.paste(Image.fromarray(truth.rgb), (60, 60))
-    page.paste(Image.fromarray(truth.rgb[100:200, 100:220]), (240, SIZE + 130))  # a legend's sample of contours
+def with_collar(sample):
+    """The usual sheet within a neatline, and under it some pixels as a legend's sample."""
+    rgb = sheet().rgb
+    page = Image.new("RGB", (SIZE + 120, SIZE + 260), tuple(rgb.max(axis=(0, 1))))
+    page.paste(Image.fromarray(rgb), (60, 60))
+    page.paste(Image.fromarray(sample), (100, SIZE + 130))
     ImageDraw.Draw(page).rectangle((59, 59, SIZE + 60, SIZE + 60), outline="black", width=2)
-    result = vectorized(np.asarray(page))
+    return np.asarray(page)
+
+
+def test_contours_outside_the_neatline_are_warned_of(caplog):
+    vectorized(with_collar(sheet().rgb[100:220, 50:450]))
+    assert "lie outside the neatline" in caplog.text
+
+
+def test_the_collar_is_left_out(caplog):
+    truth = sheet()
+    result = vectorized(with_collar(truth.rgb[100:160, 100:200]))
+    assert "neatline" not in caplog.text
     left, top, right, bottom = shapely.total_bounds(result.pixel_layers["contours"].geometries)
     assert np.allclose([left, top, right - SIZE, bottom - SIZE], 60, atol=3)
     assert reasons(result).count("loose end") < 0.3 * len(result.lines)
