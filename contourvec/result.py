@@ -152,6 +152,10 @@ def on_the_map(layer: Layer, sheet: Sheet, options: Options) -> Layer:
     if sheet.placement.warp is not None and layer.geometry_type == "LineString":
         geometries = shapely.segmentize(geometries, STEP_PX)
     fields = layer.fields | {"sheet": np.full(len(layer), Path(sheet.name).stem, object)}
+    if layer.name == "review" and "length" in fields:
+        fields["length"] = fields["length"] * pixel_size(sheet, options)
+    if "vertices" in fields:
+        fields["vertices"] = shapely.get_num_coordinates(geometries).astype(np.int64)
     placed = replace(layer, geometries=shapely.transform(geometries, place), fields=fields)
     return with_heights(placed) if options.z else placed
 

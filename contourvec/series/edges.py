@@ -46,6 +46,8 @@ def join_across_edges(
             joined.geometries[row] = _strung(chain, shapes, tips, partner)
             for name, value in _merged_fields(lines.select(np.array(chain) // 2)).items():
                 joined.fields[name][row] = value
+    if "vertices" in joined.fields:
+        joined.fields["vertices"] = shapely.get_num_coordinates(joined.geometries).astype(np.int64)
     mended = shapely.multipoints(tips[list(partner)]) if partner else None
     others = [_without_loose_ends(layer, mended, min(pixel_sizes)) for layer in others]
     return [with_heights(joined) if lines.is_3d else joined, *others], len(pairs)
