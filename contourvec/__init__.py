@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from contourvec.plans import find_strokes
     from contourvec.result import Result
     from contourvec.scoring import is_perfectly_8_connected, similarity
+    from contourvec.terrain.model import terrain_model
     from contourvec.thinning import connection_values, thin
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "is_perfectly_8_connected",
     "similarity",
     "skeleton_to_graph",
+    "terrain_model",
     "thin",
     "trace_boundaries",
     "vectorize",
@@ -42,6 +44,7 @@ _HOMES = {
     "is_perfectly_8_connected": "scoring",
     "similarity": "scoring",
     "skeleton_to_graph": "graph",
+    "terrain_model": "terrain.model",
     "thin": "thinning",
     "trace_boundaries": "ink.boundaries",
     "vectorize": "pipeline",

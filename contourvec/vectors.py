@@ -166,6 +166,8 @@ def _read(collection: Any, path: Path, name: str, wanted: GeometryType | None, e
 
 def _shape(geometry: Any) -> shapely.Geometry | None:
     try:
+        if geometry is not None and geometry.type == "LineString" and geometry.coordinates:
+            return shapely.linestrings(np.array(geometry.coordinates))  # `shape` goes through the vertices in Python.
         return None if geometry is None else shapely.geometry.shape(geometry)
     except (ValueError, shapely.errors.ShapelyError):  # A slip of the mouse leaves a line of one vertex.
         return None

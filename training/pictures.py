@@ -8,7 +8,6 @@ from PIL import Image, ImageDraw
 
 import contourvec
 from contourvec.review.preview import colours_of, draw_preview, paths_of
-from contourvec.terrain.model import terrain_model
 
 SAMPLES = Path(__file__).parent.parent / "sample_maps"
 GUTTER_PX = 12
@@ -37,7 +36,7 @@ def write_pictures(folder: Path) -> None:
     hills, faded = (contourvec.vectorize(SAMPLES / f"{name}.tif") for name in ("hills", "faded"))
     before_and_after(hills, on_white(hills), 340).save(folder / "before-after.png")
     before_and_after(faded, draw_preview(faded), 420).save(folder / "tutorial.png")
-    model = terrain_model(faded.layers["contours"], faded.crs, "faded", cell_size=3)
+    model = contourvec.terrain_model(faded, cell_size=3)
     Image.fromarray(model.hillshade()).save(folder / "hillshade.png")
 
 
