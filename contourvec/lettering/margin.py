@@ -20,7 +20,7 @@ from contourvec.sheet import Sheet
 Way = tuple[int, int]  # the step through a strip's rows, and through its columns
 T = TypeVar("T")
 # A row that may be the note is read at each of these zooms and stretches, for wide and narrow faces.
-LOOKS = ((1, 1), (0.87, 1), (1.13, 1), (0.76, 1), (0.95, 0.75), (0.82, 0.8), (1.05, 1.25), (0.9, 0.62), (1.2, 1.1))
+LOOKS = ((1, 1), (0.87, 1), (1.13, 1), (0.76, 1), (0.95, 0.75), (0.82, 0.8), (1.05, 1.25), (0.9, 0.7), (1.2, 1.1))
 RUN_ON = 12  # heights of a letter at each end, since a wide space or a faded letter may have cut the row short
 FEWEST_AGREEING = 2
 OUTVOTED = 3  # a number is a misreading when another of its row is read this many times as often
@@ -60,6 +60,9 @@ def _statements(sheet: Sheet, way: Way, row: Row) -> list[Statement]:
     for look in LOOKS:
         said = set(statements(read(longer, look)))
         votes.update(said | {one._replace(value=None) for one in said})  # the unit stands even if the number does not
+    for one, count in list(votes.items()):
+        if one.value and one.value % 1 and count >= FEWEST_AGREEING:  # a point is often lost, and seldom imagined
+            del votes[one._replace(value=10 * one.value)]
     most = max((count for one, count in votes.items() if one.value), default=0)
     return [one for one, count in votes.items() if count >= FEWEST_AGREEING and OUTVOTED * count > most]
 
