@@ -1,6 +1,7 @@
 """Tables of control points in text, as programs write them and spreadsheets save them."""
 
 import csv
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ import numpy as np
 from contourvec.arrays import Array
 from contourvec.errors import ContourvecError
 from contourvec.text import parse_number, read_text
+
+_NOTE = re.compile(r'"*#(?!N/A|[A-Z/0]+[!?])')  # A spreadsheet's error, such as #REF!, begins a row and not a note.
 
 
 class Row(NamedTuple):
@@ -27,7 +30,7 @@ class Table(NamedTuple):
 
 def read_table(path: Path) -> Table:
     lines = [(number, line.strip()) for number, line in enumerate(read_text(path).split("\n"), 1)]
-    notes = [line for _, line in lines if line.lstrip('"').startswith("#")]
+    notes = [line for _, line in lines if _NOTE.match(line)]
     rows = [Row(number, _cells(path, line)) for number, line in lines if line.strip(",;\t ") and line not in notes]
     header: list[str] = []
     while rows and rows[0].cells[0][:1].isalpha() and len(header) < 4:  # A title may stand above the header.

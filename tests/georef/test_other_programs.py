@@ -186,6 +186,12 @@ def test_another_table_of_the_sheets_name_places_nothing(tmp_path):
     assert open_sheet(png_in(tmp_path)).placement.source == "none"
 
 
+def test_a_spreadsheets_error_is_not_taken_for_a_note(tmp_path):
+    (tmp_path / "a.csv").write_text("x,y,lon,lat\n#REF!,9,15,37\n200,9,15.1,37\n200,150,15.1,36.9\n9,150,15,36.9")
+    with pytest.raises(ContourvecError, match="line 2: '#REF!'"):
+        open_sheet(png_in(tmp_path))
+
+
 def test_the_points_that_a_world_file_came_from_name_its_crs(tmp_path, caplog):
     (tmp_path / "a.wld").write_text(WORLD_FILE)
     rows = [f"{x},{y},{col},{-row},1" for (col, row), (x, y) in zip(CLICKS, apply(BEFORE, CLICKS), strict=True)]
