@@ -8,13 +8,19 @@ import shapely
 
 from contourvec.arrays import Array
 from contourvec.contours.bridges import Bridges, find_bridges
+from contourvec.contours.crowds import bridges_through_crowds
 from contourvec.contours.ink_map import InkMap
 from contourvec.contours.paths import densified
+from contourvec.contours.pieces import without_strays
 from contourvec.graph import Lines
 from contourvec.inference import run_network
 
 # Each round sees the lines that the last one mended, and can run its bridges beside them.
 ROUNDS = ((0.25, 2.0), (1.0, 1.0), (1.0, 0.0))  # the share of the longest gap, and the log odds that a bridge needs
+# Contours do not end, so an unlikely bridge is built last if its ends have no other partner in sight. On generated
+# sheets, about six in seven of those within these bounds were right.
+LAST_RESORT_ODDS, UNRIVALLED = -4.0, 3.0
+CROWD_ROUNDS = 3  # each lays one more line on either hand of a band
 DOUBTFUL_ODDS = 1.5
 DOUBTFUL_LENGTH_PX = 8
 EDGE_REACH_PX = 7.0
@@ -35,14 +41,30 @@ def join(lines: Lines, ink_map: InkMap, max_gap_px: float) -> Joined:
     for share, least_odds in ROUNDS:
         lines, more_doubts = join_once(lines, ink_map, share * max_gap_px, least_odds)
         doubts.append(more_doubts)
-    return Joined(lines, np.concatenate(doubts))
+    lines, more_doubts = join_once(without_strays(lines, ink_map), ink_map, max_gap_px, LAST_RESORT_ODDS)
+    return Joined(lines, np.concatenate([*doubts, more_doubts]))
 
 
 def join_once(
     lines: Lines, ink_map: InkMap, max_gap_px: float, least_odds: float, advice: Advice | None = None
 ) -> Joined:
+    """Ends that the advice favours are also joined by paths that shape alone would not dare."""
     if not len(lines):
         return Joined(lines, np.empty((0, 2)))
+    joined, doubts = _bridged(lines, ink_map, max_gap_px, least_odds, advice)
+    if advice is None:
+        return Joined(joined, doubts)
+    end_at = np.zeros(lines.unused_node, int)
+    end_at[lines.nodes.ravel()] = np.arange(2 * len(lines))
+    for _ in range(CROWD_ROUNDS):
+        bridges = bridges_through_crowds(joined, lambda nodes: advice(end_at[nodes]) > 0)
+        if not len(bridges):
+            break
+        joined = (joined + _shortest_apart(bridges)).merged()
+    return Joined(joined, doubts)
+
+
+def _bridged(lines: Lines, ink_map: InkMap, max_gap_px: float, least_odds: float, advice: Advice | None) -> Joined:
     bridges = find_bridges(lines, ink_map, max_gap_px)
     if not len(bridges.ends):
         return Joined(lines, np.empty((0, 2)))
@@ -53,22 +75,40 @@ def join_once(
     odds = np.where(is_bare & (traits["dashed"] > 0.3), -np.inf, odds)
     if advice:
         odds = odds + advice(bridges.ends)
-    chosen = choose(bridges, odds, least_odds)
+    if least_odds < 0:
+        is_inside = (ink_map.to_edge(lines.tips())[bridges.ends] > EDGE_REACH_PX).all(axis=1)
+        odds = np.where((odds > 0) | is_inside & (_lead(bridges.ends, odds) > UNRIVALLED), odds, -np.inf)
+    chosen = choose(shapely.linestrings(bridges.paths), odds, least_odds)
     built = densified(bridges.paths[chosen], lines.nodes.ravel()[bridges.ends[chosen]])
     doubtful = chosen[(odds[chosen] < DOUBTFUL_ODDS) & (built.lengths > DOUBTFUL_LENGTH_PX)]
     return Joined((lines + built).merged(), bridges.paths[doubtful, bridges.paths.shape[1] // 2])
+
+
+def _lead(ends: Array, odds: Array) -> Array:
+    """The log odds of each bridge over all those that would give one of its ends another partner."""
+    chances = np.exp(odds.clip(-30, 30).astype(float))
+    pair = np.unique(ends, axis=0, return_inverse=True)[1].ravel()
+    rivals = np.bincount(ends.ravel(), chances.repeat(2))[ends].max(axis=1) - np.bincount(pair, chances)[pair]
+    return np.asarray(np.log(chances / rivals.clip(1e-9)))
+
+
+def _shortest_apart(bridges: Lines) -> Lines:
+    shapes = bridges.geometries()
+    chosen = choose(shapes, shapely.is_simple(shapes) / bridges.lengths, 0)
+    return bridges.select(np.isin(np.arange(len(bridges)), chosen))
 
 
 def trait_table(bridges: Bridges) -> Array:
     return np.column_stack([bridges.traits[name] for name in sorted(bridges.traits)]).astype(np.float32)
 
 
-def choose(bridges: Bridges, odds: Array, least_odds: float) -> Array:
+def choose(bridges: Array, odds: Array, least_odds: float) -> Array:
+    """The likeliest of these LineStrings that do not touch each other."""
     likely = np.flatnonzero(odds > least_odds)
     likely = likely[np.argsort(-odds[likely], kind="stable")]
     if not len(likely):
         return likely
-    shapes = shapely.linestrings(bridges.paths[likely])
+    shapes = bridges[likely]
     one, other = shapely.STRtree(shapes).query(shapes, predicate="intersects")  # sharing an end counts too
     rivals = np.split(other, np.searchsorted(one, np.arange(1, len(likely))))
     is_open, chosen = np.ones(len(likely), bool), []

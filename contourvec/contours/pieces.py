@@ -63,10 +63,16 @@ def within_face(lines: Lines, ink_map: InkMap) -> Lines:
     return cut(lines, outside)
 
 
+def dangles_of(lines: Lines, ink_map: InkMap) -> np.ndarray:
+    """How many of each line's ends are loose, away from the edge of the map face."""
+    is_loose = (lines.degrees.ravel() == 1) & (ink_map.to_edge(lines.tips()) > EDGE_PX)
+    return np.asarray(is_loose.reshape(-1, 2).sum(axis=1))
+
+
 def without_strays(lines: Lines, ink_map: InkMap) -> Lines:
     """Drop what is too short and faint to be a contour. A ring, or a line from edge to edge, needs less."""
     support = means(lines, ink_map.strength(lines.points) - SURE) * lines.lengths
-    loose_ends = ((lines.degrees.ravel() == 1) & (ink_map.to_edge(lines.tips()) > EDGE_PX)).reshape(-1, 2).sum(axis=1)
+    loose_ends = dangles_of(lines, ink_map)
     # What is left of a grid line or a fence.
     chords = np.hypot(*(lines.tips()[::2] - lines.tips()[1::2]).T)
     is_ruled = (loose_ends == 2) & (lines.lengths > 50) & (chords > STRAIGHT * lines.lengths)

@@ -25,6 +25,11 @@ class Obstacles:
         origins, targets = np.ascontiguousarray(origins, float), np.ascontiguousarray(targets, float)
         return _cast(self.points, self.starts, self.steps, self.rows, self.cols, origins, targets)
 
+    def lets_through(self, path: Array) -> bool:
+        """Whether a path from one line's tip to another's meets no line on its way."""
+        off_tips = np.vstack([0.9 * path[0] + 0.1 * path[1], path[1:-1], 0.9 * path[-1] + 0.1 * path[-2]])
+        return bool((self.first_hits(off_tips[:-1], off_tips[1:])[0] < 0).all())
+
 
 _KNOWN: WeakKeyDictionary[Lines, Obstacles] = WeakKeyDictionary()
 

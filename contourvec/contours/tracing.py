@@ -9,7 +9,7 @@ from contourvec.contours.ink_map import InkMap
 from contourvec.contours.joining import join, reach_edge
 from contourvec.contours.lone_lines import with_drawn_lines
 from contourvec.contours.neatline import map_face
-from contourvec.contours.pieces import pieces_of, within_face, without_strays
+from contourvec.contours.pieces import pieces_of, within_face
 from contourvec.graph import Lines
 from contourvec.ink.layer import LineLayer
 from contourvec.options import Options
@@ -47,4 +47,4 @@ def join_contours(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, o
     lines = pieces_of(paths, ink_map)
     ink_map = replace(ink_map, face=map_face(sheet, lines, ink_map))
     lines, doubts = join(within_face(lines, ink_map), ink_map, max_gap_px)
-    return Tracing(reach_edge(without_strays(lines, ink_map), ink_map), doubts, ink_map, max_gap_px)
+    return Tracing(reach_edge(lines, ink_map), doubts, ink_map, max_gap_px)

@@ -1,0 +1,55 @@
+"""Gaps that the ink does not close: last resorts, and crowded slopes."""
+
+import numpy as np
+import pytest
+import shapely
+
+from contourvec.contours.ink_map import InkMap
+from contourvec.contours.joining import join, join_once
+from contourvec.contours.paths import densified
+from contourvec.ink.features import InkProfile
+from contourvec.ink.hints import HINTS, Hints
+from contourvec.ink.ridges import ridge_layer
+
+SIZE = 400
+
+
+def traced(*paths):
+    """These lines, on a sheet that shows nothing else."""
+    lines = densified([np.array(path, float) for path in paths], np.arange(2 * len(paths)))
+    ridge = np.zeros((SIZE, SIZE), np.uint8)
+    ridge[tuple(lines.points.astype(int).clip(0, SIZE - 1).T[::-1])] = 240
+    planes = {name: np.zeros((SIZE // 2, SIZE // 2), np.uint8) for name in HINTS}
+    hints = Hints(planes, 1.0, InkProfile((255, 255, 255)))
+    return lines, InkMap(ridge_layer(ridge, hints), ridge, hints, shapely.box(0, 0, SIZE, SIZE))
+
+
+def test_two_dangles_with_no_other_partner_are_joined_and_doubted():
+    lines, ink_map = traced([(0, 200), (180, 200)], [(215, 206), (SIZE, 206)])
+    assert len(join_once(lines, ink_map, 110, 0).lines) == 2
+    joined = join(lines, ink_map, 110)
+    assert len(joined.lines) == 1
+    assert joined.doubts.tolist() == [pytest.approx([198, 203], abs=3)]
+
+
+def cliff():
+    """Two index lines that close in, and between them three lines that are left out for 200 px; and their levels."""
+    x = np.arange(SIZE + 1.0)
+    spacing = np.interp(x, [0, 100, 130, 270, 300, SIZE], [6, 4, 1.5, 1.5, 4, 6])
+    paths = [np.column_stack([x, 200 + 15 * np.sin(x / 50) + level * spacing]) for level in range(5)]
+    pieces = [paths[0], paths[4], *(part for path in paths[1:4] for part in (path[:100], path[300:]))]
+    return *traced(*pieces), np.repeat([0, 4, 1, 1, 2, 2, 3, 3], 2)
+
+
+def test_lines_of_one_level_are_carried_along_a_cliff():
+    lines, ink_map, level = cliff()
+    joined = join_once(lines, ink_map, 110, 0, lambda ends: np.where(np.ptp(level[ends], axis=1), -5.0, 4.0)).lines
+    shapes = joined.geometries()
+    assert len(shapes) == 5
+    assert shapely.is_simple(shapely.multilinestrings(shapes))
+    assert shapely.bounds(shapes)[:, [0, 2]].tolist() == [[0, SIZE]] * 5
+
+
+def test_a_cliff_is_left_open_while_its_levels_are_unknown():
+    lines, ink_map, _ = cliff()
+    assert len(join_once(lines, ink_map, 110, 0, lambda ends: np.zeros(len(ends))).lines) == len(lines)
