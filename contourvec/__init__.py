@@ -8,6 +8,7 @@ from contourvec.version import __version__
 
 if TYPE_CHECKING:
     from contourvec.graph import skeleton_to_graph
+    from contourvec.heights import assign_heights
     from contourvec.ink.boundaries import clean_boundaries, trace_boundaries
     from contourvec.ink.morphology import denoise
     from contourvec.pipeline import vectorize
@@ -21,6 +22,7 @@ __all__ = [
     "ContourvecError",
     "Result",
     "__version__",
+    "assign_heights",
     "clean_boundaries",
     "connection_values",
     "denoise",
@@ -37,6 +39,7 @@ __all__ = [
 # Names load on first use, so that `contourvec --help` imports nothing heavy.
 _HOMES = {
     "Result": "result",
+    "assign_heights": "heights",
     "clean_boundaries": "ink.boundaries",
     "connection_values": "thinning",
     "denoise": "ink.morphology",

@@ -16,7 +16,7 @@ from contourvec.georef.bounds import Bounds, parse_bounds
 log = logging.getLogger(__name__)
 
 LAYERS = {
-    "contour": ("contours", "labels", "review"),
+    "contour": ("contours", "labels", "review", "spots", "dangles", "neatline"),
     "lines": ("lines", "review"),
     "cadastral": ("parcels", "review"),
     "utility": ("lines", "nodes"),

@@ -28,11 +28,11 @@ def clustered(xy: Array, lengths: Array, reason: str, cell: float) -> list[Place
     return [Place(xy[point], reason, total) for point, total in zip(order[first], totals.tolist(), strict=True)]
 
 
-def ranked(*groups: Iterable[Place]) -> list[Place]:
+def ranked(*groups: Iterable[Place], most: int = MOST_PLACES) -> list[Place]:
     """Group after group, and within each by what is at stake. A long group leaves room for those after it."""
     ordered = [sorted(group, key=lambda place: -place.length) for group in groups]
-    most = max(n for n in range(MOST_PLACES + 1) if sum(min(len(group), n) for group in ordered) <= MOST_PLACES)
-    return [place for group in ordered for place in group[:most]]
+    each = max(n for n in range(most + 1) if sum(min(len(group), n) for group in ordered) <= most)
+    return [place for group in ordered for place in group[:each]]
 
 
 def places_layer(places: list[Place]) -> Layer:

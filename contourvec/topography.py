@@ -1,4 +1,4 @@
-"""The steps from the edges of a skeleton's graph to whole contours with their heights."""
+"""The steps from the edges of a skeleton's graph to whole contours with their elevations."""
 
 import logging
 from concurrent.futures import ThreadPoolExecutor
@@ -6,85 +6,121 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import shapely
 
 from contourvec.arrays import Array
-from contourvec.contours.ink_map import InkMap
-from contourvec.contours.joining import join_once, reach_edge
-from contourvec.contours.pieces import without_strays
-from contourvec.contours.rays import nearest_vertices
-from contourvec.contours.tracing import join_contours
+from contourvec.contours.tracing import Tracing, join_contours
+from contourvec.elevation.assigning import Assignment, concluded
+from contourvec.elevation.attributes import contours_of
+from contourvec.elevation.confidence import judge
+from contourvec.elevation.control import Control, as_depths
 from contourvec.elevation.fields import contour_layers
+from contourvec.elevation.finishing import finished, split_by_level
+from contourvec.elevation.guide import Guide, read_guide
 from contourvec.elevation.height_points import read_given_heights
-from contourvec.elevation.heights import Heights, solve_heights
-from contourvec.elevation.known import Known
-from contourvec.elevation.mending import parted_by_height, without_wrong_joins
-from contourvec.elevation.relief import Relief, describe_relief, find_supplementary
-from contourvec.elevation.survey import survey
+from contourvec.elevation.solver import Network, Solution, refined, solve
+from contourvec.elevation.symbols import describe_relief, find_supplementary
+from contourvec.elevation.water import find_shores
 from contourvec.graph import Lines
 from contourvec.ink.layer import LineLayer
 from contourvec.ink.ridges import line_layer_by_network
 from contourvec.layers import Layer
 from contourvec.lettering.labels import labels_near, read_labels
+from contourvec.lettering.margin import read_margin
 from contourvec.options import Options
-from contourvec.progress import Progress
+from contourvec.progress import Progress, silent
 from contourvec.sheet import Sheet
 
 log = logging.getLogger(__name__)
 
-# In working pixels, where a contour is about 2 px wide.
-TOLERANCE_PX = 0.14
-MENDING_ROUNDS = 2
-WORTH_MENDING = 0.015  # a round that changes a smaller share of the lines is the last
+TOLERANCE_PX = 0.14  # in working pixels, where a contour is about 2 px wide
 
 
 def trace_contours(
     sheet: Sheet, ink: LineLayer, paths: Lines, options: Options, progress: Progress
 ) -> tuple[list[Layer], dict[str, Any]]:
-    """The layers contours, labels and review in the sheet's pixels, and what was found out about the heights."""
+    """The layers in the sheet's pixels, and what was found out about the elevations."""
     seen = ink if ink.hints else line_layer_by_network(sheet, options, progress)
-    hints = seen.hints
-    assert hints is not None
-    scale = hints.scale
-    given = _given_heights(sheet, options.heights) * (scale, scale, 1)
+    assert seen.hints is not None
+    scale = seen.hints.scale
+    control = Control(
+        given=_given_heights(sheet, options.heights) * (scale, scale, 1),
+        interval=options.interval,
+        guide=guide_under(sheet, options.guide, scale),
+    )
 
     progress("joining", 0)
     with ThreadPoolExecutor(1) as aside:  # joining leaves cores idle
-        all_labels = aside.submit(read_labels, sheet, hints)
+        labels = aside.submit(read_labels, sheet, seen.hints)
         traced = join_contours(sheet, ink, seen, paths, options)
-        lines, doubts, ink_map, max_gap_px = traced.lines, traced.doubts, traced.ink_map, traced.max_gap_px
         progress("reading labels", 0)
-    labels = labels_near(lines, all_labels.result())
+    note = read_margin(sheet, shapely.transform(traced.ink_map.face, lambda xy: xy / scale))
+    control = replace(
+        control,
+        labels=labels_near(traced.lines, labels.result()),
+        noted_interval=note.interval if options.unit in (None, note.unit) else None,
+        unit=options.unit or note.unit,
+        shores=find_shores(sheet, traced.lines, scale),
+    )
+    control = as_depths(control) if options.depths else control
 
-    known = Known(labels, given, options.interval)
-    for done in range(MENDING_ROUNDS):
-        progress("solving heights", done / (MENDING_ROUNDS + 1))
-        count = len(lines)
-        lines, advice, interval = without_wrong_joins(*_solved(lines, known, ink_map), ink_map)
-        known = replace(known, interval=interval)
-        lines, more_doubts = join_once(lines, ink_map, max_gap_px, 0, advice)
-        lines, doubts = without_strays(lines, ink_map), np.concatenate([doubts, more_doubts])
-        lines = reach_edge(lines, ink_map)
-        if abs(len(lines) - count) <= WORTH_MENDING * count:
-            break
-
-    progress("solving heights", MENDING_ROUNDS / (MENDING_ROUNDS + 1))
-    relief, halves, heights = _solved(lines, known, ink_map)
-    relief = parted_by_height(relief, heights)
-    lines = relief.lines + halves if len(halves) else relief.lines
-    found = survey(lines, np.arange(len(lines)) >= len(relief.lines), relief, heights, known)
-    if "why_no_heights" in found.findings:
-        log.warning("%s: heights are left empty: %s", sheet.name, found.findings["why_no_heights"])
+    traced, solution, is_half = solve_and_finish(traced, control, progress)
+    found = assigned(traced.lines, is_half, solution, control)
+    for warning in found.findings["warnings"]:
+        log.warning("%s: %s", sheet.name, warning)
     tolerance_px = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px * scale
-    doubts = _still_on(lines, doubts)
-    layers = contour_layers(found, labels, doubts, ink_map, tolerance_px=tolerance_px, unit=options.unit)
-    return layers, found.findings | {"unit": options.unit}
+    contours, *others = (_shrunk(layer, scale) for layer in contour_layers(found, control, traced, tolerance_px))
+    if sheet.placement.transform.determinant > 0:  # the map is the sheet's mirror image, so left is right
+        contours = replace(contours, geometries=shapely.reverse(contours.geometries))
+    return [contours, *others], found.findings
 
 
-def _solved(lines: Lines, known: Known, ink_map: InkMap) -> tuple[Relief, Lines, Heights]:
-    """The ordinary contours, the supplementary ones, and the heights of the former."""
-    is_half = find_supplementary(lines, ink_map)
-    relief = describe_relief(lines.select(~is_half) if is_half.any() else lines, ink_map)
-    return relief, lines.select(is_half), solve_heights(relief, known)
+def solve_and_finish(traced: Tracing, control: Control, progress: Progress = silent) -> tuple[Tracing, Solution, Array]:
+    """The finished lines, the solution on the ordinary ones, and which lines are supplementary."""
+    progress("solving heights", 0)
+    network, is_half = _network(traced)
+    first = solve(network, control)
+    if not len(first.stretches):
+        return traced, first, is_half
+    progress("solving heights", 0.6)
+    traced = finished(traced, traced.lines.select(is_half), first)
+    network, is_half = _network(traced)
+    stretches = network.relief.stretches
+    start = first.carried(stretches.lines, stretches.starts + stretches.counts // 2)
+    return (
+        traced,
+        refined(network, replace(control, unit=first.unit), first.scale, first.problem.period, start),
+        is_half,
+    )
+
+
+def assigned(lines: Lines, is_half: Array, solution: Solution, control: Control) -> Assignment:
+    confidence = judge(solution)
+    stretches = split_by_level(solution.stretches, solution.levels[0], confidence.of_stretches)
+    lines = stretches.lines + lines.select(is_half) if is_half.any() else stretches.lines
+    is_half = np.arange(len(lines)) >= len(stretches.lines)
+    contours = contours_of(lines, is_half, stretches, solution, confidence.of_stretches, confidence.region)
+    return concluded(contours, solution, confidence.of_stretches, control)
+
+
+def guide_under(sheet: Sheet, path: str | None, scale: float = 1.0) -> Guide | None:
+    if path is None:
+        return None
+    return read_guide(
+        path, np.array(sheet.shape[::-1]) * scale, lambda xy: sheet.to_map(xy / scale), sheet.crs, sheet.name
+    )
+
+
+def _network(traced: Tracing) -> tuple[Network, Array]:
+    is_half = find_supplementary(traced.lines, traced.ink_map)
+    return Network.of(describe_relief(traced.lines.select(~is_half), traced.ink_map)), is_half
+
+
+def _shrunk(layer: Layer, scale: float) -> Layer:
+    """From working pixels to those of the sheet."""
+    lengths = {"length": layer.fields["length"] / scale} if "length" in layer.fields else {}
+    geometries = shapely.transform(layer.geometries, lambda xy: xy / scale)
+    return replace(layer, geometries=geometries, fields=layer.fields | lengths)
 
 
 def _given_heights(sheet: Sheet, path: str | None) -> Array:
@@ -98,8 +134,3 @@ def _given_heights(sheet: Sheet, path: str | None) -> Array:
     elif not on_sheet.all():
         log.warning("%s: %d of its points lie off %s", path, np.count_nonzero(~on_sheet), sheet.name)
     return points[on_sheet]
-
-
-def _still_on(lines: Lines, doubts: Array) -> Array:
-    """Leave out the doubts about joins that were undone later."""
-    return doubts[nearest_vertices(lines, doubts)[0] < 2]

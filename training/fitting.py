@@ -17,7 +17,7 @@ class Muon(torch.optim.Optimizer):
     """Momentum whose steps are made orthogonal (Jordan and others, 2024). torch's own takes no convolutions."""
 
     def __init__(self, weights: Iterable[Tensor], lr: float) -> None:
-        super().__init__(weights, {"lr": lr})
+        super().__init__([{"params": list(weights)}], {"lr": lr})  # a group may be empty
 
     @torch.no_grad()
     def step(self) -> None:

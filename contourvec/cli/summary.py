@@ -1,13 +1,16 @@
 """A run's summary in words."""
 
+import re
 from typing import Any
 
-_NOUNS = {"review": "places to review", "labels": "labels read"}
+_NOUNS = {"review": "places to review", "labels": "labels read", "spots": "spot heights"}
 
 
 def sheet_line(summary: dict[str, Any]) -> str:
     """Such as "41 contours (39 with a height, interval 20 m), 12 labels read, 3 places to review"."""
-    counts = [_counted(count, _NOUNS.get(name, name)) for name, count in summary["layers"].items()]
+    counts = [
+        _counted(count, _NOUNS.get(name, name)) for name, count in summary["layers"].items() if name != "neatline"
+    ]
     if "with_height" in summary:
         interval = f", interval {summary['interval']:g} {summary.get('unit') or ''}" if summary.get("interval") else ""
         counts[0] += f" ({summary['with_height']:,} with a height{interval.rstrip()})"
@@ -39,5 +42,4 @@ def series_line(summary: dict[str, Any]) -> str:
 
 
 def _counted(count: int, plural: str) -> str:
-    noun, *rest = plural.split()
-    return " ".join([f"{count:,}", noun.removesuffix("s") if count == 1 else noun, *rest])
+    return f"{count:,} " + (re.sub(r"s\b", "", plural, count=1) if count == 1 else plural)

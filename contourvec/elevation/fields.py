@@ -6,29 +6,39 @@ import numpy as np
 import shapely
 
 from contourvec.arrays import Array
-from contourvec.contours.ink_map import InkMap
 from contourvec.contours.joining import EDGE_REACH_PX
 from contourvec.contours.paths import means
+from contourvec.contours.rays import nearest_vertices
+from contourvec.contours.tracing import Tracing
 from contourvec.contours.untangling import separate_lines
-from contourvec.elevation.survey import Survey
-from contourvec.layers import Layer, review_layer
+from contourvec.elevation.assigning import Assignment
+from contourvec.elevation.attributes import Contours
+from contourvec.elevation.control import Control
+from contourvec.layers import Layer
 from contourvec.lettering.labels import Label
+from contourvec.places import Place, clustered, places_layer, ranked
 
 INKED = 0.5
+LOOSE_END, DOUBTFUL_JOIN = "loose end", "doubtful join"
+CLUSTER_PX = 200.0  # about what fills a screen, at the zoom at which lines are mended
+LONGEST_AT_STAKE_PX = 300.0  # a break matters little more in a line that is longer still
+ON_LINE_PX = 2.0
 
 
-def height_fields(found: Survey, unit: str | None) -> dict[str, Array]:
-    """`elev_auto` keeps what we worked out, so that a height typed over `elev` can be told from it."""
+def height_fields(contours: Contours, unit: str | None) -> dict[str, Array]:
+    """`elev_auto` keeps what we worked out, so that an elevation typed over `elev` can be told from it."""
     return {
-        "elev": found.elev,
-        "elev_from": found.elev_from,
-        "elev_auto": np.where(found.elev_from == "given", np.nan, found.elev),
-        "unit": np.full(len(found.elev), unit, object),
-        "type": found.type,
+        "elev": contours.elev,
+        "elev_from": contours.elev_from,
+        "elev_auto": np.where(contours.elev_from == "given", np.nan, contours.elev),
+        "unit": np.full(len(contours.elev), unit, object),
+        "type": contours.type,
+        "confidence": np.floor(1000 * contours.confidence + 1e-6) / 1000,
+        "elev_guess": contours.guess,
     }
 
 
-def label_layer(labels: Sequence[Label], used: Array, scale: float) -> Layer:
+def label_layer(labels: Sequence[Label], used: Array) -> Layer:
     values = np.where(np.isfinite(used), used, [label.value for label in labels])
     fields = {
         "text": np.array([f"{value:g}" for value in values], object),
@@ -36,32 +46,47 @@ def label_layer(labels: Sequence[Label], used: Array, scale: float) -> Layer:
         "angle": np.array([round(-np.degrees(label.angle) % 360, 1) for label in labels], float),
         "used": np.isfinite(used).astype(np.int64),
     }
-    places = np.reshape([label.centre for label in labels], (-1, 2)) / scale
-    return Layer("labels", "Point", shapely.points(places), fields)
+    return Layer("labels", "Point", _points(labels), fields)
 
 
-def contour_layers(
-    found: Survey, labels: Sequence[Label], doubts: Array, ink_map: InkMap, *, tolerance_px: float, unit: str | None
-) -> list[Layer]:
-    """In pixels of the sheet; the arguments are in working pixels."""
-    lines, scale = found.lines, ink_map.hints.scale
+def spot_layer(spots: Sequence[Label], used: Array) -> Layer:
+    elev = np.where(np.isfinite(used), used, [spot.value for spot in spots])
+    return Layer("spots", "Point", _points(spots), {"elev": elev, "used": np.isfinite(used).astype(np.int64)})
+
+
+def dangle_places(tips: Array, lengths: Array) -> list[Place]:
+    """`lengths` are those of the lines that end there."""
+    return clustered(tips, lengths.clip(max=LONGEST_AT_STAKE_PX), LOOSE_END, CLUSTER_PX)
+
+
+def contour_layers(found: Assignment, control: Control, traced: Tracing, tolerance_px: float) -> list[Layer]:
+    """In working pixels."""
+    contours, ink_map = found.contours, traced.ink_map
+    lines = contours.lines
     unseen = (ink_map.strength(lines.points) < INKED) | (ink_map.hints.at("hidden", lines.points) > INKED)
-    fields = height_fields(found, unit) | {"bridged": means(lines, unseen.astype(np.float32)).astype(float).round(3)}
+    fields = height_fields(contours, found.findings["unit"])
+    fields["bridged"] = means(lines, unseen.astype(np.float32)).astype(float).round(3)
     shapes, source = separate_lines(lines, tolerance_px)
     # Side 1 is on the right as the sheet is seen, and lines run with the high ground on their left.
-    shapes = np.where(found.uphill[source] > 0, shapely.reverse(shapes), shapes)
+    shapes = np.where(contours.uphill[source] > 0, shapely.reverse(shapes), shapes)
+    fields = {name: values[source] for name, values in fields.items()}
+    fields["vertices"] = shapely.get_num_coordinates(shapes).astype(np.int64)
 
-    is_open = ~shapely.is_closed(shapes) & (found.type[source] != "supplementary")
-    tips = shapely.get_coordinates(shapely.boundary(shapes[is_open]))
-    review = [(tip, "loose end") for tip in tips[ink_map.to_edge(tips) > EDGE_REACH_PX]]
-    review += [(doubt, "doubtful join") for doubt in doubts] + found.review
+    open_lines = shapes[~shapely.is_closed(shapes) & (fields["type"] != "supplementary")]
+    tips, owner = shapely.get_coordinates(shapely.boundary(open_lines), return_index=True)
+    is_dangle = ink_map.to_edge(tips) > EDGE_REACH_PX
+    tips, lengths = tips[is_dangle], shapely.length(open_lines)[owner[is_dangle]]
+    doubts = traced.doubts[nearest_vertices(lines, traced.doubts)[0] < ON_LINE_PX]  # the others were undone
+    joins = clustered(doubts, np.full(len(doubts), LONGEST_AT_STAKE_PX / 3), DOUBTFUL_JOIN, CLUSTER_PX)
     return [
-        Layer(
-            "contours",
-            "LineString",
-            shapely.transform(shapes, lambda xy: xy / scale),
-            {name: values[source] for name, values in fields.items()},
-        ),
-        label_layer(labels, found.label_used, scale),
-        review_layer(np.array([place for place, _ in review]) / scale, [reason for _, reason in review]),
+        Layer("contours", "LineString", shapes, fields),
+        label_layer(control.labels, found.labels_used),
+        places_layer(ranked(found.questions, found.conflicts, dangle_places(tips, lengths) + joins)),
+        spot_layer(control.spots, found.spots_used),
+        Layer("dangles", "Point", shapely.points(tips)),
+        Layer("neatline", "Polygon", shapely.get_parts(traced.neatline)),
     ]
+
+
+def _points(figures: Sequence[Label]) -> Array:
+    return np.asarray(shapely.points(np.reshape([figure.centre for figure in figures], (-1, 2))))

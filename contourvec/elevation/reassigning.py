@@ -1,4 +1,4 @@
-"""Assign heights afresh to contours that a user has corrected. Their lines and typed heights stay as they are."""
+"""Assign elevations to contours that a user has corrected or brought. Lines and typed elevations stay."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -11,25 +11,27 @@ from rasterio.crs import CRS
 from contourvec.arrays import Array
 from contourvec.contours.paths import densified, owners
 from contourvec.contours.rays import nearest_vertices
-from contourvec.elevation.contour_layer import Frame, contour_step, field_named, heights_of, numbers_in
+from contourvec.elevation.anchors import labelled_vertices
+from contourvec.elevation.assigning import Assignment, concluded
+from contourvec.elevation.attributes import Contours
+from contourvec.elevation.contour_layer import Frame, field_named, numbers_in
+from contourvec.elevation.control import Control, as_depths
+from contourvec.elevation.edits import Edits, edits_in, is_ours, vertex_counts
 from contourvec.elevation.fields import height_fields
-from contourvec.elevation.heights import solve_heights
-from contourvec.elevation.interval import is_multiple
-from contourvec.elevation.known import Known
-from contourvec.elevation.relief import Relief, hilltop_odds, subdivided
-from contourvec.elevation.survey import ABOUT_HEIGHTS, Survey, survey
+from contourvec.elevation.guide import read_guide
+from contourvec.elevation.reviewed import review_after, still_dangling
+from contourvec.elevation.updating import Update, solved_afresh, updated
 from contourvec.export.features import with_heights
 from contourvec.graph import Lines
-from contourvec.layers import Layer, review_layer
+from contourvec.layers import Layer
 from contourvec.lettering.labels import Label
+from contourvec.options import UNITS, Options
 
 log = logging.getLogger(__name__)
 
-SPACING_PX = 20.0
-FURTHEST_GIVEN_PX = 20 * SPACING_PX
-HEAVY_ODDS = 2.0
-STORED_LABEL_ODDS = 0.9
-STILL_THERE_PX = 2.0
+SPACING_PX = 14.0
+FURTHEST_GIVEN_PX = 400.0
+USED_ODDS, UNUSED_ODDS, CORRECTED_ODDS = 0.89, 0.45, 0.99
 
 
 @dataclass(frozen=True)
@@ -39,94 +41,133 @@ class Drawing:
     path: str
     crs: CRS | None
     contours: Layer
-    labels: Layer | None
-    review: Layer | None
+    companions: dict[str, Layer]
+    """Those of labels, review, spots and dangles that are there."""
+    field: str | None = None
 
 
-def reassign(
-    drawing: Drawing, given: Array, *, interval: float | None, unit: str | None
-) -> tuple[list[Layer], dict[str, Any]]:
-    """The layers again, and what was found out. `given` is (n, 3): more known heights, in map coordinates."""
-    contours, path = drawing.contours, drawing.path
-    frame = Frame.around(contours.geometries, drawing.crs, SPACING_PX)
-    shapes = shapely.transform(contours.geometries, frame.to_pixels)
+@dataclass(frozen=True)
+class _Figures:
+    """The labels or spot heights that have a value."""
+
+    figures: list[Label]
+    rows: Array
+    is_new: Array
+    """Added or corrected since the earlier run."""
+
+    @property
+    def earlier(self) -> list[Label]:
+        return [figure for figure, is_new in zip(self.figures, self.is_new, strict=True) if not is_new]
+
+
+def reassign(drawing: Drawing, given: Array, options: Options) -> tuple[list[Layer], dict[str, Any]]:
+    """The layers again, and what was found out. `given` is (n, 3): more known elevations, in map coordinates."""
+    frame = Frame.around(drawing.contours.geometries, drawing.crs, SPACING_PX)
+    shapes = shapely.transform(drawing.contours.geometries, frame.to_pixels)
     nodes = 2 * np.arange(len(shapes))[:, None] + np.outer(~shapely.is_closed(shapes), (0, 1))
     lines = densified([shapely.get_coordinates(shape) for shape in shapes], nodes)
+    edits = edits_in(drawing.contours, drawing.path, drawing.field)
+    labels, spots = _figures(drawing, frame, "labels", "value"), _figures(drawing, frame, "spots", "elev")
 
-    elev, earlier = heights_of(contours, path), numbers_in(contours, path, "elev_auto")
-    typed = np.isfinite(elev) & ~np.isclose(elev, earlier, rtol=0, atol=1e-6)
-    kind = contours.fields.get(field_named(contours, "type") or "", np.full(len(lines), None)).astype(object)
-    is_half = kind == "supplementary"
-    middles = lines.points[(lines.offsets[:-1] + lines.offsets[1:]) // 2]
+    typed = np.column_stack([lines.points[(lines.offsets[:-1] + lines.offsets[1:]) // 2], edits.elev])
+    size, unit = lines.points.max(axis=0), options.unit or _stored_unit(drawing.contours)
+    control = Control(
+        labels=labels.figures,
+        spots=spots.figures,
+        given=np.vstack([typed[edits.is_typed], _near(given, lines, frame, drawing.path)]),
+        interval=options.interval,
+        unit=unit,
+        guide=read_guide(options.guide, size, frame.to_map, drawing.crs, drawing.path) if options.guide else None,
+    )
+    was_typed = typed[edits.is_typed & ~edits.is_newly_typed]
+    before = Control(labels=labels.earlier, spots=spots.earlier, given=was_typed, unit=unit)
+    if options.depths:
+        before, control = as_depths(before), as_depths(control)
+
+    update = _solved(lines, edits, before, control)
+    found = concluded(update.contours, update.solution, update.sure, control, is_open=update.is_changed)
+    contours, is_typed = found.contours, edits.is_typed
+    contours.elev[is_typed] = contours.guess[is_typed] = edits.elev[is_typed]  # also where it is on no level
+    contours.elev_from[is_typed], contours.confidence[is_typed] = "given", 1
+    counts = {"with_height": int(np.isfinite(contours.elev).sum()), "typed": int(edits.is_typed.sum())}
+    layers = [_with_new_heights(drawing.contours, contours, found.findings["unit"])]
+    return layers + _companions(drawing, found, labels, spots, shapes, frame), counts | found.findings
+
+
+def _solved(lines: Lines, edits: Edits, before: Control, control: Control) -> Update:
+    scale = edits.scale()
+    is_turned_over = control.depths and (edits.guess[~edits.is_typed] > 0).any()
+    if scale is not None and control.interval in (None, scale.interval) and not is_turned_over:
+        labelled = labelled_vertices(lines, before.labels)
+        lost_label = (edits.elev_from == "read") & ~np.isin(
+            np.arange(len(lines)), owners(lines)[labelled[labelled >= 0]]
+        )
+        is_retyped = (edits.elev_from == "given") & (edits.is_newly_typed | edits.is_mended)
+        return updated(lines, edits, scale, before, control, is_withdrawn=bool((lost_label | is_retyped).any()))
+    update = solved_afresh(lines, edits, control)
+    counts = [len(each.labels) + len(each.spots) + len(each.given) for each in (before, control)]
+    if edits.is_mended.any() or counts[0] != counts[1] or control.interval or control.guide or is_turned_over:
+        return update
+    confidence = np.where(np.isfinite(edits.confidence), edits.confidence, update.contours.confidence)
+    has_elev = np.isfinite(edits.elev)
+    elev_from = np.array([None, "inferred"], object)[has_elev.astype(int)]
+    stored = replace(
+        update.contours, guess=edits.guess.copy(), elev=edits.elev.copy(), elev_from=elev_from, confidence=confidence
+    )
+    return replace(update, contours=stored, is_changed=np.zeros(len(lines), bool))
+
+
+def _near(given: Array, lines: Lines, frame: Frame, path: str) -> Array:
     given = np.column_stack([frame.to_pixels(given[:, :2]), given[:, 2]])
     is_near = nearest_vertices(lines, given[:, :2])[0] < FURTHEST_GIVEN_PX
     if not is_near.all():
         log.warning("%s: %d of the known heights lie far from its lines, and are left out", path, (~is_near).sum())
-    given = np.vstack([np.column_stack([middles, elev])[typed], given[is_near]])
-    step = contour_step(earlier[~is_half])
-    if interval is None and step and is_multiple(elev[typed & ~is_half], step).all():
-        interval = step
-
-    labels, numbers = _labels(drawing, frame)
-    known = Known(labels, given, interval)
-    relief = _relief(lines.select(~is_half), kind[~is_half], np.isfinite(earlier[~is_half]), typed[~is_half])
-    found = survey(lines, is_half, relief, solve_heights(relief, known), known)
-    found.elev[typed], found.elev_from[typed] = elev[typed], "given"
-
-    layers = [_with_new_heights(contours, found, unit)]
-    if drawing.labels is not None:
-        used = np.isin(np.arange(len(drawing.labels)), numbers[np.isfinite(found.label_used)]).astype(np.int64)
-        layers.append(replace(drawing.labels, name="labels", fields=drawing.labels.fields | {"used": used}))
-    counts = {"with_height": int(np.isfinite(found.elev).sum()), "typed": int(typed.sum())}
-    return [*layers, _review(drawing.review, found, shapes, frame)], counts | found.findings
+    return given[is_near]
 
 
-def _labels(drawing: Drawing, frame: Frame) -> tuple[list[Label], Array]:
-    """The labels that have a value, and their rows."""
-    if drawing.labels is None:
-        return [], np.zeros(0, int)
-    values = numbers_in(drawing.labels, drawing.path, "value")
-    places = frame.to_pixels(shapely.get_coordinates(drawing.labels.geometries))
-    rows = np.flatnonzero(np.isfinite(values))
-    return [Label(places[row], 0, {float(values[row]): STORED_LABEL_ODDS}) for row in rows], rows
+def _figures(drawing: Drawing, frame: Frame, name: str, field: str) -> _Figures:
+    layer = drawing.companions.get(name)
+    if layer is None:
+        return _Figures([], np.zeros(0, int), np.zeros(0, bool))
+    values, used = (numbers_in(layer, drawing.path, each) for each in (field, "used"))
+    is_new = np.isnan(used)
+    if "text" in layer.fields:  # which stays as it was read
+        is_new |= layer.fields["text"] != np.array([f"{value:g}" for value in values], object)
+    odds = np.select([is_new, used > 0], [CORRECTED_ODDS, USED_ODDS], UNUSED_ODDS)
+    places, rows = frame.to_pixels(shapely.get_coordinates(layer.geometries)), np.flatnonzero(np.isfinite(values))
+    return _Figures([Label(places[row], 0, {float(values[row]): odds[row]}) for row in rows], rows, is_new[rows])
 
 
-def _relief(lines: Lines, kind: Array, was_settled: Array, typed: Array) -> Relief:
-    rising = hilltop_odds(lines)
-    # The ticks of a hollow are not stored, but a line that we settled has the high ground on its side -1.
-    rising = np.where(was_settled, -np.abs(rising), rising)
-    heavy = np.select([kind == "index", kind == "intermediate"], [HEAVY_ODDS, -HEAVY_ODDS], 0)
-    starts, links = subdivided(lines, lines.offsets[:-1], np.zeros(len(lines)), ~typed)
-    line = owners(lines)[starts]
-    return Relief(lines, starts, links, heavy[line], rising[line] * (starts == lines.offsets[line]))
+def _stored_unit(contours: Layer) -> str | None:
+    units = set(contours.fields.get(field_named(contours, "unit") or "", ())) & set(UNITS)
+    return str(units.pop()) if len(units) == 1 else None
 
 
-def _with_new_heights(contours: Layer, found: Survey, unit: str | None) -> Layer:
+def _with_new_heights(contours: Layer, found: Contours, unit: str | None) -> Layer:
     fresh = height_fields(found, unit)
     fresh.pop("type")  # the user's to set
-    if unit is None and field_named(contours, "unit"):
+    if field_named(contours, "unit") and unit in (None, _stored_unit(contours)):
         fresh.pop("unit")
-    fresh = {name if name in contours.fields else field_named(contours, name) or name: fresh[name] for name in fresh}
+    if not field_named(contours, "vertices") or is_ours(contours):
+        fresh["vertices"] = vertex_counts(contours)
+    names = {name: name if name in contours.fields else field_named(contours, name) or name for name in fresh}
     if shapely.has_z(contours.geometries).any():
         raised = with_heights(replace(contours, fields={"elev": found.elev}))
         contours = replace(raised, fields=contours.fields)
-    return replace(contours, name="contours", fields=contours.fields | fresh)
+    return replace(contours, name="contours", fields=contours.fields | {names[name]: fresh[name] for name in fresh})
 
 
-def _review(earlier: Layer | None, found: Survey, shapes: Array, frame: Frame) -> Layer:
-    """New points about heights, and the earlier ones that the user has not dealt with, or added themselves."""
-    places = np.reshape([place for place, _ in found.review], (-1, 2))
-    fresh = review_layer(frame.to_map(places), [reason for _, reason in found.review])
-    if earlier is None or "reason" not in earlier.fields:
-        return fresh
-    points, reasons = shapely.transform(earlier.geometries, frame.to_pixels), earlier.fields["reason"]
-    keep = np.array([not str(reason).startswith(ABOUT_HEIGHTS) for reason in reasons], bool)
-    for reason, where in (("loose end", shapely.boundary(shapes)), ("doubtful join", shapes)):
-        near = shapely.STRtree(where).query(points, predicate="dwithin", distance=STILL_THERE_PX)[0]
-        keep &= (reasons != reason) | np.isin(np.arange(len(points)), near)
-    kept = earlier.select(keep)
-    fields = {
-        name: np.r_[values, fresh.fields.get(name, np.full(len(fresh), None if values.dtype == object else np.nan))]
-        for name, values in kept.fields.items()
-    }
-    return Layer("review", "Point", np.r_[kept.geometries, fresh.geometries], fields)
+def _companions(
+    drawing: Drawing, found: Assignment, labels: _Figures, spots: _Figures, shapes: Array, frame: Frame
+) -> list[Layer]:
+    stored, layers = drawing.companions, []
+    for name, figures, used in (("labels", labels, found.labels_used), ("spots", spots, found.spots_used)):
+        if name in stored:
+            layer = stored[name]
+            fresh = {"used": np.isin(np.arange(len(layer)), figures.rows[np.isfinite(used)]).astype(np.int64)}
+            if "text" in layer.fields and figures.is_new.any():
+                fresh["text"] = layer.fields["text"].copy()
+                fresh["text"][figures.rows] = [f"{figure.value:g}" for figure in figures.figures]
+            layers.append(replace(layer, name=name, fields=layer.fields | fresh))
+    layers.append(review_after(stored.get("review"), found, shapes, frame))
+    return layers + ([still_dangling(stored["dangles"], shapes, frame)] if "dangles" in stored else [])

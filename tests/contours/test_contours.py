@@ -87,8 +87,9 @@ def test_a_gap_too_wide_to_close_is_put_up_for_review():
     worn[140:340, 270:] = worn[5, 5]
     result = vectorized(worn, max_gap_px=10)
     ends = result.pixel_layers["review"].geometries[np.array(reasons(result)) == "loose end"]
-    assert len(ends) >= 8
-    assert shapely.dwithin(ends, shapely.box(270, 140, SIZE, 340), 6).all()
+    dangles = result.pixel_layers["dangles"].geometries
+    assert len(dangles) >= 8 and 2 <= len(ends) < len(dangles)
+    assert shapely.dwithin([*ends, *dangles], shapely.box(270, 140, SIZE, 340), 6).all()
 
 
 def with_collar(sample):

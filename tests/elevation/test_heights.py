@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
+from affine import Affine
 
-from contourvec.elevation.clues import PIN, Clues
+import contourvec
 from contourvec.elevation.height_points import read_given_heights
-from contourvec.elevation.levels import solve_levels
-from contourvec.elevation.shifts import shifted
-from contourvec.elevation.slopes import Facings
 from contourvec.errors import ContourvecError
 from contourvec.lettering.digits import ALPHABET, readings
 from tests.generated import agreement, hills, on_the_map, printed, reasons, sheet, vectorized
+from training.generator import CRS, TRANSFORM
 from training.generator.lettering import Hand, letter
 from training.generator.plate import Plate, box
 
@@ -93,6 +92,20 @@ def test_interval_overrides_the_labels():
     assert vectorized(printed(SADDLE).rgb, interval=25).summary["interval"] == 25
 
 
+def test_depths_are_written_as_negative():
+    truth = printed(SADDLE)
+    sunk = replace(truth, contours=[replace(contour, elev=-contour.elev) for contour in truth.contours])
+    assert_right(vectorized(truth.rgb, depths=True), sunk)
+
+
+def test_a_mirrored_sheet_has_its_elevations_and_the_high_ground_on_the_left():
+    truth = printed(hills((240, 240, 110, 250)))
+    south_up = TRANSFORM * Affine(1, 0, 0, 0, -1, len(truth.rgb))
+    result = contourvec.vectorize(truth.rgb[::-1], transform=south_up, crs=CRS)
+    assert set(result.layers["contours"].fields["elev"]) == {contour.elev for contour in truth.contours}
+    assert shapely.is_ccw([line for line in result.lines if line.is_closed]).all()
+
+
 def save_heights(path, contours, rise=0):
     rows = [(*on_the_map(contour.path[len(contour.path) // 3]), contour.elev + rise) for contour in contours]
     path.write_text("x;y;elev\n" + "".join(f"{x:.2f};{y:.2f};{z}\n".replace(".", ",") for x, y, z in rows))
@@ -158,16 +171,3 @@ def test_random_tables_read_back(tmp_path, seed):
 def test_repeats_in_a_reading_collapse_unless_parted():
     columns = np.eye(len(ALPHABET))[[ALPHABET.index(char) for char in "_--1_00_0_"]]
     assert readings(columns) == {"-100": 1.0}
-
-
-def test_labels_repair_a_miscounted_line():
-    """Twelve lines up a slope. The sixth and seventh seem to be neighbours, but a line was missed between them."""
-    pairs = np.column_stack([np.arange(11), np.arange(1, 12)])
-    weight = np.where(np.arange(11) == 5, 20.0, 40.0)
-    facings = Facings(pairs, np.tile([1, -1], (11, 1)), weight, weight / 4)
-    true_levels = np.r_[10:16, 17:23]
-    pins = np.array([(line, true_levels[line], 0, 7.0, True) for line in (0, 2, 4, 8, 11)], PIN)
-    clues = Clues(np.zeros(12), np.zeros(12), None, pins, 40)
-    first = solve_levels(facings, np.zeros(12), clues)
-    assert first.level.tolist() == list(range(10, 22))
-    assert shifted(first, facings, np.zeros(12), clues).level.tolist() == true_levels.tolist()

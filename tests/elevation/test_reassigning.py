@@ -11,6 +11,7 @@ import shapely
 
 from tests.drawings import assert_refused, read, run, save_vectors
 from tests.generated import SIZE, hills, on_the_map, printed, sheet, vectorized
+from training.generator import Style, make_sheet
 
 RINGS = [shapely.LineString(shapely.Point(500_000, 4_000_000).buffer(50 * n).exterior) for n in range(1, 8)]
 SADDLE = hills((140, 220, 75, 270), (350, 270, 70, 230))
@@ -60,9 +61,50 @@ def test_an_untouched_output_keeps_its_heights(tmp_path, labelled, name):
     before = column(tmp_path / name, "elev")
     assert run("heights", tmp_path / name, "-o", tmp_path / name, "--overwrite").exit_code == 0
     assert len(set(before)) > 7
-    assert [now for now, then in zip(column(tmp_path / name, "elev"), before, strict=True) if then] == list(
-        filter(None, before)
+    assert column(tmp_path / name, "elev") == before
+
+
+def test_one_answer_settles_its_hill_and_leaves_the_other(tmp_path):
+    """The second hill lies apart and has no label."""
+    y, x = np.mgrid[0.5:1000, 0.5:1000]
+    cones = [(1 - np.hypot(x - at, y - at) / 130).clip(0) * 215 for at in (150, 850)]
+    truth = make_sheet(3, 1000, Style(clutter=0, label_every=200), terrain=410 + sum(cones))
+    truth.rgb[600:, 600:] = make_sheet(3, 1000, Style(clutter=0, label_every=0), terrain=truth.terrain).rgb[600:, 600:]
+    vectorized(truth.rgb, interval=20).write(path := tmp_path / "map.gpkg")
+    (lines, before), (places, review) = read(path, "contours"), read(path, "review")
+    assert {row["elev"] is None for row in before} == {True, False}
+    assert (review[0]["rank"], review[0]["reason"]) == (1, "height not settled")
+    asked = int(shapely.distance(places[0], lines).argmin())
+    true_lines = [shapely.LineString(on_the_map(contour.path)) for contour in truth.contours]
+    true = [truth.contours[shapely.hausdorff_distance(line, true_lines).argmin()].elev for line in lines]
+    edit(path, f"UPDATE contours SET elev = {true[asked]} WHERE fid = {asked + 1}")
+    run("heights", path, "-o", path, "--overwrite")
+    assert column(path, "elev", "contours") == true
+    after = column(path, "confidence", "contours")
+    assert all(now == row["confidence"] for now, row in zip(after, before, strict=True) if row["elev"])
+
+
+def test_a_line_that_the_user_draws_gets_its_elevation(tmp_path, labelled):
+    labelled.write(path := tmp_path / "map.gpkg")
+    before = column(path, "elev", "contours")
+    emptied = ", ".join(f"{name} = NULL" for name in labelled.layers["contours"].fields)
+    edit(path, f"UPDATE contours SET {emptied} WHERE elev = 540")
+    run("heights", path, "-o", path, "--overwrite")
+    assert 540 in before and column(path, "elev", "contours") == before
+
+
+def test_a_place_that_is_done_stays_done(tmp_path):
+    rows = [{"elev": elev} for elev in (160.0, 150.0, 140.0, 730.0, 120.0, 110.0, None)]
+    run(
+        "heights",
+        save_vectors(tmp_path / "in.gpkg", RINGS, fields={"elev": "float"}, rows=rows),
+        "-o",
+        path := tmp_path / "out.gpkg",
     )
+    edit(path, "UPDATE review SET done = 1")
+    before = read(path, "review")
+    run("heights", path, "-o", path, "--overwrite")
+    assert len(before[0]) and read(path, "review") == before
 
 
 def test_heights_typed_over_ours_win_and_stay_typed(tmp_path, labelled):

@@ -1,0 +1,37 @@
+"""The elevations of a sheet's contours, with all that a person should know of them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from contourvec.arrays import Array
+from contourvec.elevation.attributes import Contours, heed_given, heed_labels, heed_spots
+from contourvec.elevation.control import Control
+from contourvec.elevation.questions import questions
+from contourvec.elevation.solver import Solution
+from contourvec.elevation.verdict import findings_of, outvoted_areas
+from contourvec.places import Place
+
+
+@dataclass(frozen=True)
+class Assignment:
+    contours: Contours
+    labels_used: Array
+    """For each label, the reading that is its contour's elevation, or NaN."""
+    spots_used: Array
+    questions: list[Place]
+    conflicts: list[Place]
+    findings: dict[str, Any]
+
+
+def concluded(
+    contours: Contours, solution: Solution, sure: Array, control: Control, *, is_open: Array | bool = True
+) -> Assignment:
+    """`sure` is the confidence of each stretch. A label may settle only the lines that are `is_open`."""
+    labels_used, conflicts = heed_labels(contours, control, solution.scale, is_open)
+    conflicts += heed_given(contours, control.given, solution.scale) + outvoted_areas(solution)
+    spots_used = heed_spots(solution, sure, len(control.spots))
+    counts = {"labels_read": len(labels_used), "labels_used": int(np.isfinite(labels_used).sum())}
+    findings = findings_of(contours, solution, control) | counts
+    return Assignment(contours, labels_used, spots_used, questions(contours, control), conflicts, findings)

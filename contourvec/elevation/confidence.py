@@ -1,0 +1,187 @@
+"""How likely each stretch's level is to be right.
+
+A small network, calibrated on generated sheets, weighs how nearly each region could be moved, whether it moves when
+the problem is shaken, and how well the lines, the index lines and the labels round it agree with the solution.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+from scipy.special import expit
+
+from contourvec.arrays import Array
+from contourvec.contours.paths import normals
+from contourvec.elevation.anchors import GIVEN, LABEL, SPOT
+from contourvec.elevation.cuts import fused
+from contourvec.elevation.integration import connected
+from contourvec.elevation.problem import shaken
+from contourvec.elevation.regions import margins
+from contourvec.elevation.solver import Solution
+from contourvec.elevation.stretches import Stretches
+from contourvec.elevation.surfaces import local_mean, local_sum
+from contourvec.inference import run_network
+
+SURE = 0.75  # with less, `elev` stays empty: a wrong elevation costs several times what a missing one does
+BEYOND_DOUBT = 0.9
+REACHES_PX = (30.0, 90.0, 270.0)
+REGION_VERTICES = (0, 1500, 15_000)  # margins are taken over regions of at least these lengths
+MOST_MARGIN = 200.0
+SHAKES, SHAKE = 3, 1.2
+NEAR_READINGS = (1, 3, 8)
+COURSE_PX = 20.0
+MOST_ASKEW = 0.55  # the squared sine of a line's angle to those round it, beyond which it runs across the slope
+
+
+@dataclass(frozen=True)
+class Confidence:
+    of_stretches: Array
+    region: Array
+    """For each stretch, the region with which it would most readily move. One answer settles such a region."""
+
+
+def judge(solution: Solution) -> Confidence:
+    count = len(solution.stretches)
+    if solution.scale is None or not count:
+        return Confidence(np.zeros(count), connected(solution.problem.ties.pairs, count))
+    traits, region = traits_of(solution)
+    return Confidence(expit(run_network("confidence", traits)[0][:, 0].astype(float)) * is_possible(solution), region)
+
+
+def is_possible(solution: Solution) -> Array:
+    """Whether each stretch is tied to an anchor, runs along the slope, and lies below zero only if a label does."""
+    problem, stretches, level = solution.problem, solution.stretches, solution.levels[0]
+    anchors, island = problem.anchors, connected(problem.ties.pairs, len(stretches))
+    held = anchors.misses(*solution.levels) == 0
+    askew = np.bincount(stretches.line, _askew(stretches) * stretches.counts) / stretches.lines.counts
+    is_loose = (stretches.lines.degrees == 1).all(axis=1)
+    may_be_low = (anchors.half_level[held] <= 0).any() or bool(solution.scale and solution.scale.datum)
+    is_anchored = np.isin(island, island[anchors.stretch[held]])
+    return np.asarray(is_anchored & ~(is_loose & (askew > MOST_ASKEW))[stretches.line] & (may_be_low | (level >= 0)))
+
+
+def traits_of(solution: Solution) -> tuple[Array, Array]:
+    """(stretches, traits) for the network, and the weakest region of each stretch."""
+    stretches = solution.stretches
+    of_margins, region = _margins(solution)
+    shape = [np.log(stretches.counts), np.log(stretches.lines.counts[stretches.line].clip(max=3000)), _askew(stretches)]
+    traits = [*of_margins, *_shaken(solution), *_agreement(solution), *_readings(solution), *_guide(solution), *shape]
+    return np.column_stack(traits).astype(np.float32), region
+
+
+def _margins(solution: Solution) -> tuple[list[Array], Array]:
+    counts = solution.stretches.counts
+    least = np.full((len(REGION_VERTICES), len(counts), 2), MOST_MARGIN)
+    weakest, weakness, numbered = np.arange(len(counts)), np.full(len(counts), np.inf), 0
+    for seed in range(2):
+        for region, losses in margins(solution.problem, *solution.levels, seed):
+            length = np.bincount(region, counts)[region]
+            for row, vertices in zip(least, REGION_VERTICES, strict=True):
+                row[:] = np.where((length >= vertices)[:, None], np.minimum(row, losses), row)
+            # A long boundary errs as a whole, so a large region is less safe than its margin says.
+            doubt = losses.min(axis=1).clip(0.5) / np.sqrt(length)
+            weakest, weakness = np.where(doubt < weakness, numbered + region, weakest), np.minimum(doubt, weakness)
+            numbered += len(counts)
+    of_island = losses.clip(max=MOST_MARGIN)
+    return [*np.arcsinh(np.hstack([*least, of_island])).T, np.log(weakness.clip(max=5))], weakest
+
+
+def _shaken(solution: Solution) -> list[Array]:
+    (level, uphill), stretches = solution.levels, solution.stretches
+    moved = np.zeros(len(level))
+    for seed in range(SHAKES):
+        problem = shaken(solution.problem, np.random.default_rng(seed), SHAKE)
+        for step in (-1, 1):
+            moved += (fused(problem, solution.levels, (level + step, uphill))[0] != level) / SHAKES
+    return [moved, *_nearby(stretches, moved * stretches.counts, stretches.counts)[:3]]
+
+
+def _agreement(solution: Solution) -> list[Array]:
+    """Shares from -1 to 1, of each kind of vote."""
+    problem, stretches, (level, uphill) = solution.problem, solution.stretches, solution.levels
+    ties = problem.ties
+    holds, span = 2 * ties.hold(level, uphill) - 1, np.abs(ties.sides[:, 0])
+    is_index = level % problem.period == 0
+
+    def at_both_ends(votes: Array) -> Array:
+        return np.bincount(ties.pairs.ravel(), np.repeat(votes, 2), len(level))
+
+    across, sloping = at_both_ends(ties.weight * (span == 1)), at_both_ends(np.abs(ties.alike) * (span == 1))
+    votes = [
+        (at_both_ends(ties.weight * holds * (span == 1)), across),
+        (at_both_ends(ties.weight * holds * (span > 1)), at_both_ends(ties.weight * (span > 1))),
+        (at_both_ends(ties.alike * uphill[ties.pairs].prod(axis=1) * (span == 1)), sloping),
+        (problem.heavy.clip(0) * (2 * is_index - 1) * (problem.period > 1), problem.heavy.clip(0)),
+        (problem.heavy * is_index * (problem.period > 1), np.abs(problem.heavy) * is_index),
+        (problem.bends * uphill, np.abs(problem.bends)),
+        (across, stretches.counts / 10),
+        (sloping, stretches.counts / 10),
+    ]
+    traits = [trait for vote, weight in votes for trait in (vote / (weight + 0.3), *_nearby(stretches, vote, weight))]
+    return [*np.arcsinh(traits), np.arcsinh(at_both_ends(ties.weight * holds * (span == 0)))]
+
+
+def _nearby(stretches: Stretches, votes: Array, weight: Array) -> list[Array]:
+    """The votes' share of their weight along the line, and within each reach."""
+    middles, line = stretches.middles, stretches.line
+    near = [local_sum(middles, votes, r, middles) / (local_sum(middles, weight, r, middles) + 1) for r in REACHES_PX]
+    return [(np.bincount(line, votes) / (np.bincount(line, weight) + 0.5))[line], *near]
+
+
+def _readings(solution: Solution) -> list[Array]:
+    """Whether the labels and spot heights near each stretch agree, and how far off the nearest that does is."""
+    stretches, ties = solution.stretches, solution.problem.ties
+    kind, stretch, weight, held = heeded(solution)
+    weight = weight * np.where(kind == SPOT, 0.5, 1)
+    vote = weight * (2 * held - 1)
+    traits = [np.full(len(stretches), vote.sum() / (weight.sum() + 5))]
+    traits += [
+        np.arcsinh(np.bincount(stretches.line[stretch], part, len(stretches.lines)))[stretches.line]
+        for part in (weight * held, weight * ~held)
+    ]
+    ranks = np.arange(1, max(NEAR_READINGS) + 1)
+    away, near = KDTree(stretches.middles[stretch]).query(stretches.middles, k=ranks)
+    vote, weight = np.r_[vote, 0][near], np.r_[weight, 0][near]
+    traits += [vote[:, :k].sum(axis=1) / (weight[:, :k].sum(axis=1) + 3) for k in NEAR_READINGS]
+    traits.append(np.log(away[:, 0].clip(10, 1000)))
+    # Each tie that is crossed is a chance to have miscounted.
+    holds = ties.hold(*solution.levels)
+    risks = sparse.csr_array(
+        (np.exp(-np.minimum(ties.weight[holds], 8) / 2), ties.pairs[holds].T.astype(np.int32)), (len(stretches),) * 2
+    )
+    risk = dijkstra(risks, False, np.unique(stretch[held]), min_only=True) if held.any() else np.inf
+    return [*traits, np.log(np.clip(risk, 0.02, 20)) + np.zeros(len(stretches))]
+
+
+def heeded(solution: Solution) -> tuple[Array, Array, Array, Array]:
+    """The kind, stretch and weight of each figure that could be a level, and whether a reading of it holds."""
+    anchors = solution.problem.anchors[solution.problem.anchors.reading >= 0]
+    readings = solution.readings[anchors.reading]
+    _, first, figure = np.unique(readings.number * (GIVEN + 1) + readings.kind, return_index=True, return_inverse=True)
+    weight = np.zeros(len(first))
+    np.maximum.at(weight, figure, anchors.weight.clip(max=10))
+    # The top ring under a spot height is often lost.
+    holds = np.abs(anchors.misses(*solution.levels)) <= (readings.kind != LABEL) * (anchors.side != 0)
+    return readings.kind[first], anchors.stretch[first], weight, np.bincount(figure, holds, len(first)) > 0
+
+
+def _guide(solution: Solution) -> list[Array]:
+    stretches, guidance = solution.stretches, solution.guidance
+    miss = guidance.level - solution.levels[0] if guidance else np.full(len(stretches), np.nan)
+    known = np.isfinite(miss)
+    miss, counts = np.tanh(np.nan_to_num(miss) / 3) * 3, stretches.counts * known
+    spread = known / (guidance.spread if guidance else 1)
+    return [spread, np.abs(miss), *np.abs(_nearby(stretches, miss * counts, counts))]
+
+
+def _askew(stretches: Stretches) -> Array:
+    """The squared sine of each stretch's angle to the lines round it."""
+    lines = stretches.lines
+    vertices = np.arange(0, len(lines.points), 8)
+    xy, way = lines.points[vertices], (normals(lines, vertices) @ (1, 1j)) ** 2
+    usual = [local_mean(xy, part, np.ones(len(xy)), COURSE_PX, at=xy) for part in (way.real, way.imag)]
+    askew = (1 - (way.real * usual[0] + way.imag * usual[1]) / (np.hypot(*usual) + 0.1)) / 2
+    stretch = stretches.at(vertices)
+    return np.asarray(np.bincount(stretch, askew, len(stretches)) / np.bincount(stretch, None, len(stretches)).clip(1))

@@ -1,0 +1,80 @@
+"""Use the solved levels to undo wrong joins, and to close the gaps that shape alone could not."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from contourvec.arrays import Array
+from contourvec.contours.joining import Advice, join_once, reach_edge
+from contourvec.contours.paths import cut, rings
+from contourvec.contours.pieces import without_strays
+from contourvec.contours.tracing import Tracing
+from contourvec.elevation.confidence import BEYOND_DOUBT
+from contourvec.elevation.solver import Solution
+from contourvec.elevation.stretches import SURE_LINK, Stretches
+from contourvec.elevation.symbols import doubt_along
+from contourvec.graph import Lines
+
+SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS = 4.0, -5.0
+GAP_SHARES = (1.0, 1.0, 1.6)  # of the longest gap, round by round; ends of one elevation may lie further apart
+END_STEPS = 4  # this far in from its end, a line is surely its own
+LIKELY = 0.6
+
+
+def finished(traced: Tracing, halves: Lines, solution: Solution) -> Tracing:
+    """`halves` are the supplementary lines, with the node numbers that they had beside the solved ones."""
+    stretches, ink_map = solution.stretches, traced.ink_map
+    level, uphill = solution.levels
+    is_wrong = (stretches.links > 0) & ((level != np.roll(level, -1)) | (uphill != np.roll(uphill, -1)))
+    doubtful = doubt_along(stretches.lines, ink_map) > 0
+    run = np.cumsum(doubtful & ~np.roll(doubtful, 1), dtype=np.int32)
+    wrong = stretches.starts[np.flatnonzero(is_wrong & (stretches.links < SURE_LINK)) + 1]
+    drop = np.r_[doubtful & np.isin(run, run[wrong]), np.zeros(len(halves.points), bool)]
+    lines, doubts = cut(stretches.lines + halves, drop), [traced.doubts]
+    for share in GAP_SHARES:
+        lines, more = join_once(lines, ink_map, share * traced.max_gap_px, 0, _advice(lines, halves, solution))
+        doubts.append(more)
+    return replace(traced, lines=reach_edge(without_strays(lines, ink_map), ink_map), doubts=np.concatenate(doubts))
+
+
+def split_by_level(stretches: Stretches, level: Array, confidence: Array) -> Stretches:
+    """The same stretches, with each line split where a likely level ends."""
+    lines = stretches.lines
+    if not len(lines):
+        return stretches
+    is_new_line, is_new_level = (np.r_[True, np.diff(values) != 0] for values in (stretches.line, level))
+    starts_run = is_new_line | is_new_level | np.r_[True, np.diff(confidence < LIKELY)]
+    run, first = np.cumsum(starts_run) - 1, np.flatnonzero(starts_run)
+    mean = np.bincount(run, confidence * stretches.counts) / np.bincount(run, stretches.counts)
+    surer, at = np.maximum(mean[:-1], mean[1:]), first[1:]
+    # A sure line sheds a doubtful tail too, since that is where it strays onto its neighbour.
+    is_tail = (
+        (is_new_line[first] | np.roll(is_new_line[first], -1)) & (mean < LIKELY) & ~rings(lines)[stretches.line[first]]
+    )
+    sheds = (is_tail[:-1] | is_tail[1:]) & (surer > BEYOND_DOUBT)
+    changes = at[~is_new_line[at] & np.where(is_new_level[at], surer > LIKELY, sheds)]
+    if not len(changes):
+        return stretches
+    offsets = np.union1d(lines.offsets, stretches.starts[changes])
+    nodes = lines.unused_node + np.arange(2 * len(offsets) - 2).reshape(-1, 2)
+    is_whole = np.isin(offsets[:-1], lines.offsets) & np.isin(offsets[1:], lines.offsets)
+    nodes[is_whole] = lines.nodes[np.searchsorted(lines.offsets, offsets[:-1][is_whole])]
+    return Stretches(
+        Lines(lines.points, offsets, nodes),
+        stretches.starts,
+        stretches.links * ~np.isin(np.arange(len(level)) + 1, changes),
+    )
+
+
+def _advice(lines: Lines, halves: Lines, solution: Solution) -> Advice:
+    vertices = lines.index_from_ends(END_STEPS)
+    level, uphill = solution.carried(lines, vertices)
+    uphill = uphill * np.tile([1, -1], len(lines))  # as seen going in from each end
+    is_solved = ~np.isin(lines.points[vertices] @ (1, 1j), halves.points @ (1, 1j))
+
+    def advice(ends: Array) -> Array:
+        one, other = ends.T
+        is_same = (level[one] == level[other]) & (uphill[one] != uphill[other])
+        return np.asarray(np.where(is_same, SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS) * is_solved[ends].all(axis=1))
+
+    return advice

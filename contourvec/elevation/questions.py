@@ -1,0 +1,56 @@
+"""What to ask a person: the contours whose elevation would settle the most."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from contourvec.arrays import Array
+from contourvec.contours.paths import owners
+from contourvec.elevation.attributes import Contours
+from contourvec.elevation.control import Control
+from contourvec.places import Place
+
+UNSETTLED, DOUBTFUL, NONE_AT_ALL = "height not settled", "height in doubt", "no height on any contour"
+ABOUT_HEIGHTS = ("label ", "given height", UNSETTLED, DOUBTFUL, NONE_AT_ALL)  # how the reasons about elevations begin
+LEAST_AT_STAKE_PX = 60.0  # of line with an elevation; an empty line is always worth a question
+NEAR_FIGURE_PX = 300.0  # from a label or a spot height, a person can count the lines
+INDEX_PREFERENCE = 1.5
+EVERY = 10  # vertices
+
+
+def questions(contours: Contours, control: Control) -> list[Place]:
+    """One for each region that is in doubt, with the length of line that is empty or may be wrong there."""
+    lines, is_empty = contours.lines, np.isnan(contours.elev)
+    if not len(lines):
+        return []
+    xy, nearness = _readable_places(contours, control)
+    # A wrong elevation is worse than none, so doubt about one that was given out counts for more.
+    at_stake = lines.lengths * np.where(is_empty, 1, np.minimum(3 * (1 - contours.confidence), 1))
+    region = np.unique(np.nan_to_num(contours.region, nan=-1), return_inverse=True)[1]
+    merit = at_stake * nearness * np.where(contours.type == "index", INDEX_PREFERENCE, 1)
+    asked = np.zeros(region.max() + 1, int)
+    asked[region[np.argsort(merit)]] = np.argsort(merit)
+    total = np.bincount(region, at_stake)
+    worth = (total > LEAST_AT_STAKE_PX) | is_empty[asked]
+    places = [
+        Place(xy[line], UNSETTLED if is_empty[line] else DOUBTFUL, length)
+        for line, length in zip(asked[worth], total[worth].tolist(), strict=True)
+    ]
+    if is_empty.all():
+        places[np.argmax(total[worth])] = places[np.argmax(total[worth])]._replace(reason=NONE_AT_ALL)
+    return places
+
+
+def _readable_places(contours: Contours, control: Control) -> tuple[Array, Array]:
+    """For each line, where its elevation is easiest to tell, and from 0 to 1 how easy that is."""
+    lines = contours.lines
+    middles = (lines.offsets[:-1] + lines.offsets[1:]) // 2
+    vertices = np.union1d(middles, np.arange(0, len(lines.points), EVERY))
+    line = owners(lines)[vertices]
+    figures = np.reshape([figure.centre for figure in (*control.labels, *control.spots)], (-1, 2))
+    away = KDTree(figures).query(lines.points[vertices], distance_upper_bound=3 * NEAR_FIGURE_PX)[0]
+    # The ends of a line are where it most often strays.
+    inward = 1 - np.abs(vertices - middles[line]) / lines.counts[line] * 2
+    ease = (0.3 + 0.7 / (1 + (away / NEAR_FIGURE_PX) ** 2)) * np.minimum(0.2 + 2 * inward, 1) + 0.01 * inward
+    order, best = np.argsort(ease), np.zeros(len(lines), int)
+    best[line[order]] = order
+    return lines.points[vertices[best]], ease[best]

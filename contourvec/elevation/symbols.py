@@ -1,0 +1,131 @@
+"""What the way in which lines are printed says of the ground: index lines, supplementary contours and ticks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from contourvec.arrays import Array
+from contourvec.contours.ink_map import InkMap
+from contourvec.contours.paths import means, normals, owners, rings
+from contourvec.contours.rays import nearest_vertices
+from contourvec.elevation.facings import RAY_EVERY, Rays, same_neighbours
+from contourvec.elevation.stretches import Stretches
+from contourvec.elevation.uphill import bend_odds
+from contourvec.graph import Lines
+from contourvec.lettering.labels import blobs
+
+SURE_INK = 0.6
+LIKELY_TICK = 110  # of 255
+TICK_WEIGHT, MOST_TICK_WEIGHT = 2.0, 6.0
+TICK_REACH_PX = 14
+HOLLOW_TICK_SPACING_PX = 70
+UNTICKED_WEIGHT = 4.0
+OUTLINE_EVERY = 4  # vertices; enough to tell what a ring holds
+LARGEST_HILLTOP_PX = 1500  # round; a larger empty ring may as well be a lake or a plain
+HILLTOP_WEIGHT = 2.0  # with its bends, an empty ring is a hilltop some twenty times as often as an unticked hollow
+INDEX_HINT_WEIGHT, INDEX_HINT_BIAS = 0.7, 0.4  # the network is too sure, and leans towards the commoner thin line
+WIDTH_WEIGHT = 2.0
+HEAVY_VERTICES = 80
+
+
+@dataclass(frozen=True)
+class Relief:
+    """Ordinary contours as the solver takes them. The arrays hold log odds for each stretch."""
+
+    stretches: Stretches
+    heavy: Array
+    """That it is an index contour."""
+    rising: Array
+    """That its side 1 is uphill."""
+    bends: Array
+    """The same, going by the shape of its line."""
+    rays: Rays
+
+
+def find_supplementary(lines: Lines, ink_map: InkMap) -> Array:
+    """Dashed lines between solid ones. Where dashed lines lie side by side, they are ordinary contours."""
+    looks_dashed, gaps = (means(lines, ink_map.hints.at(name, lines.points)) for name in ("dashed", "hidden"))
+    dashed = looks_dashed > np.where(gaps > 0.1, 0.28, 0.5)  # in the middle of a long dash, the network sees no gap
+    if not dashed.any() or lines.lengths[dashed].sum() > 0.6 * lines.lengths.sum():
+        return np.zeros(len(lines), bool)
+    owner = owners(lines)
+    vertices = np.flatnonzero(dashed[owner])[::RAY_EVERY]
+    rays = Rays.cast(lines, vertices, lines)
+    source = np.broadcast_to(owner[vertices, None], rays.hit.shape)
+    seen = (rays.hit >= 0) & (owner[rays.hit] != source)
+    alike, total = (np.bincount(source[seen], votes, len(lines)) for votes in (dashed[owner[rays.hit[seen]]], None))
+    return np.asarray(dashed & (alike <= 0.6 * total))
+
+
+def describe_relief(lines: Lines, ink_map: InkMap) -> Relief:
+    rays, stretches = Rays.among(lines), Stretches.of(lines, doubt_along(lines, ink_map))
+    stretches = stretches.merged(same_neighbours(stretches, rays))
+    ticks = np.array([xy.mean(axis=0) for xy in blobs(ink_map.hints.planes["tick"], LIKELY_TICK)]).reshape(-1, 2)
+    distance, vertex = nearest_vertices(lines, ticks)
+    near = (distance > 1.5) & (distance < TICK_REACH_PX)
+    ticks, vertex = ticks[near], vertex[near]
+    downhill = np.sign(((ticks - lines.points[vertex]) * normals(lines, vertex)).sum(axis=1))
+    rising = np.bincount(stretches.at(vertex), -TICK_WEIGHT * downhill, len(stretches))
+    tick_count, inside = np.bincount(owners(lines)[vertex], minlength=len(lines)), ring_sides(lines)
+    ticked_all_round = (inside != 0) & (tick_count >= np.maximum(4, lines.lengths / HOLLOW_TICK_SPACING_PX))
+    # Where hollows of its size are ticked, a ring with no ticks is a rise.
+    is_small = lines.lengths < 1.5 * lines.lengths[ticked_all_round].max(initial=0)
+    rises = UNTICKED_WEIGHT * inside * (tick_count == 0) * is_small
+    bends = bend_odds(stretches) + shared_out(stretches, rises + hilltop_odds(lines))
+    return Relief(stretches, _heavy(stretches, ink_map), rising.clip(-MOST_TICK_WEIGHT, MOST_TICK_WEIGHT), bends, rays)
+
+
+def heavy_odds(relief: Relief) -> Array:
+    """The stretches of one line look much alike, so their sum grows only as the root of its length."""
+    stretches = relief.stretches
+    odds = relief.heavy * stretches.counts / HEAVY_VERTICES
+    return np.asarray(odds / np.sqrt(1 + np.bincount(stretches.line, np.abs(odds)) / 2)[stretches.line])
+
+
+def shared_out(stretches: Stretches, of_lines: Array) -> Array:
+    return np.asarray((of_lines / stretches.lines.counts)[stretches.line] * stretches.counts)
+
+
+def doubt_along(lines: Lines, ink_map: InkMap) -> Array:
+    """For each vertex: 0 where the line was plainly seen, and up to 1 where it is faint, bridged or under a label."""
+    strength = ink_map.strength(lines.points)
+    is_doubtful = (strength < SURE_INK) | (ink_map.hints.at("label", lines.points) > 0.5)
+    return np.asarray(is_doubtful * ((1 - strength) ** 2 + np.float32(1e-3)))
+
+
+def ring_sides(lines: Lines) -> Array:
+    """For each ring, the side that is its inside; 0 for other lines."""
+    sides = np.zeros(len(lines))
+    for line in np.flatnonzero(rings(lines) & (lines.counts > 3)).tolist():
+        x, y = lines[line].T
+        sides[line] = np.sign(x[:-1] @ y[1:] - x[1:] @ y[:-1])
+    return sides
+
+
+def hilltop_odds(lines: Lines) -> Array:
+    """For each line, the log odds that its side 1 is uphill, going only by its being an innermost ring."""
+    odds = HILLTOP_WEIGHT * ring_sides(lines) * (lines.counts < LARGEST_HILLTOP_PX)
+    closed = np.flatnonzero(odds)
+    if len(closed):
+        vertices = np.zeros(len(lines.points), bool)
+        vertices[::OUTLINE_EVERY] = vertices[lines.index_from_ends()] = vertices[lines.index_from_ends(1)] = True
+        outlines = lines.keep_points(vertices).select(odds != 0)
+        areas = shapely.polygons(shapely.linearrings(outlines.points, indices=owners(outlines)))
+        area, inside = shapely.STRtree(shapely.points(lines.tips()[::2])).query(areas, predicate="contains")
+        odds[closed[area[closed[area] != inside]]] = 0
+    return odds
+
+
+def _heavy(stretches: Stretches, ink_map: InkMap) -> Array:
+    """The network compares a line with its neighbours; its width tells even where it has none."""
+    if not len(stretches):
+        return np.zeros(0)
+    index, width = (stretches.means(ink_map.hints.at(name, stretches.lines.points)) for name in ("index", "width"))
+    odds = INDEX_HINT_WEIGHT * np.log((index + 0.02) / (1.02 - index)) + INDEX_HINT_BIAS
+    counts, is_index = stretches.counts, index > 0.5
+    if 0.05 < counts[is_index].sum() / counts.sum() < 0.6:
+        thin, thick = (np.average(width[part], weights=counts[part]) for part in (~is_index, is_index))
+        if thick > 1.2 * thin:
+            odds += WIDTH_WEIGHT * np.clip((2 * width - thin - thick) / (thick - thin), -1, 1)
+    return np.asarray(odds)

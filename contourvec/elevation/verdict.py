@@ -1,0 +1,105 @@
+"""How a sheet's elevations came out, and warnings that say what to do where they cannot be trusted."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from contourvec.elevation.anchors import LABEL
+from contourvec.elevation.attributes import Contours
+from contourvec.elevation.confidence import BEYOND_DOUBT, heeded
+from contourvec.elevation.control import Control
+from contourvec.elevation.solver import Solution
+from contourvec.places import Place
+
+MUCH_UNSETTLED = 0.15
+SURE_WEIGHT, OUTVOTED_TOGETHER = 6.0, 3  # so many plain labels side by side are not all misread
+ON_EARTH = {"m": (-11_000, 8_850), "ft": (-36_200, 29_050)}
+MOST_BEYOND_FIGURES = 150  # levels above the highest label or spot height, or below the lowest
+MOST_GUIDE_SPREAD = 3.0  # in levels
+ANSWER = "type a few elevations at the first places in the layer review and run `contourvec heights`"
+
+
+def findings_of(contours: Contours, solution: Solution, control: Control) -> dict[str, Any]:
+    lengths, elev, scale = contours.lines.lengths, contours.elev, solution.scale
+    has_elev, total = np.isfinite(elev), max(float(lengths.sum()), 1e-9)
+    is_sure = has_elev & (contours.confidence >= BEYOND_DOUBT)
+    shares = {"sure": is_sure, "doubtful": has_elev & ~is_sure, "empty": ~has_elev}
+    findings = {
+        "interval": scale and scale.interval,
+        "interval_from": scale and scale.source,
+        "unit": solution.unit,
+        "range": [float(np.nanmin(elev)), float(np.nanmax(elev))] if has_elev.any() else None,
+        "shares": {name: round(float(lengths[which].sum() / total), 4) for name, which in shares.items()},
+    }
+    if why := _why_no_heights(contours, solution, control):
+        return findings | {"why_no_heights": why, "warnings": [f"heights are left empty: {why}"]}
+    return findings | {"warnings": _warnings(findings, solution, control)}
+
+
+def outvoted_areas(solution: Solution) -> list[Place]:
+    """Where neighbouring labels all disagree with the solution."""
+    kind, stretch, weight, held = heeded(solution)
+    is_plain = (kind == LABEL) & (weight > SURE_WEIGHT)
+    xy, held = solution.stretches.middles[stretch[is_plain]], held[is_plain]
+    if len(xy) < OUTVOTED_TOGETHER:
+        return []
+    away, near = KDTree(xy).query(xy, k=OUTVOTED_TOGETHER)
+    places, is_taken = [], np.zeros(len(xy), bool)
+    for label in np.flatnonzero(~held[near].any(axis=1)).tolist():
+        if not is_taken[near[label]].any():
+            inside = np.hypot(*(solution.stretches.middles - xy[label]).T) < away[label, -1]
+            places.append(
+                Place(xy[label], "label values are outvoted in this area", solution.stretches.counts[inside].sum())
+            )
+        is_taken[near[label]] = True
+    return places
+
+
+def _warnings(findings: dict[str, Any], solution: Solution, control: Control) -> list[str]:
+    warnings, interval, guidance = [], findings["interval"], solution.guidance
+    or_guide = "" if control.guide else ", or give a DEM with --guide"
+    if (empty := findings["shares"]["empty"]) > MUCH_UNSETTLED:
+        warnings.append(f"{empty:.0%} of the contours' length has no elevation; {ANSWER}{or_guide}")
+    if areas := len(outvoted_areas(solution)):
+        where = "one area" if areas == 1 else f"{areas} areas"
+        warnings.append(f"labels are outvoted in {where}; check --interval, and those places in the layer review")
+    if findings["range"] and _is_implausible(findings["range"], solution):
+        low, high = findings["range"]
+        warnings.append(f"elevations from {low:g} to {high:g} are implausible here; check --interval, then {ANSWER}")
+    if control.interval is None and control.noted_interval not in (None, interval):
+        used = f"{interval:g}" if interval else "unequal steps"
+        warnings.append(
+            f"the margin gives the interval as {control.noted_interval:g}, but the labels give {used}, which is used; "
+            "pass --interval if that is wrong"
+        )
+    if control.guide and guidance and guidance.spread > MOST_GUIDE_SPREAD:
+        warnings.append(
+            f"the guide {control.guide.name} is usually {guidance.spread:.0f} intervals off the contours; "
+            "check the georeferencing of both"
+        )
+    return warnings
+
+
+def _is_implausible(extremes: list[float], solution: Solution) -> bool:
+    (low, high), (lowest, highest) = extremes, ON_EARTH[solution.unit or "ft"]
+    if low < lowest or high > highest:
+        return True
+    anchors = solution.problem.anchors
+    held = anchors.half_level[anchors.misses(*solution.levels) == 0] / 2
+    if solution.scale is None or not len(held):
+        return False
+    bottom, top = solution.scale.levels(np.array(extremes))
+    return bool(bottom < held.min() - MOST_BEYOND_FIGURES or top > held.max() + MOST_BEYOND_FIGURES)
+
+
+def _why_no_heights(contours: Contours, solution: Solution, control: Control) -> str | None:
+    if not len(contours.lines):
+        return None
+    if not len(solution.readings.value) and not control.guide:
+        return "no contour label was found; give known heights with --heights, or a DEM with --guide"
+    if solution.scale is None:
+        return "the labels do not settle the contour interval; give it with --interval"
+    if np.isnan(contours.elev).all():
+        return "the labels settle no contour; give known heights with --heights, or a DEM with --guide"
+    return None

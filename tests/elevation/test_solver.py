@@ -1,0 +1,160 @@
+"""The solver, on lines drawn by hand."""
+
+import numpy as np
+import pytest
+
+from contourvec.contours.paths import densified
+from contourvec.elevation.anchors import Anchors
+from contourvec.elevation.control import Control
+from contourvec.elevation.cuts import stepped
+from contourvec.elevation.facings import Rays
+from contourvec.elevation.integration import integrate
+from contourvec.elevation.problem import Problem
+from contourvec.elevation.regions import improve
+from contourvec.elevation.solver import Network, solve
+from contourvec.elevation.stretches import Stretches
+from contourvec.elevation.symbols import Relief, hilltop_odds, shared_out
+from contourvec.elevation.ties import Ties
+from contourvec.elevation.uphill import uphill_sides
+from contourvec.elevation.water import Shore
+from contourvec.lettering.labels import Label
+from contourvec.topography import assigned
+
+
+def slope(weights):
+    """Lines side by side, each with its side 1 towards the next."""
+    pairs = np.column_stack([np.arange(len(weights)), np.arange(len(weights)) + 1])
+    return Ties(pairs, np.tile([1, -1], (len(pairs), 1)), np.array(weights, float), np.full(len(pairs), 10.0))
+
+
+def labelled(ties, levels, heavy=None, period=1):
+    at, zeros = np.array(list(levels)), np.zeros(len(ties.pairs) + 1)
+    anchors = Anchors(at, 0 * at, 2 * np.array(list(levels.values())), np.full(len(at), 7.0), np.arange(len(at)))
+    return Problem(ties, anchors, zeros, zeros, zeros if heavy is None else np.array(heavy, float), period)
+
+
+def ring(x, y, radius):
+    turn = np.linspace(0, 2 * np.pi, 90)
+    return np.column_stack([x + radius * np.cos(turn), y + radius * np.sin(turn)])
+
+
+def rows(count, left=20, right=620):
+    return [np.array([[left, 100 + 14.0 * n], [right, 100 + 14.0 * n]]) for n in range(count)]
+
+
+def label(x, y, value, odds=0.95):
+    return Label(np.array([x, y], float), 0, {float(value): odds})
+
+
+def elevations(paths, **control):
+    closed = [np.allclose(path[0], path[-1]) for path in paths]
+    lines = densified(paths, np.array([(2 * n, 2 * n + (not is_ring)) for n, is_ring in enumerate(closed)]))
+    stretches = Stretches.of(lines)
+    zeros, control = np.zeros(len(stretches)), Control(**control)
+    relief = Relief(stretches, zeros, zeros, shared_out(stretches, hilltop_odds(lines)), Rays.among(lines))
+    return assigned(lines, np.zeros(len(lines), bool), solve(Network.of(relief), control), control)
+
+
+def test_one_tick_gives_a_whole_slope_its_uphill_side():
+    assert uphill_sides(slope([5] * 4), np.array([0, 0, -2.0, 0, 0])).tolist() == [-1] * 5
+
+
+def test_integration_drops_a_miscount_that_other_paths_outvote():
+    ties = slope([5] * 3) + slope([5] * 3) + Ties(np.array([[0, 3]]), np.array([[1, -1]]), np.array([3.0]), np.zeros(1))
+    level = integrate(ties, np.ones(4, int), np.zeros(4))
+    assert np.diff(level) == pytest.approx(1, abs=0.05)
+
+
+def test_labels_repair_a_miscounted_line():
+    """The sixth and seventh lines seem to be neighbours, but one was missed between them."""
+    true_levels = np.r_[10:16, 17:23]
+    problem = labelled(slope([20] * 5 + [4] + [20] * 5), {line: true_levels[line] for line in (0, 2, 4, 8, 11)})
+    assert stepped(problem, (np.arange(10, 22), np.ones(12, int)))[0].tolist() == true_levels.tolist()
+
+
+def test_index_lines_repair_one_too():
+    problem = labelled(slope([20] * 5 + [3] + [20] * 5), {0: 10}, [4, 0, 0, 0, 0, 4, -2, -2, -2, 4, -4, -2], 5)
+    assert stepped(problem, (np.arange(10, 22), np.ones(12, int)))[0].tolist() == [*range(10, 16), *range(17, 23)]
+
+
+def test_labels_turn_a_slope_over():
+    level, uphill = improve(labelled(slope([20] * 5), {0: 30, 5: 25}), np.arange(6), np.ones(6, int))
+    assert level.tolist() == [30, 29, 28, 27, 26, 25] and uphill.tolist() == [-1] * 6
+
+
+def test_a_straight_slope_with_one_label_is_not_guessed():
+    found = elevations(rows(9), labels=[label(300, 156, 500)], interval=20)
+    assert np.array_equal(found.contours.elev, [np.nan] * 4 + [500] + [np.nan] * 4, equal_nan=True)
+    assert "has no elevation" in found.findings["warnings"][0]
+    assert found.questions[0].reason == "height not settled"
+
+
+def test_unequal_steps_keep_their_own_labels():
+    depths = {60: 50, 90: 20, 120: 10, 150: 5, 180: 2}
+    labels = [label(300 + radius, 300, depth) for radius, depth in depths.items()]
+    found = elevations([ring(300, 300, radius) for radius in depths], labels=labels)
+    assert found.contours.elev.tolist() == list(depths.values())
+    assert found.findings["interval"] is None
+
+
+def test_a_lake_carries_the_level_to_an_island():
+    hills = [ring(x, 300, radius) for x in (200, 1400) for radius in (40, 60, 80, 100)]
+    shore = Shore(np.vstack([ring(200, 300, 120), ring(1400, 300, 120)])[::2], is_large=False)
+    labels = [label(240, 300, 560), label(260, 300, 540), label(300, 300, 500)]
+    assert np.isnan(elevations(hills, labels=labels).contours.elev[4:]).all()
+    assert elevations(hills, labels=labels, shores=[shore]).contours.guess.tolist() == [560, 540, 520, 500] * 2
+
+
+def test_the_sea_says_which_way_is_up():
+    shore = Shore(np.column_stack([np.arange(30, 610, 15), np.full(39, 85)]), is_large=True)
+    found = elevations(rows(9), labels=[label(300, 156, 100)], interval=20, shores=[shore])
+    assert found.contours.guess.tolist() == list(range(20, 200, 20))
+    assert np.isfinite(found.contours.elev).sum() > 6
+
+
+def test_spot_heights_settle_a_hill_and_a_wrong_one_is_not_used():
+    spots = [label(300, 300, 587), label(370, 300, 551), label(300, 410, 512), label(210, 300, 925)]
+    found = elevations([ring(300, 300, radius) for radius in range(40, 160, 20)], spots=spots, interval=20)
+    assert found.contours.guess.tolist() == [580, 560, 540, 520, 500, 480]
+    assert np.isfinite(found.spots_used).tolist() == [True, True, True, False]
+
+
+def test_a_line_across_the_slope_gets_no_elevation():
+    road = np.array([[325.0, 90], [325, 250]])
+    labels = [label(x, 100 + 14 * n, 500 + 20 * n) for x in (100, 500) for n in (0, 5, 10)]
+    elev = elevations([*rows(11, 20, 320), *rows(11, 330, 620), road], labels=labels).contours.elev
+    assert elev[:22].tolist() == list(range(500, 720, 20)) * 2
+    assert np.isnan(elev[22:]).all()
+
+
+def test_a_wrongly_joined_line_is_split():
+    """The lines on the right lie an interval higher up the page, and one of them is joined to its neighbour."""
+    left, right = rows(12, 20, 620), rows(12, 640, 1240)
+    paths = [np.vstack([one, other]) for one, other in zip(left[:5] + left[7:], right[:5] + right[7:], strict=True)]
+    paths += [np.vstack([left[5], right[6]]), left[6], right[5]]
+    found = elevations(paths, labels=[label(x, 100 + 14 * n, 500 + 20 * n) for x in (100, 1100) for n in (0, 3, 10)])
+    lines = found.contours.lines
+    middles = lines.points[(lines.offsets[:-1] + lines.offsets[1:]) // 2]
+    assert len(lines) == len(paths) + 1
+    assert found.contours.guess.tolist() == (500 + 20 * np.rint((middles[:, 1] - 100) / 14)).tolist()
+
+
+def test_labels_that_are_outvoted_together_give_a_warning():
+    labels = [label(x, 100 + 14 * n, 500 + 20 * n) for x in (60, 160, 260) for n in (0, 5, 10)]
+    labels += [label(1150, 100 + 14 * n, 800 + 20 * n) for n in (0, 5, 10)]
+    found = elevations(rows(11, 20, 1240), labels=labels)
+    assert any("labels are outvoted in one area" in warning for warning in found.findings["warnings"])
+
+
+def test_an_impossible_range_gives_a_warning():
+    labels = [label(300, 100 + 14 * n, 9000 + 100 * n) for n in (0, 2, 5, 8)]
+    assert "implausible" in elevations(rows(9), labels=labels, unit="m").findings["warnings"][-1]
+    assert not elevations(rows(9), labels=labels, unit="ft").findings["warnings"]
+
+
+def test_labels_overrule_the_margin_with_a_warning():
+    labels = [label(300, 100 + 14 * n, 500 + 20 * n) for n in range(0, 12, 2)]
+    findings = elevations(rows(12), labels=labels, noted_interval=50).findings
+    assert findings["interval"] == 20
+    assert "the margin gives the interval as 50" in findings["warnings"][0]
+    assert elevations(rows(12), labels=labels[:1], noted_interval=50).findings["interval"] == 50

@@ -1,0 +1,64 @@
+"""What the solver's two networks see on traced sheets, with the right answers."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from contourvec.arrays import Array
+from contourvec.elevation.confidence import is_possible, traits_of
+from contourvec.elevation.facings import find_facings, find_index_facings
+from contourvec.elevation.symbols import describe_relief, find_supplementary
+from contourvec.topography import solve_and_finish
+from training.elevation.tracings import Traced
+from training.elevation.variants import posed
+
+ROWS_OF_A_SHEET = 1500  # so that dense sheets do not drown the others
+
+
+class Examples(NamedTuple):
+    traits: Array
+    answers: Array
+    """(n, outputs), each true or false."""
+
+
+def facing_examples(traced: Traced, rng: np.random.Generator) -> Iterator[Examples]:
+    """Whether no line was lost in the band, and whether the band is a slope."""
+    for tracing in (traced.tracing, posed(traced, rng)[0]):
+        lines = tracing.lines.select(~find_supplementary(tracing.lines, tracing.ink_map))
+        relief = describe_relief(lines, tracing.ink_map)
+        stretches, heavy = relief.stretches, relief.stretches.smoothed(relief.heavy)
+        level, uphill = traced.truth_of(stretches)
+        ordinary, of_index = find_facings(stretches, relief.rays, heavy), find_index_facings(stretches, heavy)
+        apart = np.abs(np.diff(level[of_index.pairs]))
+        period = 4 if (apart == 4).sum() > (apart == 5).sum() else 5
+        for facings, span in ((ordinary, 1), (of_index, period)):
+            towards = uphill[facings.pairs] * facings.sides
+            holds = np.diff(2 * level[facings.pairs] + span * towards)[:, 0] == 0
+            answers = np.column_stack([holds, towards.prod(axis=1) < 0])
+            yield _drawn(facings.traits, answers, facings.rays * towards.all(axis=1), rng, 2 * ROWS_OF_A_SHEET // span)
+
+
+def confidence_examples(traced: Traced, rng: np.random.Generator, variants: int) -> Iterator[Examples]:
+    """Whether each stretch came out with its true level."""
+    for _ in range(variants):
+        _, solution, _ = solve_and_finish(*posed(traced, rng))
+        if len(stretches := solution.stretches):
+            true_level = traced.truth_of(stretches)[0]
+            # A bridge that strays a little from its contour has the right elevation still.
+            is_stray = (
+                np.bincount(stretches.line, np.isnan(true_level) * stretches.counts) > stretches.lines.counts * 0.7
+            )
+            weight = stretches.counts * is_possible(solution) * (np.isfinite(true_level) | is_stray[stretches.line])
+            yield _drawn(
+                traits_of(solution)[0], (solution.levels[0] == true_level)[:, None], weight, rng, ROWS_OF_A_SHEET
+            )
+
+
+def gathered(examples: Iterable[Examples]) -> Examples:
+    return Examples(*map(np.concatenate, zip(*examples, strict=True)))
+
+
+def _drawn(traits: Array, answers: Array, weight: Array, rng: np.random.Generator, count: int) -> Examples:
+    rows = rng.choice(len(weight), count, p=weight / weight.sum()) if weight.any() else np.zeros(0, int)
+    return Examples(traits[rows], answers[rows])

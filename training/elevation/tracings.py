@@ -1,0 +1,80 @@
+"""Hard sheets as the product traces them, beside their truth. Tracing is slow, so each is kept in a file."""
+
+import pickle
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import numpy as np
+from scipy.spatial import KDTree
+
+from contourvec.arrays import Array
+from contourvec.contours.paths import normals
+from contourvec.contours.tracing import Tracing, join_contours
+from contourvec.elevation.stretches import Stretches
+from contourvec.graph import Lines, skeleton_paths
+from contourvec.ink.ridges import line_layer_by_network
+from contourvec.lettering.labels import Label, labels_near, read_labels
+from contourvec.options import Options
+from contourvec.sheet import open_sheet
+from contourvec.thinning import thin
+from training.elevation.hard_sheets import hard_sheet
+
+SHEET_PX = 1400
+ON_TRUTH_PX = 2.0
+LEAST_LINES = 8
+
+
+@dataclass(frozen=True)
+class Traced:
+    """In working pixels."""
+
+    tracing: Tracing
+    labels: list[Label]
+    contours: Lines
+    """The true ones, with the high ground on their side 1."""
+    elev: Array
+    interval: float
+    terrain: Array
+    """Over the whole sheet, on a coarser grid."""
+
+    def truth_of(self, stretches: Stretches) -> tuple[Array, Array]:
+        """The level and the uphill side of each stretch; NaN and 0 where it follows no one contour."""
+        vertices = stretches.starts[:, None] + (stretches.counts[:, None] * np.linspace(0.1, 0.9, 5)).astype(int)
+        away, nearest = KDTree(self.contours.points).query(stretches.lines.points[vertices])
+        level = np.repeat(self.elev, self.contours.counts)[nearest] / self.interval
+        usual = np.median(level, axis=1)
+        is_on = (away < ON_TRUTH_PX * self.tracing.ink_map.hints.scale) & (level == usual[:, None])
+        uphill = np.sign((normals(stretches.lines, vertices) * normals(self.contours, nearest)).sum(axis=(1, 2)))
+        follows = is_on.mean(axis=1) > 0.5
+        return np.where(follows, usual.round(3), np.nan), uphill * follows
+
+
+def traced_sheets(folder: Path, seeds: range, models: Sequence[Array]) -> Iterator[Traced]:
+    folder.mkdir(parents=True, exist_ok=True)
+    for seed in seeds:
+        file = folder / f"{seed}.pickle"
+        if not file.exists():
+            file.with_suffix(".part").write_bytes(pickle.dumps(_traced(seed, models)))
+            file.with_suffix(".part").replace(file)
+        if traced := pickle.loads(file.read_bytes()):
+            yield traced
+
+
+def _traced(seed: int, models: Sequence[Array]) -> Traced | None:
+    printed = hard_sheet(seed, SHEET_PX, models)
+    heights = np.unique([contour.elev for contour in printed.contours if contour.type != "supplementary"])
+    if len(heights) < 3:
+        return None
+    sheet = open_sheet(printed.rgb)
+    ink = line_layer_by_network(sheet, Options())
+    tracing = join_contours(sheet, ink, ink, skeleton_paths(thin(ink.mask)), Options())
+    if len(tracing.lines) < LEAST_LINES:
+        return None
+    paths = [contour.path * ink.scale for contour in printed.contours]
+    contours = Lines.of(paths, np.arange(2 * len(paths)))
+    elev = np.array([contour.elev for contour in printed.contours])
+    labels = labels_near(tracing.lines, read_labels(sheet, ink.hints))
+    terrain = cv2.resize(np.float32(printed.terrain), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    return Traced(tracing, labels, contours, elev, float(np.diff(heights).min()), terrain)
