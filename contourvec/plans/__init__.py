@@ -4,5 +4,6 @@ from contourvec.plans.linework import trace_lines
 from contourvec.plans.parcels import trace_parcels
 from contourvec.plans.pipes import trace_pipes
 from contourvec.plans.strokes import find_strokes
+from contourvec.plans.tidying import pruning_limits
 
-__all__ = ["find_strokes", "trace_lines", "trace_parcels", "trace_pipes"]
+__all__ = ["find_strokes", "pruning_limits", "trace_lines", "trace_parcels", "trace_pipes"]

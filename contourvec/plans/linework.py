@@ -9,7 +9,7 @@ from contourvec.ink.widths import widths_at
 from contourvec.layers import Layer, review_layer
 from contourvec.options import Options
 from contourvec.plans.gaps import bridge, close_gaps, default_gap_px, facing_pairs
-from contourvec.plans.tidying import contracted, spur_px, without_blobs
+from contourvec.plans.tidying import contracted, pruning_limits, spur_px, without_blobs
 from contourvec.sheet import Sheet
 
 TOLERANCE_PX = 0.35
@@ -37,7 +37,7 @@ def trace_lines(sheet: Sheet, ink: LineLayer, skeleton: Lines, options: Options)
 
 
 def pruned_paths(ink: LineLayer, skeleton: Lines) -> Lines:
-    return prune_lines(skeleton, max_spur_px=spur_px(ink), max_speck_px=ink.line_width_px / 2 + 1)
+    return prune_lines(skeleton, **pruning_limits("lines", ink))
 
 
 def gap_px(ink: LineLayer, options: Options) -> float:

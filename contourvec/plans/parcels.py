@@ -14,7 +14,7 @@ from contourvec.plans.gaps import close_cracks, close_gaps, land_ends, long_ends
 from contourvec.plans.lettering import MAX_WORD_LETTERS, find_lettering, marks_of
 from contourvec.plans.linework import gap_px
 from contourvec.plans.sides import straightened
-from contourvec.plans.tidying import spur_px
+from contourvec.plans.tidying import pruning_limits, spur_px
 from contourvec.sheet import Sheet
 
 DENSE_TOLERANCE_PX = 0.1
@@ -33,8 +33,7 @@ MIN_FRAMED_PARCELS = 3
 def trace_parcels(sheet: Sheet, ink: LineLayer, skeleton: Lines, options: Options) -> list[Layer]:
     """The layers `parcels` and `review`, from the unpruned paths of the ink's skeleton."""
     width, gap = ink.line_width_px / ink.scale, gap_px(ink, options)
-    # Pruned lightly: the stub beside a break is a spur too, and the others enclose nothing.
-    paths = prune_lines(skeleton, max_spur_px=ink.line_width_px, max_loop_px=3 * spur_px(ink))
+    paths = prune_lines(skeleton, **pruning_limits("cadastral", ink))
     paths = close_cracks(paths, max_crack_px=min(CRACK_PX, gap) * ink.scale)
     lettering = find_lettering(paths, ink)
     letter = lettering.height_px

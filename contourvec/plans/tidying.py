@@ -18,6 +18,8 @@ MAX_BLOB_ELONGATION = 4.0
 """Wide ink that runs on for more than this many times its width is a heavy line."""
 MAX_LINE_WIDTHS, MAX_LINE_PX = 12.0, 40.0
 """Ink that is wider than both is an area, however long."""
+LOOP_SPURS = 3
+"""The way round a pinhole, in spurs."""
 MAX_FORKS = 8
 """In one crossing, pinholes included."""
 MAX_FORK_COSINE = 0.985
@@ -33,6 +35,14 @@ def groups(count: int, pairs: Array) -> Array:
 def spur_px(ink: LineLayer) -> float:
     """Rim noise and square ends leave spurs up to about this long, on the ink's grid."""
     return 1.5 * ink.line_width_px + 2
+
+
+def pruning_limits(kind: str, ink: LineLayer) -> dict[str, float]:
+    """The arguments of `prune` for this kind of plan, on the ink's grid."""
+    width, loop = ink.line_width_px, LOOP_SPURS * spur_px(ink)
+    if kind == "cadastral":  # Lightly: the stub beside a break is a spur too, and the others enclose nothing.
+        return {"max_spur_px": width, "max_loop_px": loop, "max_speck_px": width}
+    return {"max_spur_px": spur_px(ink), "max_loop_px": loop, "max_speck_px": width / 2 + 1}
 
 
 def cut_at(lines: Lines, cuts: Array) -> Lines:
