@@ -43,11 +43,11 @@ def test_the_weights_are_small():
     assert 1e5 < sum(path.stat().st_size for path in (ROOT / "contourvec/weights").iterdir()) < 5e6
 
 
-def test_a_few_steps_train_and_export_all_three_networks(tmp_path):
+def test_a_few_steps_train_and_export_the_line_and_bridge_networks(tmp_path):
     pytest.importorskip("torch", reason="needs the extra `train`")
-    few = ["--sheets=8", "--line-steps=2", "--digit-steps=2", "--bridge-sheets=6"]
+    few = ["--sheets=8", "--line-steps=2", "--bridge-sheets=6"]
     subprocess.run([sys.executable, "-m", "training", tmp_path, "--output", tmp_path, *few], cwd=ROOT, check=True)
     sessions = {path.stem: onnxruntime.InferenceSession(path) for path in tmp_path.glob("*.onnx")}
-    assert set(sessions) == {"lines", "digits", "bridges"}
+    assert set(sessions) == {"lines", "bridges"}
     ridge, _ = sessions["lines"].run(None, {"features": np.zeros((1, CHANNELS, 32, 48), np.float32)})
     assert ridge.shape == (1, 1, 32, 48)

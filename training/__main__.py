@@ -1,4 +1,4 @@
-"""Generate sheets, train the three networks on them, and write their weights into the package.
+"""Generate sheets, train the line and bridge networks on them, and write their weights into the package.
 
     python -m training WORK_FOLDER [--terrain FOLDER]
 
@@ -15,15 +15,14 @@ import torch
 
 import contourvec
 from training.bridge_network import BridgeNetwork, bridge_loss, judged_bridges
-from training.digit_network import DigitNetwork, decoys, digit_loss, whole_labels
 from training.examples import read_shards, write_shards
-from training.export import export_bridges, export_digits, export_lines
+from training.export import export_bridges, export_lines
 from training.fitting import fit
 from training.generator.terrain import read_models
 from training.line_network import LineNetwork, line_loss
 from training.starting import FLOAT_WEIGHTS, load_weights, save_float_weights
 
-NETWORKS = ("lines", "digits", "bridges")
+NETWORKS = ("lines", "bridges")
 # The share of the sheets of each kind, and what is fixed in their random styles.
 SHEET_KINDS = (
     (0.6, {}),
@@ -31,7 +30,6 @@ SHEET_KINDS = (
     (0.1, {"starved": True, "fade": 0, "wear": 0, "shading": 0}),
     (0.1, {"dunes": True, "odd_clutter": True, "spacing": 45, "region": "none", "dashed_share": 0}),
 )
-DECOY_SHEETS = 1500
 LINE_RATE, FINE_TUNING_RATE = 0.007, 0.0025
 PACKAGE_WEIGHTS = Path(contourvec.__file__).parent / "weights"
 Folder = click.Path(file_okay=False, path_type=Path)
@@ -47,7 +45,6 @@ File = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.option("--seed", default=1)
 @click.option("--sheets", default=6000)
 @click.option("--line-steps", default=25000)
-@click.option("--digit-steps", default=20000)
 @click.option("--bridge-sheets", default=600)
 @click.option("--threads", default=2)
 def main(
@@ -59,7 +56,6 @@ def main(
     seed: int,
     sheets: int,
     line_steps: int,
-    digit_steps: int,
     bridge_sheets: int,
     threads: int,
 ) -> None:
@@ -83,12 +79,6 @@ def main(
         fit(lines, loss, steps=line_steps, rate=rate, seed=seed, checkpoint=work / "lines.pt")
         save_float_weights(lines, (FLOAT_WEIGHTS if output == PACKAGE_WEIGHTS else output) / "lines.pt")
         export_lines(lines, examples, output / "lines.onnx")
-
-    if "digits" in wanted:
-        digits = DigitNetwork().to(memory_format=torch.channels_last)
-        loss = partial(digit_loss, digits, whole_labels(examples), decoys(examples[:DECOY_SHEETS]))
-        fit(digits, loss, steps=digit_steps, rate=0.015, seed=seed, checkpoint=work / "digits.pt")
-        export_digits(digits, output / "digits.onnx")
 
     if "bridges" in wanted:
         first = seed * 10**6 + 500_000  # sheets that the line network has not seen

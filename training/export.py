@@ -12,7 +12,6 @@ from torch import Tensor, nn
 
 from contourvec.arrays import Array
 from contourvec.ink.features import CHANNELS, features
-from contourvec.lettering.digits import STRIP_COLS, STRIP_ROWS
 from training.examples import Example
 from training.line_network import LineNetwork, LinesAsBytes
 
@@ -38,14 +37,13 @@ def export_lines(network: LineNetwork, examples: Sequence[Example], path: Path) 
     )
 
 
-def export_digits(network: nn.Module, path: Path) -> None:
-    axes = {"features": {0: "strips"}, "odds": {0: "strips"}}
-    _save_halved(_traced(network, torch.zeros(2, CHANNELS, STRIP_ROWS, STRIP_COLS), axes, path), path)
+def export_floats(network: nn.Module, sample: Tensor, axes: dict[str, dict[int, str]], path: Path) -> None:
+    _save_halved(_traced(network, sample, axes, path), path)
 
 
 def export_bridges(network: nn.Module, traits: Array, path: Path) -> None:
     axes = {"features": {0: "bridges"}, "odds": {0: "bridges"}}
-    _save_halved(_traced(network, torch.from_numpy(traits[:2]), axes, path), path)
+    export_floats(network, torch.from_numpy(traits[:2]), axes, path)
 
 
 class _Batches(quantization.CalibrationDataReader):

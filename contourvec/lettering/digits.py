@@ -7,12 +7,14 @@ import numpy as np
 from PIL import Image
 
 from contourvec.arrays import Array, Bytes
+from contourvec.inference import run_network
 from contourvec.ink.features import InkProfile, features
 
 STRIP_ROWS, STRIP_COLS = 32, 80
 NOTHING, UPSIDE_DOWN = "_", "!"
 ALPHABET = NOTHING + "0123456789-." + UPSIDE_DOWN
 A_HEIGHT = re.compile(r"0|-?(0\.\d\d?|[1-9]\d{0,4}(\.\d\d?)?)")
+KINDS = ("label", "spot", "water", "other")  # what a number is, to judge by its ink and by what stands about it
 BEAM = 6
 
 
@@ -33,6 +35,17 @@ def strip(rgb: Bytes, centre: Array, angle: float, length: float, height: float,
 def strip_size(label_length: float) -> tuple[float, float]:
     """The length and height of the rectangle that holds a label, with some of its line on each side."""
     return 1.3 * label_length + 8, 0.32 * label_length + 17
+
+
+def spot_strip_size(length: float, height: float) -> tuple[float, float]:
+    """The same for a level number, whose height is known."""
+    return 1.1 * length + 1.3 * height, 2.1 * height
+
+
+def read_strips(strips: Array) -> list[tuple[dict[str, float], Array]]:
+    """For each strip, the odds of its likeliest texts, and those of each of KINDS."""
+    columns, kinds = map(np.exp, run_network("digits", strips))
+    return list(zip(map(readings, columns), kinds, strict=True))
 
 
 def readings(odds: Array) -> dict[str, float]:

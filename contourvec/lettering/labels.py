@@ -16,11 +16,10 @@ from scipy.spatial import KDTree
 from contourvec.arrays import Array, Bytes
 from contourvec.contours.rays import nearest_vertices
 from contourvec.graph import Lines
-from contourvec.inference import run_network
 from contourvec.ink.calibration import read_scaled
 from contourvec.ink.hints import Hints, sample
 from contourvec.kernels import thread_count
-from contourvec.lettering.digits import readings, strip, strip_size
+from contourvec.lettering.digits import KINDS, read_strips, strip, strip_size
 from contourvec.lettering.orientation import handedness
 from contourvec.sheet import Sheet
 
@@ -32,6 +31,7 @@ LOOKS = ((1, 1, 0), (1.25, 1, 0), (1.7, 1.1, 0), (1, 0.82, 0), (0.88, 1.15, 0), 
 PLAIN = 0.93
 LEGIBLE = 0.2
 FAINTEST_BAR, SURE_BAR = 0.6, 0.9  # the line network is sure of nearly every true label, and of little else
+SURE_KIND = 0.5  # a number that is less likely a label than this may be a spot height
 BESIDE_PX = 24.0
 
 
@@ -111,9 +111,10 @@ def _read(sheet: Sheet, hints: Hints, mirrored: bool, bar: Bar) -> Label | None:
         # Once one way up reads well, the other need not be tried again.
         ways = [int(way_up.argmax())] if way_up.max() > 0.6 + 10 * way_up.min() else [0, 1]
         views = np.stack([view[:, ::-1, ::-1] if way else view for way in ways])
-        for way, columns in zip(ways, np.exp(run_network("digits", views)[0]), strict=True):
-            for text, odd in readings(columns).items():
-                votes[float(text)].append(odd)
+        for way, (texts, kinds) in zip(ways, read_strips(views), strict=True):
+            is_label = min(1, kinds[KINDS.index("label")] / SURE_KIND)
+            for text, odd in texts.items():
+                votes[float(text)].append(odd * is_label)
                 way_up[way] += odd
         best = max(map(sum, votes.values()), default=0)
         if best > PLAIN * looks or (looks == 3 and best < LEGIBLE):

@@ -86,6 +86,11 @@ def _has_digits(font: str) -> bool:
     return len({_glyph(font, digit).tobytes() for digit in "0123456789"}) == 10
 
 
+def can_letter(font: str, char: str) -> bool:
+    missing = _glyph(font, "\uffff")
+    return char == " " or (_glyph(font, char).any() and not np.array_equal(_glyph(font, char), missing))
+
+
 def random_hand(rng: Generator, *, digits_only: bool = False) -> Hand:
     weights = np.sqrt([len(family) for family in fonts()])
     family = fonts()[rng.choice(len(weights), p=weights / weights.sum())]
@@ -102,9 +107,14 @@ def random_hand(rng: Generator, *, digits_only: bool = False) -> Hand:
     )
 
 
+@cache
+def _engraved_fonts() -> list[str]:
+    return [font for family in fonts() for font in family if any(name in font.lower() for name in ENGRAVED)]
+
+
 def engraved_hand(rng: Generator) -> Hand:
     """The wide, steeply sloped figures of copper plates, with swelling strokes."""
-    italics = [font for family in fonts() for font in family if any(name in font.lower() for name in ENGRAVED)]
+    italics = _engraved_fonts()
     font = italics[rng.integers(len(italics))] if italics and chance(rng, 0.7) else PEN
     return replace(
         random_hand(rng, digits_only=True),

@@ -1,0 +1,64 @@
+"""Find the level numbers in a picture, and the dots, crosses and triangles that stand by them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import expit
+
+from contourvec.arrays import Array, Bytes
+from contourvec.inference import run_network
+from contourvec.ink.features import InkProfile, features
+
+PLANES = ("number", "mark", "across", "down", "log length", "log height")  # what the spot network gives for each cell
+CELL_PX = 4
+UNIT_PX = 16  # of the last four planes
+STRIDE = 16
+FAINTEST_NUMBER, FAINTEST_MARK = 0.38, 0.2
+FARTHEST_MARK = 2.8  # heights of the digits, from their box
+
+
+class Number(NamedTuple):
+    centre: Array
+    length: float
+    height: float
+    sureness: float
+    mark: Array | None
+
+
+def find_numbers(rgb: Bytes, ink: InkProfile) -> list[Number]:
+    """The surest first. A mark belongs to one number."""
+    padding = ((0, -rgb.shape[0] % STRIDE), (0, -rgb.shape[1] % STRIDE), (0, 0))
+    planes = run_network("spots", features(np.pad(rgb, padding, mode="edge"), ink)[None])[0][0]
+    places, sureness, boxes = _peaks(expit(planes[0]), FAINTEST_NUMBER, planes[2:])
+    marks, mark_sureness, _ = _peaks(expit(planes[1]), FAINTEST_MARK, planes[:0])
+    numbers: list[Number] = []
+    for place, sure, box in zip(places, sureness, boxes, strict=True):
+        centre, size = place + UNIT_PX * box[:2], UNIT_PX * np.exp(box[2:])
+        if any((np.abs(other.centre - centre) < (other.length / 2, other.height / 2)).all() for other in numbers):
+            continue
+        fit = mark_sureness * _nearness(marks - centre, size)
+        mark = None
+        if fit.max(initial=0) > FAINTEST_MARK / 2:
+            mark, mark_sureness[fit.argmax()] = marks[fit.argmax()], 0
+        numbers.append(Number(centre, float(size[0]), float(size[1]), float(sure), mark))
+    return numbers
+
+
+def _peaks(heat: Array, least: float, values: Array) -> tuple[Array, Array, Array]:
+    """The place and heat of each peak, hottest first, and the mean of `values` about it."""
+    rows, cols = np.nonzero((heat > least) & (heat == ndimage.maximum_filter(heat, 3)))
+    order = np.argsort(-heat[rows, cols])
+    rows, cols = rows[order], cols[order]
+    down, across = np.indices((3, 3)).reshape(2, 1, 9) - 1
+    about = (rows[:, None] + down).clip(0, heat.shape[0] - 1), (cols[:, None] + across).clip(0, heat.shape[1] - 1)
+    weights = heat[about] ** 2 / (heat[about] ** 2).sum(axis=1, keepdims=True)
+    places = CELL_PX * ((np.stack(about[::-1]) * weights).sum(axis=2).T + 0.5)
+    return places, heat[rows, cols], (values[:, about[0], about[1]] * weights).sum(axis=2).T
+
+
+def _nearness(offsets: Array, size: Array) -> Array:
+    """1 for a mark at the edge of a number's box, less further off, and 0 among its digits or out of reach."""
+    outside = (np.abs(offsets) - size / 2) / size[1]
+    gap = np.hypot(*np.maximum(outside, 0).T)
+    return np.where((outside.max(axis=1) > -0.2) & (gap < FARTHEST_MARK), 1 - 0.6 * gap / FARTHEST_MARK, 0)
