@@ -92,7 +92,9 @@ def _count_sure(spots: list[Spot]) -> int:
     return sum(spot.has_mark and spot.value >= 100 and spot.odds[spot.value] > 0.8 for spot in spots)
 
 
-def _read_tile(sheet: Sheet, hints: Hints, scale: Fraction, face: shapely.Geometry, turn: Turn, tile: Tile) -> list[Spot]:
+def _read_tile(
+    sheet: Sheet, hints: Hints, scale: Fraction, face: shapely.Geometry, turn: Turn, tile: Tile
+) -> list[Spot]:
     """The numbers whose middle is on the tile and on the face: a grid's number stands outside, by a tick on the rim."""
     rows, cols = working_shape(sheet, scale)
     top, left = max(tile.top - MARGIN_PX, 0), max(tile.left - MARGIN_PX, 0)
