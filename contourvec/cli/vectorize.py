@@ -178,7 +178,7 @@ def _run_sheet(request: _Request, options: Options, pictures: "Pictures", progre
         result = vectorize(sheet, progress=progress, **asdict(options))
         progress("writing", 0)
         with result.sheet:
-            rendered = {kind: render(result, kind) for kind in pictures.paths}
+            rendered = {kind: render(result, kind, warnings) for kind in pictures.paths}
         destination.write(list(result.layers.values()), result.crs, result.record)
         pictures.write(rendered)
         progress("writing", 1)

@@ -2,28 +2,29 @@
 
 import io
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.export.staging import check_writable, write_whole
 from contourvec.review.preview import draw_preview
-from contourvec.review.report import write_report
-
-if TYPE_CHECKING:
-    from contourvec.result import Result
+from contourvec.review.vectorized import Vectorized
 
 EXTENSIONS = {"report": (".html", ".htm"), "preview": (".png",)}
 
 
-def render(result: "Result", kind: str) -> bytes:
+def render(result: Vectorized, kind: str, warnings: Sequence[str] = ()) -> bytes:
+    """`warnings` are those that were logged while the result was made."""
     if kind == "preview":
         picture = io.BytesIO()
         draw_preview(result).save(picture, "PNG", compress_level=3)
         return picture.getvalue()
+    from contourvec.review.report import write_report  # Only now, since its hillshade is slow to load.
+
     with tempfile.TemporaryDirectory(prefix="contourvec-") as folder:
-        write_report(result, page := Path(folder, "report.html"))
+        write_report(result, page := Path(folder, "report.html"), warnings)
         return page.read_bytes()
 
 

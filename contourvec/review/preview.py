@@ -1,6 +1,6 @@
 """The lines drawn over the scan."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
 
 import numpy as np
 import shapely
@@ -8,9 +8,7 @@ from PIL import Image, ImageDraw
 
 from contourvec.arrays import Array, Bytes
 from contourvec.layers import Layer
-
-if TYPE_CHECKING:
-    from contourvec.result import Result
+from contourvec.review.vectorized import Vectorized
 
 MAX_SIDE_PX = 3200
 FINE = 2  # drawn this much finer and then reduced, for smooth lines
@@ -22,7 +20,7 @@ NO_HEIGHT = (225, 0, 225)
 REVIEW = (0, 0, 0)
 
 
-def draw_preview(result: "Result", max_side_px: int = MAX_SIDE_PX) -> Image.Image:
+def draw_preview(result: Vectorized, max_side_px: int = MAX_SIDE_PX) -> Image.Image:
     """The scan with the main layer over it, coloured by height, and a ring round each review point."""
     scan, scale = result.sheet.overview(max_side_px)
     picture = Image.fromarray(scan).point(lambda level: round(level + (255 - level) * PALE))
@@ -67,3 +65,7 @@ def colours_of(layer: Layer) -> Bytes:
             [np.interp(layer.fields["elev"][known], stops, band) for band in np.transpose(RAMP)]
         )
     return colours
+
+
+def css(colour: Iterable[int]) -> str:
+    return "#" + bytes(map(int, colour)).hex()

@@ -6,6 +6,9 @@ const SLOW_MS = 25; // a picture that takes longer to draw is slid about, and dr
 const REST_MS = 120;
 const LIST_PAGE = 200;
 const CLICK_PX = 5;
+const MOST_MARKERS = 20; // the first of the places in view: more would hide the map
+const MARKER_ROOM_PX = 24;
+const SURE = 0;
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
@@ -45,6 +48,49 @@ function press(parent, chosen) {
   for (const button of parent.children) button.setAttribute("aria-pressed", button === chosen);
 }
 
+function drawLine({ owner, colour, path }, zoom) {
+  const grade = byId("by-confidence").checked ? data.grades[owner] : null;
+  let width = zoom > 2 ? 1.6 : zoom > 0.5 ? 1 : 0.6;
+  if (grade !== null) width *= grade === SURE ? Math.min(1, 2 * zoom) : 1.8; // from afar, the sure ones recede
+  if (owner === feature) {
+    pen.strokeStyle = "#ffe60080";
+    pen.lineWidth = 10 / zoom;
+    pen.stroke(path);
+  }
+  pen.strokeStyle = grade === null ? colour : data.gradeColours[grade][1];
+  pen.lineWidth = width / zoom;
+  pen.stroke(path);
+}
+
+// An open ring with the rank beside it, in screen pixels.
+function drawMarker(place, x, y) {
+  const radius = place === point ? 22 : 7, colour = place === point ? "#e00" : "#000";
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.font = "bold 12px sans-serif";
+  pen.strokeStyle = "#fff";
+  pen.lineWidth = 3.5;
+  pen.stroke();
+  pen.strokeText(place.rank, x + radius, y - radius);
+  pen.strokeStyle = pen.fillStyle = colour;
+  pen.lineWidth = place === point ? 3 : 1.4;
+  pen.stroke();
+  pen.fillText(place.rank, x + radius, y - radius);
+}
+
+function drawMarkers(width, height) {
+  const { x, y, zoom } = view;
+  const inView = points.filter((each) => 2 * zoom * Math.abs(each.x - x) <= width && 2 * zoom * Math.abs(each.y - y) <= height);
+  const marked = [];
+  for (const each of byId("show-review").checked ? inView : []) {
+    const hasRoom = () => marked.every((other) => zoom * Math.hypot(other.x - each.x, other.y - each.y) > MARKER_ROOM_PX);
+    if (each === point || (marked.length < MOST_MARKERS && hasRoom())) marked.push(each);
+  }
+  pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+  for (const each of marked.reverse()) drawMarker(each, width / 2 + (each.x - x) * zoom, height / 2 + (each.y - y) * zoom);
+  byId("marked").textContent = marked.length < inView.length ? `${marked.length} of ${inView.length} places marked` : "";
+}
+
 function draw() {
   const start = performance.now(), ratio = devicePixelRatio, { x, y, zoom } = (drawn = view);
   const width = frame.clientWidth, height = frame.clientHeight;
@@ -60,21 +106,10 @@ function draw() {
     pen.fillRect(0, 0, ...data.size);
     pen.lineJoin = "round";
     for (const line of linesNear(x, y, width / 2 / zoom, height / 2 / zoom)) {
-      pen.strokeStyle = line.colour;
-      pen.lineWidth = (line.owner === feature ? 4 : zoom > 2 ? 1.6 : zoom > 0.5 ? 1 : 0.6) / zoom;
-      pen.stroke(line.path);
+      drawLine(line, zoom);
     }
   }
-  if (byId("show-review").checked) {
-    for (const each of points) {
-      if (Math.abs(each.x - x) * zoom > width || Math.abs(each.y - y) * zoom > height) continue;
-      pen.strokeStyle = each === point ? "#e00" : "#000";
-      pen.lineWidth = (each === point ? 3 : 1) / zoom;
-      pen.beginPath();
-      pen.arc(each.x, each.y, (each === point ? 22 : Math.max(2.5, Math.min(12, 6 * zoom))) / zoom, 0, 2 * Math.PI);
-      pen.stroke();
-    }
-  }
+  drawMarkers(width, height);
   requestAnimationFrame(() => (drawingMs = performance.now() - start));
 }
 
@@ -109,14 +144,20 @@ function pickLine({ x, y }) {
   const reach = CLICK_PX / view.zoom;
   pen.resetTransform();
   pen.lineWidth = 2 * reach;
-  feature = linesNear(x, y, reach, reach).find((line) => pen.isPointInStroke(line.path, x, y))?.owner;
-  const fields = Object.entries(data.features[feature] ?? {});
-  const shown = (value) => (typeof value === "number" ? +value.toFixed(2) : value ?? "empty");
-  byId("feature").textContent = fields.map(([name, value]) => `${name}: ${shown(value)}`).join(" · ");
+  showFeature(linesNear(x, y, reach, reach).find((line) => pen.isPointInStroke(line.path, x, y))?.owner);
   draw();
 }
 
+function showFeature(owner) {
+  feature = owner;
+  const fields = Object.entries(data.features[feature] ?? {});
+  const shown = (value) => (typeof value === "number" ? +value.toFixed(2) : value ?? "empty");
+  byId("feature").textContent = fields.map(([name, value]) => `${name}: ${shown(value)}`).join(" · ");
+}
+
 function showStage(index) {
+  // Lines would hide the hillshade, so they go off for it and come back after it.
+  if (stage && stage.isBare !== data.stages[index].isBare) byId("show-lines").checked = Boolean(stage.isBare);
   stage = data.stages[index];
   stage.image ??= Object.assign(new Image(), { onload: draw, src: stage.url });
   press(byId("stages"), byId("stages").children[index]);
@@ -126,22 +167,27 @@ function showStage(index) {
 function listPoints(count) {
   const list = byId("review");
   for (let i = list.children.length; i < Math.min(count, points.length); i++) {
-    const { x, y, reason } = points[i];
-    add(list, "button", `${i + 1}. ${reason} (${Math.round(x)}, ${Math.round(y)})`, () => showPoint(i));
+    const { rank, reason, where, length } = points[i];
+    const button = add(list, "button", `${rank}. ${reason}`, () => showPoint(i));
+    add(button, "small", length ? `${where} · ${length} at stake` : where);
   }
 }
 
 function showPoint(index) {
   if (!points[index]) return;
   point = points[index];
+  showFeature(point.line);
   listPoints(index + LIST_PAGE);
   press(byId("review"), byId("review").children[index]);
   byId("review").children[index].scrollIntoView({ block: "nearest" });
   moveTo(point.x, point.y, Math.max(view.zoom, REVIEW_ZOOM));
 }
 
+// Reasons that differ only in their figures are of one kind.
+const kindOf = ({ reason }) => reason.replace(/(?<= )-?\d[\d.]*/g, "…");
+
 function chooseReason(reason) {
-  points = data.review.filter((each) => reason === undefined || each.reason === reason);
+  points = data.review.filter((each) => reason === undefined || kindOf(each) === reason);
   byId("review").replaceChildren();
   listPoints(LIST_PAGE);
 }
@@ -149,7 +195,7 @@ function chooseReason(reason) {
 function buildPanels() {
   data.stages.forEach(({ name }, index) => add(byId("stages"), "button", name, () => showStage(index)));
   const counts = new Map();
-  for (const { reason } of data.review) counts.set(reason, (counts.get(reason) ?? 0) + 1);
+  for (const reason of data.review.map(kindOf)) counts.set(reason, (counts.get(reason) ?? 0) + 1);
   add(byId("reasons"), "option", `all (${data.review.length})`);
   for (const [reason, count] of counts) add(byId("reasons"), "option", `${reason} (${count})`);
   byId("reasons").onchange = ({ target }) => {
@@ -157,6 +203,18 @@ function buildPanels() {
     target.blur();
     draw();
   };
+  byId("by-confidence").parentElement.hidden = !data.grades;
+}
+
+function showLegend() {
+  byId("legend").replaceChildren();
+  if (byId("by-confidence").checked) {
+    for (const [name, colour] of data.gradeColours) {
+      add(byId("legend"), "i", "").style.background = colour;
+      add(byId("legend"), "span", `${name}\u2003`);
+    }
+    return;
+  }
   if (data.heights) {
     add(byId("legend"), "span", data.heights[0]);
     add(byId("legend"), "i", "").style.cssText = `width: 9rem; background: linear-gradient(to right, ${data.ramp})`;
@@ -164,7 +222,7 @@ function buildPanels() {
   }
   if (data.noHeight) {
     add(byId("legend"), "i", "").style.background = data.noHeight;
-    add(byId("legend"), "span", "no height");
+    add(byId("legend"), "span", "no elevation");
   }
 }
 
@@ -190,6 +248,8 @@ document.onkeydown = (event) => {
   const key = event.key.toLowerCase();
   if (data.stages[key - 1]) showStage(key - 1);
   if (key === "l") byId("show-lines").click();
+  if (key === "c" && data.grades) byId("by-confidence").click();
+  if (key === "m") byId("show-review").click();
   if (key === "n" || key === "p") showPoint(points.indexOf(point) + (key === "n" ? 1 : -1));
 };
 byId("review").onscroll = ({ target }) => {
@@ -199,8 +259,14 @@ byId("zoom-in").onclick = () => zoomAbout(view, 2);
 byId("zoom-out").onclick = () => zoomAbout(view, 0.5);
 byId("fit").onclick = fit;
 byId("show-lines").onchange = byId("show-review").onchange = window.onresize = draw;
+byId("by-confidence").onchange = () => {
+  byId("show-lines").checked = true;
+  showLegend();
+  draw();
+};
 
 buildPanels();
+showLegend();
 chooseReason(undefined);
 showStage(0);
 fit();

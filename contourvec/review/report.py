@@ -7,54 +7,57 @@ import io
 import json
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import asdict
 from importlib.resources import files
 from pathlib import Path
 from string import Template
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import shapely
 from PIL import Image
 
 from contourvec.arrays import Bytes
 from contourvec.export.features import rows_of
 from contourvec.export.staging import write_whole
 from contourvec.layers import Layer
-from contourvec.review.preview import NO_HEIGHT, RAMP, colours_of, height_range, paths_of
+from contourvec.review.hillshade import hillshade_of
+from contourvec.review.listing import places_of
+from contourvec.review.preview import NO_HEIGHT, RAMP, colours_of, css, height_range, paths_of
+from contourvec.review.vectorized import Vectorized
+from contourvec.review.verdict import FINDINGS, GRADES, grades_of, verdict_html
 from contourvec.version import __version__
-
-if TYPE_CHECKING:
-    from contourvec.result import Result
 
 MAX_SIDE_PX = 6400  # a usual sheet keeps every pixel, and a browser holds one such image in 160 MB
 STEPS_PER_PX = 10  # vertices are stored as whole steps from the vertex before
 JPEG_QUALITY = 75
 
 
-def write_report(result: "Result", path: str | os.PathLike[str]) -> None:
+def write_report(result: Vectorized, path: str | os.PathLike[str], warnings: Sequence[str] = ()) -> None:
     """Write the page. Text from the user reaches it only escaped, and the page may load nothing from outside."""
-    summary = dict(result.summary)
+    summary = {name: value for name, value in result.summary.items() if name not in FINDINGS}
     counts, seconds = summary.pop("layers"), summary.pop("seconds")
     settings = {name: value for name, value in asdict(result.options).items() if value is not None}
     main = next(iter(result.pixel_layers.values()))
     data = {
         "size": result.sheet.shape[::-1],
-        "stages": _stages(result),
+        "stages": _stages(result) + _hillshade(result),
         "stepsPerPixel": STEPS_PER_PX,
         "lines": _lines(main),
         "features": list(rows_of(main)),
         "heights": height_range(main),
-        "ramp": [_css(colour) for colour in RAMP],
-        "noHeight": _css(NO_HEIGHT) if "elev" in main.fields else None,
-        "review": _review(result.pixel_layers.get("review")),
+        "ramp": [css(colour) for colour in RAMP],
+        "noHeight": css(NO_HEIGHT) if "elev" in main.fields else None,
+        "grades": grades_of(main).tolist() if "confidence" in main.fields else None,
+        "gradeColours": [(name, css(colour)) for name, colour in GRADES.items()],
+        "review": places_of(result),
     }
     script = files(__package__).joinpath("report.js").read_text("utf-8")
     page = Template(files(__package__).joinpath("report.html").read_text("utf-8")).substitute(
         title=html.escape(Path(result.sheet.name).name),
         version=__version__,
-        counts=_table(counts),
-        found=_table(summary),
+        verdict=verdict_html(result.summary, warnings),
+        found=_table(counts | summary),
         settings=_table(settings),
         seconds=_table(seconds),
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
@@ -64,7 +67,7 @@ def write_report(result: "Result", path: str | os.PathLike[str]) -> None:
     write_whole(path, page.encode(errors="replace"))
 
 
-def _stages(result: "Result") -> list[dict[str, Any]]:
+def _stages(result: Vectorized) -> list[dict[str, Any]]:
     """Each image with the size in sheet pixels that it covers. A reduced scan may reach a little past the edge."""
     rows, columns = result.sheet.shape
     step = math.ceil(max(rows, columns) / MAX_SIDE_PX)
@@ -76,6 +79,14 @@ def _stages(result: "Result") -> list[dict[str, Any]]:
         }
         for name, pixels in result.stage_images(MAX_SIDE_PX)
     ]
+
+
+def _hillshade(result: Vectorized) -> list[dict[str, Any]]:
+    if (found := hillshade_of(result.pixel_layers, result.sheet.shape)) is None:
+        return []
+    shade, step = found
+    covers = [side * step for side in shade.shape[::-1]]
+    return [{"name": "hillshade", "url": _data_url(shade, lossless=False), "covers": covers, "isBare": True}]
 
 
 def _data_url(pixels: Bytes, *, lossless: bool) -> str:
@@ -95,24 +106,11 @@ def _lines(layer: Layer) -> list[tuple[int, str, list[int]]]:
     return [
         (
             owner,
-            _css(colours[owner]),
+            css(colours[owner]),
             np.diff(np.rint(path * STEPS_PER_PX).astype(int), axis=0, prepend=0).ravel().tolist(),
         )
         for path, owner in zip(paths, owners.tolist(), strict=True)
     ]
-
-
-def _review(layer: Layer | None) -> list[dict[str, Any]]:
-    if layer is None:
-        return []
-    places = shapely.get_coordinates(layer.geometries).round(1).tolist()
-    return [
-        {"x": x, "y": y, "reason": row.get("reason") or ""} for (x, y), row in zip(places, rows_of(layer), strict=True)
-    ]
-
-
-def _css(colour: Any) -> str:
-    return "#" + bytes(map(int, colour)).hex()
 
 
 def _table(values: dict[str, Any]) -> str:

@@ -83,7 +83,7 @@ def _vectorize(task: Task, progress: Progress) -> Outcome:
     with collected_warnings() as warnings:
         result = vectorize(task.path, progress=progress, **asdict(task.options))
     with result.sheet:
-        pictures = {kind: render(result, kind) for kind in task.pictures}
+        pictures = {kind: render(result, kind, warnings) for kind in task.pictures}
     layers = list(result.layers.values())
     for layer in layers:
         layer.fields["sheet"][:] = task.name
