@@ -1,4 +1,4 @@
-"""The thinning methods on contour images of several widths and degrees of noise: the tables of docs/thinning.md."""
+"""The thinning methods on contour images of several widths and degrees of noise: the tables of docs/benchmarks.md."""
 
 import argparse
 from pathlib import Path

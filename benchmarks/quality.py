@@ -1,6 +1,7 @@
-"""How whole and how true the contours are: ours, GRASS's, and those of scikit-image with skan.
+"""How whole and how true the contours are, on generated sheets.
 
-FOLDER holds yardstick.py, practice/NAME.tif with NAME.truth.gpkg, and real/NAME.* with NAME.marks.tsv.
+With FOLDER, on outside sheets instead, and beside GRASS and scikit-image with skan.
+It holds yardstick.py, practice/NAME.tif with NAME.truth.gpkg, and real/NAME.* with NAME.marks.tsv.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from affine import Affine
 from shapely.affinity import affine_transform
 from shapely.geometry import mapping, shape
 
+from benchmarks.generated import print_generated
 from benchmarks.meter import CONTOURVEC, measure
 from benchmarks.peer_masks import mask_by_our_network, mask_tuned_on_the_truth
 from benchmarks.peers import PEERS
@@ -28,19 +30,25 @@ Yardstick = Callable[[Path, Path], Figures]
 
 LINES = {"f1": ".3f", "whole": ".3f", "fixes_per_100": ".1f", "offset_px": ".3f", "touching": ".1f"}
 HEIGHTS = {"elev_right": ".3f", "elev_wrong": ".3f"}
-MARKS = {f"marks_{kind}": ".2f" for kind in ("transect", "other", "label", "label_elev")}
-SHAPES = {"touching": ".1f", "typical_line_px": ".0f", "with_elev": ".2f"}
+MARKS = {f"marks_{kind}": ".2f" for kind in ("transect", "other", "contour", "label_elev")}
+GROUND = dict.fromkeys(("ground_right", "ground_wrong", "ground_far", "spots_read", "spots_right", "spots_far"), ".3f")
+SHAPES = {"touching": ".1f", "typical_line_px": ".0f", "loose_ends": ".0f", "with_elev": ".3f"}
 ONE_INK = "mono"  # it has targets of its own, and is left out of the mean
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--work", type=Path, required=True, help="for outputs; the peers' are kept and used again")
-    parser.add_argument("--quick", action="store_true", help="leave out the peers")
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument(
+        "--work", type=Path, default=Path("build/quality"), help="for outputs; the peers' are kept and used again"
+    )
+    parser.add_argument("--quick", action="store_true", help="leave out the peers, or all but one sheet of a kind")
     parser.add_argument("--only", nargs="+", default=[""], metavar="TEXT", help="the sheets with this in their name")
     arguments = parser.parse_args()
     folder, work = arguments.folder, arguments.work
+    if folder is None:
+        print_generated(most=1 if arguments.quick else None)
+        return
     work.mkdir(parents=True, exist_ok=True)
     score = runpy.run_path(str(folder / "yardstick.py"))["score"]
     practice, real = (
@@ -49,14 +57,14 @@ def main() -> None:
 
     ours = {scan.stem: _ours(scan, work, score) for scan in practice}
     _print("Practice sheets", ours, LINES | HEIGHTS)
-    _print("Marked real scans", {scan.stem: _ours(scan, work, score) for scan in real}, MARKS | SHAPES)
+    _print("Marked real scans", {scan.stem: _ours(scan, work, score) for scan in real}, MARKS | GROUND | SHAPES)
     if practice and not arguments.quick:
         _compare_with_peers(practice, ours, work, score)
 
 
 def _scans(folder: Path) -> tuple[list[Path], list[Path]]:
     truths = [path for path in sorted(folder.glob("practice/*.truth.gpkg")) if "contours" in fiona.listlayers(path)]
-    images = [path for path in sorted(folder.glob("real/*")) if path.suffix in (".tif", ".jpg", ".png")]
+    images = [path for path in sorted(folder.glob("real/*")) if path.suffix in (".tif", ".jpg", ".png", ".jp2", ".gif")]
     marked = [path for path in images if path.with_suffix(".marks.tsv").exists()]
     return [path.with_suffix("").with_suffix(".tif") for path in truths], marked
 

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from contourvec.elevation.height_points import read_given_heights
 from contourvec.elevation.reassigning import Drawing, reassign
 from contourvec.errors import ContourvecError
 from contourvec.export.features import moved
-from contourvec.export.writing import read_companion, write_layers
+from contourvec.export.layer_set import LayerSet
+from contourvec.export.writing import read_companion
 from contourvec.layers import Layer
 from contourvec.options import Options
 from contourvec.progress import Progress, silent
@@ -22,20 +23,6 @@ log = logging.getLogger(__name__)
 
 FilePath = str | os.PathLike[str]
 COMPANIONS = ("labels", "review", "spots", "dangles")
-
-
-@dataclass(frozen=True, repr=False)
-class AssignedHeights:
-    layers: dict[str, Layer]
-    """By name, in the coordinates of the file."""
-    crs: CRS | None
-    summary: dict[str, Any]
-    """What `--json` prints."""
-    _record: dict[str, Any]
-
-    def write(self, path: FilePath, *, overwrite: bool = False) -> None:
-        """Write the layers. With `overwrite`, `path` may be the file that they came from."""
-        write_layers(self.layers.values(), self.crs, path, overwrite=overwrite, metadata=self._record)
 
 
 def assign_heights(
@@ -50,7 +37,7 @@ def assign_heights(
     unit: str | None = None,
     depths: bool = False,
     progress: Progress = silent,
-) -> AssignedHeights:
+) -> LayerSet:
     """Work out the elevations of a contour layer, as `contourvec heights` does.
 
     Lines, typed elevations and the user's own fields are kept. In a layer that contourvec wrote, an elevation changes
@@ -81,8 +68,8 @@ def assign_heights(
 
     Returns
     -------
-    assigned : AssignedHeights
-        It has `layers`, `crs`, `summary` and `write(path, *, overwrite)`.
+    assigned : LayerSet
+        The layers again. With `overwrite`, it may be written to the file that it came from.
 
     Raises
     ------
@@ -112,10 +99,7 @@ def assign_heights(
         log.warning("%s: %s", path, warning)
     settings = {"sheet": sheet and os.fspath(sheet)}
     settings |= {name: getattr(options, name) for name in ("heights", "guide", "interval", "unit", "depths")}
-    summary = {"layers": {layer.name: len(layer) for layer in layers}} | findings
-    return AssignedHeights(
-        {layer.name: layer for layer in layers}, crs, summary, {"source": path, "settings": settings}
-    )
+    return LayerSet({layer.name: layer for layer in layers}, crs, {"source": path, "settings": settings}, findings)
 
 
 def _read_from(sheet: FilePath, crs: CRS | None, depths: bool, progress: Progress) -> dict[str, Layer]:

@@ -12,6 +12,7 @@ from typing import Any, NoReturn, Self
 
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.georef.bounds import Bounds, parse_bounds
+from contourvec.inline_features import Features
 
 log = logging.getLogger(__name__)
 
@@ -53,12 +54,12 @@ class Options:
     tolerance_px: float | None = None
     max_gap_px: float | None = None
     interval: float | None = None
-    heights: str | None = None
+    heights: str | Features | None = None
     guide: str | None = None
     unit: str | None = None
     depths: bool = False
     z: bool = False
-    clip: str | None = None
+    clip: str | Features | None = None
     window: tuple[int, int, int, int] | None = None
     corners: Bounds | None = None
     crs: str | None = None
@@ -139,7 +140,7 @@ class Options:
     def _as_file(self, path: str | os.PathLike[str]) -> bytes:
         settings = {name: value for name, value in asdict(self).items() if name not in ONE_SHEET_SETTINGS}
         for name in PATH_SETTINGS:
-            if settings[name] is not None:
+            if isinstance(settings[name], str):
                 settings[name] = _relative(settings[name], _folder_of(path))
         text = json.dumps({"format": SETTINGS_FORMAT, "settings": settings}, indent=2)
         return f"{text}\n".encode()
@@ -221,10 +222,12 @@ def _corners(value: Any) -> Bounds | None:
         raise OptionError(f"corners must be four angles, west, south, east and north: {error}") from error
 
 
-def _path(name: str, value: Any) -> str | None:
-    if value is not None and not isinstance(value, str | os.PathLike):
+def _path(name: str, value: Any) -> str | Features | None:
+    if value is None or isinstance(value, str | os.PathLike):
+        return None if value is None else str(value)
+    if name == "guide":
         _refuse(name, value, "a path")
-    return None if value is None else str(value)
+    return value if isinstance(value, Features) else Features.of(name, value)
 
 
 def _crs(value: Any) -> str | None:

@@ -6,17 +6,20 @@ The stages of one kind of drawing are imported where they are called: loading th
 import logging
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from affine import Affine
+from rasterio.crs import CRS
+from rasterio.features import geometry_mask
 
+from contourvec.arrays import Array, Mask
 from contourvec.errors import ContourvecError
 from contourvec.georef.crs import is_on_earth, parse_crs, parse_target_crs
-from contourvec.graph import Lines, skeleton_paths
+from contourvec.graph import Lines, lines_of, prune, skeleton_to_graph
 from contourvec.ink.boundaries import clean_boundaries
 from contourvec.ink.colour import line_layer_by_colour
 from contourvec.ink.layer import LineLayer
@@ -27,20 +30,60 @@ from contourvec.progress import Progress, silent
 from contourvec.result import Result, on_the_map
 from contourvec.sheet import Sheet, Source, open_sheet
 from contourvec.sheet.clip import clip_layer
+from contourvec.sheet.opening import warn_if_unplaced
 from contourvec.thinning import thin
 
 log = logging.getLogger(__name__)
 
+LATER_SETTINGS = (
+    "method",
+    "tolerance_px",
+    "max_gap_px",
+    "interval",
+    "heights",
+    "guide",
+    "unit",
+    "depths",
+    "z",
+    "to_crs",
+)
 BYTES_PER_PIXEL = 11  # The peak on a large sheet that is dense with contours.
 
 
 def vectorize(
     source: Source, *, transform: Affine | None = None, progress: Progress = silent, **settings: Any
 ) -> Result:
-    """Turn a sheet into vector layers.
+    """Turn a sheet into vector layers, as `contourvec vectorize` does.
 
-    `source` is a path, an open rasterio dataset, or an array with its `transform`.
-    The `settings` are the fields of `Options`, such as `kind="lines"`, `interval=20` or `crs="EPSG:32633"`.
+    Parameters
+    ----------
+    source : path, rasterio dataset or array
+        The scan. An array has its bands first or last.
+    transform : Affine, optional
+        From (column, row) to map coordinates, in place of the source's own.
+    progress : callable, optional
+        Called with the name of a stage and the share of it that is done. It may raise to cancel.
+    **settings
+        Those of the command, such as `kind="lines"`, `interval=20`, `guide="srtm.tif"` or `crs="EPSG:32633"`.
+        `heights` and `clip` also take shapely geometries, and anything with `__geo_interface__`.
+
+    Returns
+    -------
+    result : Result
+        It has `layers`, `lines`, `crs`, `summary`, `write(path)` and `write_report(path)`.
+
+    Raises
+    ------
+    ContourvecError
+        If the sheet cannot be read, or a setting is wrong.
+
+    Examples
+    --------
+    >>> import contourvec
+    >>> result = contourvec.vectorize("sample_maps/hills.tif")
+    >>> result.summary["interval"]
+    20.0
+    >>> result.write("hills.gpkg")
     """
     options, stage = Options.of(settings), _Stages(progress)
     with stage("reading"):
@@ -50,8 +93,9 @@ def vectorize(
     with stage("thinning"):
         skeleton = thin(ink.mask, method=options.method)
     with stage("building the graph"):
-        paths, skeleton_bits = skeleton_paths(skeleton), np.packbits(skeleton, axis=1)
-        del skeleton  # Tracing needs its memory.
+        graph = prune(skeleton_to_graph(skeleton), **_pruning_limits(ink, options))
+        paths, skeleton_bits = lines_of(graph), np.packbits(skeleton, axis=1)
+        del skeleton, graph  # Tracing needs their memory.
     with stage("tracing"):
         traced, findings = _trace(sheet, ink, paths, options, progress)
     with stage("placing"):
@@ -63,16 +107,66 @@ def vectorize(
     return Result(layers, crs, options, in_pixels, stage.seconds, findings, sheet, ink, skeleton_bits)
 
 
+@dataclass(frozen=True, eq=False)
+class Ink:
+    """The line layer of a sheet, on a grid that may be finer or coarser than the sheet's."""
+
+    mask: Mask
+    transform: Affine | Callable[[Array], Array]
+    """From (column, row) of the mask to the map. It is a function where control points bend the sheet."""
+    crs: CRS | None
+
+
+def extract_lines(
+    source: Source, *, transform: Affine | None = None, progress: Progress = silent, **settings: Any
+) -> Ink:
+    """Find the lines of a sheet, as a mask: the first stage of `vectorize`.
+
+    Parameters
+    ----------
+    source : path, rasterio dataset or array
+        The scan. An array has its bands first or last.
+    transform : Affine, optional
+        From (column, row) to map coordinates, in place of the source's own.
+    progress : callable, optional
+        Called with the name of a stage and the share of it that is done.
+    **settings
+        Those of `vectorize` that say where the sheet lies and which ink is wanted, such as `kind`, `ink`, `denoise`,
+        `clip`, `window` and `crs`.
+
+    Returns
+    -------
+    ink : Ink
+        Its `mask` is true on the lines. That is resampled so that they are about 2 px wide, so use its own
+        `transform` and `crs`, not the sheet's.
+
+    Examples
+    --------
+    >>> import contourvec
+    >>> ink = contourvec.extract_lines("sample_maps/hills.tif")
+    >>> graph = contourvec.prune(contourvec.skeleton_to_graph(contourvec.thin(ink.mask)), max_spur_px=8)
+    >>> contourvec.graph_to_lines(graph, transform=ink.transform, crs=ink.crs).write("lines.gpkg")
+    """
+    options = Options.of(settings)
+    if idle := [name for name in LATER_SETTINGS if getattr(options, name) != getattr(Options, name)]:
+        log.warning("extract_lines does nothing with %s, which later stages use", ", ".join(idle))
+    with _open(source, transform, options, progress) as sheet:
+        ink = _clean(_find_lines(sheet, options, progress), options)
+    placement, to_sheet, mask = sheet.placement, Affine.scale(1 / ink.scale), ink.mask
+    if sheet.face is not None:
+        mask = mask & geometry_mask([sheet.face], mask.shape, to_sheet, invert=True)
+    if placement.warp is not None:
+        return Ink(mask, lambda xy: placement.to_map(xy / ink.scale), sheet.crs)
+    return Ink(mask, placement.transform * Affine.translation(*placement.origin) * to_sheet, sheet.crs)
+
+
 def _open(source: Source, transform: Affine | None, options: Options, progress: Progress) -> Sheet:
     target = parse_target_crs(options.to_crs)
     where = {name: getattr(options, name) for name in ("corners", "crs", "fit", "window", "clip")}
     sheet = open_sheet(source, transform=transform, progress=progress, **where)
     if target is not None and not is_on_earth(sheet.crs):
         raise ContourvecError(f"{sheet.name}: it has no CRS to reproject from; name one with --crs")
-    if sheet.placement.source == "none":
-        log.warning("%s: it has no georeferencing, so x is the column and y is minus the row", sheet.name)
-    elif sheet.crs is None:
-        log.warning("%s: it has no CRS, and so the output has none; name one with --crs", sheet.name)
+    warn_if_unplaced(sheet.name, sheet.placement)
     if options.fit != "auto" and not sheet.placement.control:
         log.warning("%s: it is not placed by control points, so --fit does nothing", sheet.name)
     _warn_if_memory_is_short(sheet)
@@ -102,6 +196,16 @@ def _clean(ink: LineLayer, options: Options) -> LineLayer:
     if options.max_branch_px is not None:
         mask = clean_boundaries(mask, max_branch=max(1, round(options.max_branch_px * ink.scale)))
     return replace(ink, mask=mask)
+
+
+def _pruning_limits(ink: LineLayer, options: Options) -> dict[str, float]:
+    if options.kind == "contour":
+        from contourvec.contours.pieces import pruning_limits
+
+        return pruning_limits(ink)
+    from contourvec import plans
+
+    return plans.pruning_limits(options.kind, ink)
 
 
 def _trace(

@@ -18,13 +18,14 @@ from contourvec.digests import content_of
 from contourvec.errors import ContourvecError
 from contourvec.export import record
 from contourvec.export.destination import Destination
-from contourvec.export.features import rows_of, with_heights
+from contourvec.export.features import with_heights
+from contourvec.export.layer_set import feature_collection
 from contourvec.georef.crs import crs_name, near_meridian, parse_crs, reproject, unit_ratio
 from contourvec.graph import skeleton_to_graph
 from contourvec.ink.layer import LineLayer
 from contourvec.layers import Layer
 from contourvec.options import Options
-from contourvec.review.pictures import render
+from contourvec.review.pictures import Pictures, render
 from contourvec.sheet import Sheet
 from contourvec.sheet.clip import STEP_PX
 
@@ -99,6 +100,19 @@ class Result:
         """Write every layer to a file, by its extension, or to `table` at a postgresql:// URL. All or nothing."""
         Destination(path, table, overwrite, append).write(list(self.layers.values()), self.crs, self.record)
 
+    def write_report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the page of `--report`, an .html file."""
+        self._write_picture("report", Path(path), overwrite)
+
+    def write_preview(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the picture of `--preview`, a .png file."""
+        self._write_picture("preview", Path(path), overwrite)
+
+    def _write_picture(self, kind: str, path: Path, overwrite: bool) -> None:
+        pictures = Pictures({kind: path}, overwrite)
+        pictures.check()
+        pictures.write({kind: render(self, kind)})
+
     def stage_images(self, max_side: int) -> Iterator[tuple[str, Bytes]]:
         """The scan in RGB, then each stage in grey as dark lines on white, all of one size."""
         scan, _ = self.sheet.overview(max_side)
@@ -110,11 +124,7 @@ class Result:
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         """The main layer as a GeoJSON feature collection, in `crs`."""
-        features = [
-            {"type": "Feature", "id": str(number), "geometry": shapely.geometry.mapping(geometry), "properties": row}
-            for number, (geometry, row) in enumerate(zip(self._main.geometries, rows_of(self._main), strict=True))
-        ]
-        return {"type": "FeatureCollection", "features": features}
+        return feature_collection(self._main)
 
     def _repr_png_(self) -> bytes:
         return render(self, "preview")

@@ -24,6 +24,7 @@ from contourvec.elevation.water import find_shores
 from contourvec.graph import Lines
 from contourvec.ink.layer import LineLayer
 from contourvec.ink.ridges import line_layer_by_network
+from contourvec.inline_features import Features
 from contourvec.layers import Layer
 from contourvec.lettering.labels import labels_near, read_labels
 from contourvec.lettering.margin import read_margin
@@ -123,7 +124,7 @@ def _shrunk(layer: Layer, scale: float) -> Layer:
     return replace(layer, geometries=geometries, fields=layer.fields | lengths)
 
 
-def _given_heights(sheet: Sheet, path: str | None) -> Array:
+def _given_heights(sheet: Sheet, path: str | Features | None) -> Array:
     if path is None:
         return np.empty((0, 3))
     points = read_given_heights(path, sheet.crs)

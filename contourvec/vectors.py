@@ -20,6 +20,7 @@ from contourvec.arrays import Array
 from contourvec.dxf import with_elevations_as_z
 from contourvec.errors import ContourvecError
 from contourvec.georef.crs import parse_crs
+from contourvec.inline_features import Features
 from contourvec.layers import Layer, Origin
 from contourvec.text import as_text, cause_of, read_text
 
@@ -36,15 +37,18 @@ _NOUNS = {"Point": "points", "LineString": "lines", "Polygon": "polygons"}
 
 
 def read_vectors(
-    path: str | os.PathLike[str], layer: str | None = None, *, geometry_type: GeometryType | None = None
+    path: str | os.PathLike[str] | Features, layer: str | None = None, *, geometry_type: GeometryType | None = None
 ) -> tuple[Layer, CRS | None]:
     """One layer of the file, with multi-part features split and Z kept, and its CRS.
 
     With no `layer`, it is our main layer, or else the first, of those that hold `geometry_type`.
     """
-    if not Path(path).exists():
+    if not isinstance(path, Features) and not Path(path).exists():
         raise ContourvecError(f"{path}: no such file")
     try:
+        if isinstance(path, Features):
+            with fiona.MemoryFile(path.geojson.encode(), ext="geojson") as file:
+                return _choose(Path(path.name), file.name, layer, geometry_type, None)[0], parse_crs(path.crs)
         return _open(Path(path), layer, geometry_type)
     except (FionaError, CPLE_BaseError, OSError, ValueError, shapely.errors.ShapelyError) as error:
         cause = "not a vector file that GDAL reads" if isinstance(error, fiona.errors.DriverError) else cause_of(error)

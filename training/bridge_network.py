@@ -18,13 +18,12 @@ from contourvec.contours.bridges import Bridges, find_bridges
 from contourvec.contours.ink_map import InkMap
 from contourvec.contours.joining import trait_table
 from contourvec.contours.paths import densified
-from contourvec.contours.pieces import pieces_of
+from contourvec.contours.pieces import pieces_of, pruned_paths
 from contourvec.contours.tracing import MAX_GAP_PX
-from contourvec.graph import Lines, skeleton_paths
+from contourvec.graph import Lines
 from contourvec.ink.calibration import see
 from contourvec.ink.hints import HINTS, Hints
 from contourvec.ink.ridges import ridge_layer
-from contourvec.thinning import thin
 from training.examples import make_example, random_sheet
 from training.generator import GeneratedSheet
 
@@ -65,7 +64,7 @@ def judged_bridges(seeds: range, models: Sequence[Array]) -> tuple[Array, Array]
         hints = Hints(dict(zip(HINTS, planes, strict=True)), 1.0, ink)
         layer = ridge_layer(np.ascontiguousarray(ridge), hints)
         ink_map = InkMap(layer, layer.strength, hints, shapely.box(0, 0, SHEET_PX, SHEET_PX))
-        lines = pieces_of(skeleton_paths(thin(layer.mask)), ink_map)
+        lines = pieces_of(pruned_paths(layer), ink_map)
         for _ in range(2):  # as in use: again, once some of the gaps are closed
             if len(lines):
                 bridges = find_bridges(lines, ink_map, MAX_GAP_PX)

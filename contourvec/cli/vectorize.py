@@ -144,7 +144,7 @@ def _check(request: _Request, options: Options) -> None:
     if request.scheduler and request.jobs > 1:
         raise OptionError("--jobs and --scheduler exclude each other")
     parse_crs(options.crs), parse_target_crs(options.to_crs)
-    files = [path for name in PATH_SETTINGS if (path := getattr(options, name))]
+    files = [path for name in PATH_SETTINGS if isinstance(path := getattr(options, name), str)]
     for path in files:
         if not Path(path).exists():
             raise ContourvecError(f"{path}: no such file")

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from contourvec.contours.paths import densified, means, rings
+from contourvec.contours.pieces import pruned_paths
 from contourvec.graph import Lines, centre, prune_lines, skeleton_paths
 from contourvec.ink.colour import line_layer_by_colour
 from contourvec.ink.hints import Hints, sample
@@ -46,4 +47,4 @@ def with_drawn_lines(
         height = 255 * np.exp(-0.5 * ((cells + 0.5 - xy) ** 2).sum(axis=1) / RIDGE_SIGMA_PX**2)
         np.maximum.at(ink.strength, (cells[:, 1], cells[:, 0]), height.astype(np.uint8))
     ink = ridge_layer(ink.strength, hints)
-    return ink, skeleton_paths(thin(ink.mask, method=options.method))
+    return ink, pruned_paths(ink, options.method)

@@ -7,7 +7,9 @@ import shapely
 
 from contourvec.contours.ink_map import InkMap
 from contourvec.contours.paths import cut, densified, means, near_ends, owners
-from contourvec.graph import Lines, centre, prune_lines
+from contourvec.graph import Lines, centre, prune_lines, skeleton_paths
+from contourvec.ink.layer import LineLayer
+from contourvec.thinning import thin
 
 SPUR_PX = 7.0
 JUNCTION_STEPS = 3  # lines bend towards each other for this long before they meet
@@ -20,15 +22,20 @@ STRAIGHT = 0.99
 LEAST_SUPPORT = (5.0, 7.0, 9.0)  # by the number of loose ends; a pixel of sure line gives about 0.4
 
 
+def pruning_limits(ink: LineLayer) -> dict[str, float]:
+    """A spur or a loop this small comes from a blot on the line, not from a second contour."""
+    width = ink.line_width_px
+    return {"max_spur_px": max(SPUR_PX, 2.5 * width), "max_loop_px": 6 * width, "max_speck_px": 2}
+
+
+def pruned_paths(ink: LineLayer, method: str = "wpta4") -> Lines:
+    """What the pipeline's graph holds for this ink, made on arrays."""
+    return prune_lines(skeleton_paths(thin(ink.mask, method=method)), **pruning_limits(ink))
+
+
 def pieces_of(paths: Lines, ink_map: InkMap) -> Lines:
     """Contours never branch, so every junction is opened, and joining decides what carries on."""
     ink = ink_map.ink
-    paths = prune_lines(
-        paths,
-        max_spur_px=max(SPUR_PX, 2.5 * ink.line_width_px),
-        max_loop_px=6 * ink.line_width_px,
-        max_speck_px=2,
-    )
     lines = centre(paths, replace(ink, scale=ink.scale / ink_map.hints.scale), smoothing=2)
     if ink.hints is None:
         lines = densified(list(lines), lines.nodes)

@@ -27,7 +27,7 @@ MOST_STEPS_TO_SHORE = 5  # A layer may hold the shore and only the index contour
 Z_ROUNDING = 0.51  # A field of whole numbers is this near to the Z that it came from.
 LEVEL_SHARE = 0.01  # Of the layer's range: a contour that was draped on a DEM wavers this little.
 
-SURVEY_CELLS = 48
+COVER_CELLS = 48
 LEAST_SIDE, MOST_SIDE = 200, 40_000  # in working pixels
 
 
@@ -188,8 +188,8 @@ class Frame:
         aspect = np.array([np.cos(np.radians((bottom + top) / 2)) if crs and crs.is_geographic else 1.0, -1.0])
         side = max((right - left) * aspect[0], top - bottom) or 1.0
         square = shapely.transform(lines, lambda xy: (xy - (left, top)) * aspect / side)
-        points = shapely.get_coordinates(shapely.segmentize(square, 0.5 / SURVEY_CELLS))
-        area = len(np.unique((points * SURVEY_CELLS).astype(int) @ (SURVEY_CELLS + 1, 1))) / SURVEY_CELLS**2
+        points = shapely.get_coordinates(shapely.segmentize(square, 0.5 / COVER_CELLS))
+        area = len(np.unique((points * COVER_CELLS).astype(int) @ (COVER_CELLS + 1, 1))) / COVER_CELLS**2
         side_px = np.clip(spacing_px * shapely.length(square).sum() / area, LEAST_SIDE, MOST_SIDE)
         return cls(np.array([left, top]), aspect * side_px / side)
 

@@ -12,6 +12,7 @@ from rasterio.warp import transform
 
 from contourvec.arrays import Array
 from contourvec.errors import ContourvecError
+from contourvec.inline_features import Features
 from contourvec.text import parse_number, read_text
 from contourvec.vectors import read_vectors
 
@@ -29,9 +30,10 @@ Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
 
-def read_given_heights(path: str, crs: CRS | None) -> Array:
+def read_given_heights(path: str | Features, crs: CRS | None) -> Array:
     """(n, 3): x and y in `crs`, and the height."""
-    points, source = _read_table(path) if Path(path).suffix.lower() in TABLES else _read_points(path)
+    is_table = isinstance(path, str) and Path(path).suffix.lower() in TABLES
+    points, source = _read_table(str(path)) if is_table else _read_points(path)
     if not len(points):
         raise ContourvecError(f"{path}: it holds no point with a height")
     if source and crs and source != crs:
@@ -47,7 +49,7 @@ def column_of(names: list[str], wanted: tuple[str, ...]) -> int | None:
     return next((plain.index(name) for name in wanted if name in plain), None)
 
 
-def _read_points(path: str) -> tuple[Array, CRS | None]:
+def _read_points(path: str | Features) -> tuple[Array, CRS | None]:
     layer, crs = read_vectors(path, geometry_type="Point")
     points = shapely.get_coordinates(layer.geometries, include_z=True)
     names = list(layer.fields)

@@ -50,11 +50,11 @@ class Stretches:
 
     @cached_property
     def line(self) -> Array:
-        return owners(self.lines).take(self.starts)
+        return np.asarray(owners(self.lines)[self.starts])
 
     @cached_property
     def middles(self) -> Array:
-        return self.lines.points.take(self.starts + self.counts // 2, axis=0)
+        return np.asarray(self.lines.points[self.starts + self.counts // 2])
 
     @cached_property
     def linked(self) -> tuple[Array, Array]:

@@ -35,7 +35,7 @@ _STYLE_FIELDS = {
 }
 
 
-def survey(path: Path, label: object) -> tuple[list[str], list[str], list[record.Run]]:
+def inventory(path: Path, label: object) -> tuple[list[str], list[str], list[record.Run]]:
     """Our layers, the user's tables, and the runs that went into ours."""
     records = {}
     for name in _tables(path):
@@ -64,7 +64,7 @@ def _names_given(runs: list[record.Run]) -> set[str]:
 def check(path: Path, label: object, names: Iterable[str], *, append: bool) -> None:
     if append and path.exists() and path.stat().st_size and not _is_database(path):
         raise ContourvecError(f"{label}: cannot add to it, since it is not a GeoPackage")
-    _refuse_theirs(label, [name for name in names if name not in record.OPTIONAL_LAYERS], survey(path, label)[1])
+    _refuse_theirs(label, [name for name in names if name not in record.OPTIONAL_LAYERS], inventory(path, label)[1])
 
 
 def _refuse_theirs(label: object, names: Iterable[str], theirs: list[str]) -> None:
@@ -81,7 +81,7 @@ def write(
     copy = stage.new / stage.target.name
     with closing(_Original(stage.target)) as original:
         original.copy_to(copy)
-        ours, theirs, earlier = survey(copy, label)
+        ours, theirs, earlier = inventory(copy, label)
         if mode == "replace":
             for name in ours:
                 fiona.remove(copy, layer=name)

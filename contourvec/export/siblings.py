@@ -22,7 +22,7 @@ def record_path(path: Path) -> Path:
     return path.with_name(f"{path.name}.contourvec.json")
 
 
-def survey(path: Path) -> dict[str, Any]:
+def inventory(path: Path) -> dict[str, Any]:
     """The record beside `path`: its `runs`, its `crs`, and the `layers` that have files, the main one first."""
     file = record_path(path)
     if not file.exists():
@@ -37,7 +37,7 @@ def survey(path: Path) -> dict[str, Any]:
 
 
 def check(path: Path, label: object, names: list[str], *, append: bool) -> None:
-    ours = survey(path)["layers"]
+    ours = inventory(path)["layers"]
     if append and path.exists():
         if not ours:
             raise ContourvecError(f"{label}: cannot add to it, since there is no {record_path(path).name} beside it")
@@ -55,7 +55,7 @@ def write(
     stage: Stage, label: object, layers: Iterable[tuple[Layer, CRS | None]], runs: list[record.Run], mode: Mode
 ) -> None:
     path, driver = stage.target, DRIVERS[Path(str(label)).suffix.lower()]
-    earlier = survey(path)
+    earlier = inventory(path)
     keep = mode != "replace" and path.exists()
     append = keep and mode == "append"
     names: list[str] = list(earlier["layers"]) if keep else []

@@ -120,18 +120,18 @@ def read_runs(path: str | os.PathLike[str]) -> list[record.Run]:
         return []
     with _gdal(path):
         if _is_geopackage(path):
-            return geopackage.survey(Path(path).absolute(), path)[2]
-        return list(siblings.survey(Path(path))["runs"])
+            return geopackage.inventory(Path(path).absolute(), path)[2]
+        return list(siblings.inventory(Path(path))["runs"])
 
 
 def read_companion(path: str | os.PathLike[str], name: str) -> Layer | None:
     """One of the lesser layers of an output, such as `review`, if it is still there."""
     if _is_geopackage(path):
         with _gdal(path):
-            is_there = name in geopackage.survey(Path(path).absolute(), path)[0]
+            is_there = name in geopackage.inventory(Path(path).absolute(), path)[0]
         return read_vectors(path, name)[0] if is_there else None
     file = siblings.sibling(Path(path), name)
-    if name not in siblings.survey(Path(path))["layers"] or not file.exists():
+    if name not in siblings.inventory(Path(path))["layers"] or not file.exists():
         return None
     return read_vectors(file)[0]
 

@@ -2,9 +2,10 @@
 
 from contourvec.graph.centring import centre
 from contourvec.graph.lines import Lines
+from contourvec.graph.multigraph import lines_of, skeleton_to_graph
 from contourvec.graph.pruning import prune, prune_lines
 from contourvec.graph.reduction import feature_points
-from contourvec.graph.tracing import lines_of, skeleton_paths, skeleton_to_graph
+from contourvec.graph.tracing import skeleton_paths
 
 __all__ = [
     "Lines",

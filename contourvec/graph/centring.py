@@ -34,6 +34,13 @@ def centre(paths: Lines, ink: LineLayer, *, smoothing: int = 1) -> Lines:
     return lines
 
 
+def smoothed(lines: Lines, passes: int = 4) -> Lines:
+    """Without the steps of their pixels, where there is no ink to centre on. Their ends stay."""
+    points = lines.points.astype(float)
+    _smooth(points, lines.offsets, np.zeros(len(lines), bool), passes)
+    return Lines(points, lines.offsets, lines.nodes)
+
+
 def _share_nodes(lines: Lines) -> None:
     index, node = lines.index_from_ends(), lines.nodes.ravel()
     for axis in range(2):

@@ -1,39 +1,62 @@
 """Remove the edges that the drawing's topology does not need: spurs, tiny loops and specks."""
 
-from typing import TYPE_CHECKING
-
+import networkx as nx
 import numpy as np
 
 from contourvec.arrays import Array
+from contourvec.errors import OptionError
 from contourvec.graph.lines import Lines
-from contourvec.graph.tracing import graph_of, lines_of
-
-if TYPE_CHECKING:
-    import networkx as nx
+from contourvec.graph.multigraph import graph_of, lines_of
 
 TRUNK_STEPS = 8
 """A line's direction at a fork is taken over this many pixels: enough to even out their steps."""
 
 
 def prune(
-    graph: "nx.MultiGraph", *, max_spur_px: float, max_loop_px: float | None = None, max_speck_px: float | None = None
-) -> "nx.MultiGraph":
-    """A copy of a skeleton's graph without spurs, tiny loops and specks; see `prune_lines`."""
-    return graph_of(
-        prune_lines(lines_of(graph), max_spur_px=max_spur_px, max_loop_px=max_loop_px, max_speck_px=max_speck_px)
-    )
+    graph: nx.MultiGraph, *, max_spur_px: float, max_loop_px: float | None = None, max_speck_px: float | None = None
+) -> nx.MultiGraph:
+    """Remove spurs, tiny loops and specks, and merge the edges left at each former junction, until nothing changes.
+
+    Parameters
+    ----------
+    graph : networkx.MultiGraph
+        From `skeleton_to_graph`. It is left as it is.
+    max_spur_px : float
+        A spur runs from a junction to a free end. Where a line ends in a fork of spurs, the one that reaches furthest
+        ahead stays, so the line keeps its length.
+    max_loop_px : float, optional
+        The way round a loop, by default three spurs. Of two edges between the same nodes, the shorter stays.
+    max_speck_px : float, optional
+        A speck is an edge that touches no other. By default it is as long as a spur.
+
+    Returns
+    -------
+    pruned : networkx.MultiGraph
+        The nodes that are left keep their names and attributes. Edges have only `path` and `length`.
+
+    Examples
+    --------
+    >>> import numpy as np, contourvec
+    >>> skeleton = np.zeros((9, 40), bool)
+    >>> skeleton[4, :] = skeleton[:4, 20] = True
+    >>> graph = contourvec.skeleton_to_graph(skeleton)
+    >>> len(graph.edges), len(contourvec.prune(graph, max_spur_px=8).edges)
+    (3, 1)
+    """
+    limits = {"max_spur_px": max_spur_px, "max_loop_px": max_loop_px, "max_speck_px": max_speck_px}
+    for name, limit in limits.items():
+        if limit is not None and not limit >= 0:
+            raise OptionError(f"{name} must be a number of pixels, 0 or more, not {limit!r}")
+    paths = prune_lines(lines_of(graph), max_spur_px=max_spur_px, max_loop_px=max_loop_px, max_speck_px=max_speck_px)
+    pruned = graph_of(paths, list(graph))
+    pruned.add_nodes_from((node, graph.nodes[node]) for node in list(pruned))
+    return pruned
 
 
 def prune_lines(
     paths: Lines, *, max_spur_px: float, max_loop_px: float | None = None, max_speck_px: float | None = None
 ) -> Lines:
-    """Prune, and merge the edges left at each former junction, until nothing changes.
-
-    A spur runs from a junction to a free end. Where a line ends in a fork of spurs, the one that reaches furthest
-    ahead stays, so the line keeps its length. A loop is an edge to its own node, or two edges between the same
-    nodes, of which the shorter stays; `max_loop_px` is the way round it, by default three spurs. A speck is an edge
-    that touches no other, by default as long as a spur.
-    """
+    """As `prune`, on arrays."""
     max_loop_px = 3 * max_spur_px if max_loop_px is None else max_loop_px
     max_speck_px = max_spur_px if max_speck_px is None else max_speck_px
     paths = paths.merged()

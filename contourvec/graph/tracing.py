@@ -1,16 +1,11 @@
 """Follow a skeleton's pixels from node to node."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from contourvec.arrays import Array, Bytes
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.graph.lines import Lines
 from contourvec.kernels import kernel
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 MAX_EDGES = 2_000_000
 """networkx needs about a kilobyte an edge. No drawing has this many; noise and dithering do."""
@@ -22,25 +17,12 @@ _DEGREE = np.array([links.bit_count() for links in range(256)], np.uint8)
 _FIRST = np.array([(links & -links).bit_length() - 1 for links in range(256)])
 
 
-def skeleton_to_graph(skeleton: Array) -> "nx.MultiGraph":
-    """The graph of an 8-connected skeleton: nodes at its ends and junctions, edges along its lines.
-
-    A node has `position`, its (row, col). An edge has `path`, an (n, 2) array of the rows and columns from one of its
-    nodes to the other, both included, and `length` in pixels. A ring with no junction is one node with a loop, and a
-    lone pixel is a node with no edge. Junction pixels that are neighbours make one node.
-    """
-    paths, lone = _traced(skeleton)
-    graph = graph_of(paths)
-    graph.add_nodes_from((node, {"position": (row, col)}) for node, row, col in lone.tolist())
-    return graph
-
-
 def skeleton_paths(skeleton: Array) -> Lines:
     """The edges of `skeleton_to_graph` as arrays, which take a small part of networkx's time and memory."""
-    return _traced(skeleton)[0]
+    return paths_and_dots(skeleton)[0]
 
 
-def _traced(skeleton: Array) -> tuple[Lines, Array]:
+def paths_and_dots(skeleton: Array) -> tuple[Lines, Array]:
     """The pixel paths, and the node, row and column of each lone pixel."""
     skeleton = np.asarray(skeleton)
     if skeleton.ndim != 2:
@@ -59,32 +41,6 @@ def _traced(skeleton: Array) -> tuple[Lines, Array]:
     np.divmod(pixels, max(width, 1), points[:, 0], points[:, 1], casting="unsafe")
     lone = np.setdiff1d(np.flatnonzero(node_at == np.arange(len(nodes))), joined)
     return Lines(points, offsets, joined), np.column_stack([lone, *np.divmod(nodes[lone], max(width, 1))])
-
-
-def graph_of(paths: Lines) -> "nx.MultiGraph":
-    """The graph whose edges are these pixel paths."""
-    import networkx as nx  # only here: `vectorize` works on arrays, and starts sooner without it
-
-    graph = nx.MultiGraph()
-    nodes, end = np.unique(paths.nodes.ravel(), return_index=True)
-    positions = zip(nodes.tolist(), paths.tips()[end].tolist(), strict=True)
-    graph.add_nodes_from((node, {"position": tuple(position)}) for node, position in positions)
-    for (start, finish), path, length in zip(paths.nodes.tolist(), paths, paths.lengths.tolist(), strict=True):
-        graph.add_edge(start, finish, path=path, length=length)
-    return graph
-
-
-def lines_of(graph: "nx.MultiGraph") -> Lines:
-    """The pixel paths of a graph's edges, in the order of `graph.edges`."""
-    edges = list(graph.edges(data="path"))
-    if not edges:
-        return Lines(np.empty((0, 2), np.int32), np.zeros(1, np.int64), np.empty((0, 2), np.int64))
-    starts, finishes, paths = zip(*edges, strict=True)
-    lines = Lines.of(paths, np.column_stack([starts, finishes]))
-    position = dict(graph.nodes(data="position"))
-    backwards = (lines.tips()[::2] != np.array([position[node] for node in starts])).any(axis=1)
-    lines.nodes[backwards] = lines.nodes[backwards, ::-1]
-    return lines
 
 
 @kernel

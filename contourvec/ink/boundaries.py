@@ -55,10 +55,30 @@ class Walk:
 
 
 def trace_boundaries(mask: ArrayLike, max_branch: int = 4, *, connectivity: int = 8) -> list[Array]:
-    """The boundary of every region and hole, each as an (n, 2) array of the rows and columns of its ink pixels.
+    """Follow the boundary of every region and hole, past its small branches and notches.
 
-    Branches and notches 1 px wide and up to `max_branch` px long are left out; 0 leaves out nothing.
-    Regions run anticlockwise and holes clockwise. The first pixel is not repeated at the end.
+    Parameters
+    ----------
+    mask : (rows, cols) array of bool
+        True on ink.
+    max_branch : int
+        Branches and notches 1 px wide and up to this many pixels long are left out; 0 leaves out nothing.
+    connectivity : {4, 8}
+        With 8, a corner is enough to join two regions.
+
+    Returns
+    -------
+    boundaries : list of (n, 2) arrays
+        The rows and columns of the ink pixels. Regions run anticlockwise and holes clockwise. The first pixel is not
+        repeated at the end.
+
+    Examples
+    --------
+    >>> import numpy as np, contourvec
+    >>> mask = np.zeros((9, 9), bool)
+    >>> mask[2:6, 2:6] = mask[3, 6:8] = True
+    >>> [len(boundary) for boundary in contourvec.trace_boundaries(mask)]
+    [12]
     """
     steps = walk(clean_boundaries(mask, max_branch, connectivity=connectivity), connectivity)
     path, starts = steps.paths()
@@ -66,9 +86,30 @@ def trace_boundaries(mask: ArrayLike, max_branch: int = 4, *, connectivity: int 
 
 
 def clean_boundaries(mask: ArrayLike, max_branch: int = 4, *, connectivity: int = 8, notches: bool = True) -> Mask:
-    """The mask without its 1-px branches and notches of up to `max_branch` px. The topology is kept.
+    """Remove a mask's small branches and fill its small notches. The topology is kept.
 
-    With `notches=False` no ink is added, which prunes the spurs of a skeleton.
+    Parameters
+    ----------
+    mask : (rows, cols) array of bool
+        True on ink.
+    max_branch : int
+        The longest branch or notch, in pixels. Only those 1 px wide are changed.
+    connectivity : {4, 8}
+        With 8, a corner is enough to join two regions.
+    notches : bool
+        If false, no ink is added, which prunes the spurs of a skeleton.
+
+    Returns
+    -------
+    cleaned : (rows, cols) array of bool
+
+    Examples
+    --------
+    >>> import numpy as np, contourvec
+    >>> mask = np.zeros((9, 9), bool)
+    >>> mask[2:6, 2:6] = mask[3, 6:8] = True
+    >>> int(contourvec.clean_boundaries(mask).sum())
+    16
     """
     ink = as_mask(mask)
     if connectivity not in (4, 8):

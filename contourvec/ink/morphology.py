@@ -25,11 +25,29 @@ log = logging.getLogger(__name__)
 
 
 def denoise(mask: ArrayLike, order: str = "open-close", element: int | Literal["auto"] | ArrayLike = 2) -> Mask:
-    """The mask opened and then closed, or the other way round. No element shifts the image.
+    """Open and then close a mask, or the other way round. No element shifts the image, and outside it is paper.
 
-    `element` is the side of a square, a 2-D bool array, or "auto": the largest square of up to 3 px that
-    the thinner lines survive. Opening first can split a line at a narrow break; closing first heals
-    the break but can join neighbours. Outside the image is paper.
+    Parameters
+    ----------
+    mask : (rows, cols) array of bool
+        True on ink.
+    order : {"open-close", "close-open"}
+        Opening first can split a line at a narrow break. Closing first heals the break, but can join neighbours.
+    element : int, "auto" or 2-D array of bool
+        The side of a square in pixels, or any shape. "auto" is the largest square of up to 3 px that the thinner
+        lines survive.
+
+    Returns
+    -------
+    cleaned : (rows, cols) array of bool
+
+    Examples
+    --------
+    >>> import numpy as np, contourvec
+    >>> mask = np.zeros((8, 8), bool)
+    >>> mask[1:4, 1:7] = mask[6, 6] = True
+    >>> int(contourvec.denoise(mask).sum())
+    18
     """
     ink = as_mask(mask)
     if order not in ORDERS:

@@ -65,7 +65,28 @@ class Figure:
 
 
 def find_strokes(mask: ArrayLike) -> Figure:
-    """The straight strokes of a 2-D mask whose ink is true, and the points at which they end, bend and meet."""
+    """Describe a drawing as straight strokes, and the points at which they end, bend and meet.
+
+    Parameters
+    ----------
+    mask : (rows, cols) array of bool
+        True on ink.
+
+    Returns
+    -------
+    figure : Figure
+        Each of its `strokes` has `start` and `end` as (x, y) in pixels, and `width_px`. Each of its `points` has `x`,
+        `y`, `kind` and the numbers of its `strokes`.
+
+    Examples
+    --------
+    >>> import numpy as np, contourvec
+    >>> ell = np.zeros((60, 60), bool)
+    >>> ell[10:50, 10:15] = ell[45:50, 10:50] = True
+    >>> figure = contourvec.find_strokes(ell)
+    >>> len(figure.strokes), len(figure.points)
+    (2, 3)
+    """
     ink = without_pinholes(as_mask(mask))
     courses = find_courses(ink, max_gap_px=CRACK_PX)
     network = connect(ink, courses, max_gap_px=CRACK_PX)

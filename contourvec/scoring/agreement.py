@@ -34,9 +34,28 @@ class Agreement:
 
 
 def similarity(found: ArrayLike, reference: ArrayLike, *, tolerance_px: float = 0) -> float:
-    """The percentage of agreement between two skeletons of one shape: exact, or within a distance.
+    """Score a skeleton against a reference.
 
     It is the harmonic mean of the shares matched each way, so neither an empty nor a thick skeleton scores well.
+
+    Parameters
+    ----------
+    found, reference : (rows, cols) arrays of bool
+        Skeletons on one grid.
+    tolerance_px : float
+        A pixel is matched if the other skeleton has one within this distance.
+
+    Returns
+    -------
+    percent : float
+        From 0 to 100.
+
+    Examples
+    --------
+    >>> import contourvec
+    >>> found, reference = [[1, 1, 1], [0, 0, 0]], [[0, 0, 0], [1, 1, 1]]
+    >>> contourvec.similarity(found, reference), contourvec.similarity(found, reference, tolerance_px=1)
+    (0.0, 100.0)
     """
     return skeleton_agreement(as_mask(found, "found"), as_mask(reference, "reference"), tolerance_px).similarity
 

@@ -22,7 +22,7 @@ PAPER, MASK, MISSED, RIGHT, WRONG = (255, 255, 255), (215, 215, 215), (90, 160, 
 
 @dataclass(frozen=True)
 class Row:
-    """One method's figures. docs/scoring.md defines them."""
+    """One method's figures. docs/methods.md defines them."""
 
     method: str
     similarity: float | None

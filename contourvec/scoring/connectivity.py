@@ -12,7 +12,24 @@ _EVERY_RING = Window({offset: np.arange(256) >> bit & 1 == 1 for bit, offset in 
 
 
 def is_perfectly_8_connected(skeleton: ArrayLike) -> bool:
-    """Whether no pixel but a line's end could be deleted without changing the topology."""
+    """Tell whether no pixel but a line's end could be deleted without changing the topology.
+
+    Parameters
+    ----------
+    skeleton : (rows, cols) array of bool
+
+    Returns
+    -------
+    is_perfect : bool
+
+    Examples
+    --------
+    >>> import contourvec
+    >>> contourvec.is_perfectly_8_connected([[1, 1, 0], [0, 0, 1]])
+    True
+    >>> contourvec.is_perfectly_8_connected([[1, 1, 0, 0], [0, 1, 1, 1]])
+    False
+    """
     return redundant_pixels(as_mask(skeleton, "skeleton")) == 0
 
 

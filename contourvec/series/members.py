@@ -46,7 +46,7 @@ def find_sheets(given: Sequence[str]) -> list[str]:
 
 def members_of(paths: Sequence[str], options: Options) -> list[Member]:
     settings = telling(asdict(options))
-    settings |= {name: digest_of(Path(settings[name])) for name in PATH_SETTINGS if settings.get(name)}
+    settings |= {name: digest_of(Path(settings[name])) for name in PATH_SETTINGS if isinstance(settings.get(name), str)}
     listing = cache(files_in)
     members = []
     for path, name in zip(paths, _names(paths), strict=True):

@@ -12,6 +12,7 @@ from rasterio.crs import CRS
 from contourvec.errors import ContourvecError, OutsideClipError
 from contourvec.georef.crs import reproject
 from contourvec.georef.placement import Placement
+from contourvec.inline_features import Features
 from contourvec.layers import Layer
 from contourvec.vectors import read_vectors
 
@@ -23,7 +24,7 @@ SLIVER_PX = 1.0
 
 
 def face_from_file(
-    path: str | os.PathLike[str], name: str, placement: Placement, shape: tuple[int, int]
+    path: str | os.PathLike[str] | Features, name: str, placement: Placement, shape: tuple[int, int]
 ) -> shapely.Geometry:
     """The file's polygons in pixels. With no CRS on either side, they are taken to be in the sheet's coordinates."""
     layer, crs = read_vectors(path, geometry_type="Polygon")

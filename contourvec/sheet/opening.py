@@ -20,6 +20,7 @@ from contourvec.georef.corners import place_by_corners
 from contourvec.georef.crs import parse_crs, same_crs
 from contourvec.georef.locating import check_transform
 from contourvec.georef.placement import Placement
+from contourvec.inline_features import Features
 from contourvec.progress import Progress, silent
 from contourvec.sheet.bands import Bands
 from contourvec.sheet.clip import areas_of, face_from_border, face_from_file, face_from_neatline
@@ -44,7 +45,7 @@ def open_sheet(
     crs: Any = None,
     fit: str = "auto",
     window: Window | None = None,
-    clip: str | os.PathLike[str] | None = None,
+    clip: str | os.PathLike[str] | Features | None = None,
     find_rim: bool = True,
     progress: Progress = silent,
 ) -> Sheet:
@@ -76,6 +77,13 @@ def open_sheet(
     if pixels.rim is not None:
         face = pixels.rim.face() if face is None else areas_of(shapely.intersection(face, pixels.rim.face()))
     return Sheet(name, pixels.store, placement, pixels.two_valued, face)
+
+
+def warn_if_unplaced(name: str, placement: Placement) -> None:
+    if placement.source == "none":
+        log.warning("%s: it has no georeferencing, so x is the column and y is minus the row", name)
+    elif placement.crs is None:
+        log.warning("%s: it has no CRS, and so the output has none; name one with --crs", name)
 
 
 def name_of(source: Source) -> str:

@@ -4,7 +4,7 @@ import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import shapely
@@ -18,11 +18,8 @@ from contourvec.errors import ContourvecError, OptionError
 from contourvec.export.geotiff import write_geotiff
 from contourvec.export.staging import check_writable
 from contourvec.options import UNITS
-from contourvec.terrain.reading import Contours, read_contours
+from contourvec.terrain.reading import Contours, HasLayers, read_contours
 from contourvec.terrain.thin_plate import fit_surface
-
-if TYPE_CHECKING:
-    from contourvec.result import Result
 
 CELLS_BETWEEN_CONTOURS = 5
 USUAL_CELLS, MOST_CELLS = 9e6, 64e6
@@ -59,7 +56,7 @@ class TerrainModel:
 
 
 def terrain_model(
-    contours: "FilePath | Result",
+    contours: FilePath | HasLayers,
     *,
     layer: str | None = None,
     field: str | None = None,

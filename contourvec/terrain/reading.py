@@ -4,7 +4,7 @@ import logging
 import os
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import shapely
@@ -17,13 +17,20 @@ from contourvec.export.writing import read_companion
 from contourvec.layers import Layer
 from contourvec.vectors import read_vectors
 
-if TYPE_CHECKING:
-    from contourvec.result import Result
-
 log = logging.getLogger(__name__)
 
 METRES = {"m": 1.0, "ft": 0.3048}
 _UNIT_IN_NAME = re.compile(r"[_ (\[](m|ft)[)\]]?$")
+
+
+class HasLayers(Protocol):
+    """What `vectorize` and `assign_heights` return."""
+
+    @property
+    def layers(self) -> dict[str, Layer]: ...
+
+    @property
+    def crs(self) -> CRS | None: ...
 
 
 @dataclass(frozen=True)
@@ -39,7 +46,7 @@ class Contours:
 
 
 def read_contours(
-    source: "str | os.PathLike[str] | Result", layer: str | None, field: str | None, unit: str | None
+    source: str | os.PathLike[str] | HasLayers, layer: str | None, field: str | None, unit: str | None
 ) -> Contours:
     name, crs, lines, spots = _layers(source, layer)
     printed, units = heights_of(lines, name, field), _units(lines, elevation_field(lines, name, field))
@@ -66,7 +73,7 @@ def read_contours(
 
 
 def _layers(
-    source: "str | os.PathLike[str] | Result", layer: str | None
+    source: str | os.PathLike[str] | HasLayers, layer: str | None
 ) -> tuple[str, CRS | None, Layer, Layer | None]:
     """Its name, its CRS, its lines, and the spot heights that go with those."""
     if isinstance(source, str | os.PathLike):

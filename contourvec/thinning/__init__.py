@@ -18,10 +18,29 @@ METHODS = ("wpta4", *_BY_RULES)
 
 
 def thin(mask: ArrayLike, method: str = "wpta4", *, pre_pass: PrePass = "guarded") -> Mask:
-    """The skeleton of a 2-D mask whose ink is true, as a new bool array.
+    """Thin lines to their skeleton, 1 px wide.
 
-    `pre_pass` is WPTA4's first step, which cuts whiskers. "guarded" never loses or breaks a line,
-    "literal" is the paper's and erases 1-px diagonals, and "none" leaves the step out.
+    Parameters
+    ----------
+    mask : (rows, cols) array of bool
+        True on ink. It is left as it is.
+    method : str
+        "wpta4" for connection-value thinning, "weighted", or a classic such as "zhang-suen".
+    pre_pass : {"guarded", "literal", "none"}
+        WPTA4's first step, which cuts whiskers. "guarded" never loses or breaks a line, and "literal" is the paper's,
+        which erases 1-px diagonals.
+
+    Returns
+    -------
+    skeleton : (rows, cols) array of bool
+
+    Examples
+    --------
+    >>> import numpy as np, contourvec
+    >>> bar = np.zeros((7, 12), bool)
+    >>> bar[2:5, 1:11] = True
+    >>> contourvec.thin(bar)[:, 6].astype(int)
+    array([0, 0, 0, 1, 0, 0, 0])
     """
     return thin_counting_iterations(mask, method, pre_pass=pre_pass)[0]
 
@@ -44,7 +63,24 @@ def check_method(method: str) -> None:
 
 
 def connection_values(mask: ArrayLike) -> Bytes:
-    """Each ink pixel's number of ink neighbours to the north, east, south and west; 0 on paper."""
+    """Count each ink pixel's ink neighbours to the north, east, south and west.
+
+    Parameters
+    ----------
+    mask : (rows, cols) array of bool
+        True on ink.
+
+    Returns
+    -------
+    values : (rows, cols) array of uint8
+        From 0 to 4, and 0 on paper.
+
+    Examples
+    --------
+    >>> import contourvec
+    >>> contourvec.connection_values([[1, 1, 1], [0, 1, 0]]).tolist()
+    [[1, 3, 1], [0, 1, 0]]
+    """
     ink = as_mask(mask)
     values = np.zeros(ink.shape, np.uint8)
     values[1:] += ink[:-1]

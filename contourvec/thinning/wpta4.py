@@ -1,4 +1,4 @@
-"""Connection-value thinning, WPTA4 (Won, Jeon, Lee and Bu, 1999). docs/thinning.md states the rule.
+"""Connection-value thinning, WPTA4 (Won, Jeon, Lee and Bu, 1999). docs/methods.md states the rule.
 
 Rows are packed 64 pixels to a word, and the rule is bitwise logic on whole words. A plane stores each
 column of words contiguously, so the compiler vectorizes down the rows of a 64 x 64 tile. Threads share
@@ -49,7 +49,7 @@ def thin_wpta4(mask: Mask, pre_pass: PrePass = "guarded") -> tuple[Mask, int]:
 
         iterations = 0
         while True:
-            run(_survey, ink, low, high, spare, unsettled)
+            run(_mark_unsettled, ink, low, high, spare, unsettled)
             tiles = _tiles_near(unsettled, ink.shape[1])
             if not len(tiles):
                 return _unpack(ink, mask.shape), iterations
@@ -157,7 +157,9 @@ def _unprotected(n: Any, ne: Any, e: Any, se: Any, s: Any, sw: Any, w: Any, nw: 
 
 
 @kernel
-def _survey(tiles: Array, stride: Any, ink: Array, low: Array, high: Array, spare: Array, unsettled: Array) -> None:
+def _mark_unsettled(
+    tiles: Array, stride: Any, ink: Array, low: Array, high: Array, spare: Array, unsettled: Array
+) -> None:
     """Store the two low bits of each connection value, and note the tiles that have a pixel to delete.
 
     That 4 reads as 0 does no harm: neither is ever deleted. `spare` is made equal to `ink`, since a tile

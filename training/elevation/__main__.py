@@ -67,11 +67,14 @@ class TraitNetwork(nn.Module):
 @click.command(help=__doc__, context_settings={"show_default": True})
 @click.argument("work", type=Folder)
 @click.option("--terrain", type=Folder, help="GeoTIFF elevation models to print, beside made-up ground.")
+@click.option("--output", type=Folder, default=PACKAGE_WEIGHTS, show_default=False, help="In place of the package.")
 @click.option("--only", type=click.Choice(["facings", "confidence"]), help="Train just this network.")
 @click.option("--sheets", default=46)
 @click.option("--variants", default=4, help="The ways in which each sheet is posed.")
 @click.option("--steps", default=3000)
-def main(work: Path, terrain: Path | None, only: str | None, sheets: int, variants: int, steps: int) -> None:
+def main(
+    work: Path, terrain: Path | None, output: Path, only: str | None, sheets: int, variants: int, steps: int
+) -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     torch.set_num_threads(1)
     torch.manual_seed(0)
@@ -93,9 +96,10 @@ def main(work: Path, terrain: Path | None, only: str | None, sheets: int, varian
             seed=0,
             checkpoint=work / f"{name}.pt",
         )
-        export_bridges(network, examples.traits, PACKAGE_WEIGHTS / f"{name}.onnx")
+        export_bridges(network, examples.traits, output / f"{name}.onnx")
         release_networks()
-        _report_calibration(network, gathered(of_sheets[HELD_OUT - 1 :: HELD_OUT]))
+        if held_out := of_sheets[HELD_OUT - 1 :: HELD_OUT]:
+            _report_calibration(network, gathered(held_out))
 
 
 def _kept(file: Path, make: Callable[[], Iterable[Examples]]) -> Examples:

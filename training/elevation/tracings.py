@@ -11,14 +11,14 @@ from scipy.spatial import KDTree
 
 from contourvec.arrays import Array
 from contourvec.contours.paths import normals
+from contourvec.contours.pieces import pruned_paths
 from contourvec.contours.tracing import Tracing, join_contours
 from contourvec.elevation.stretches import Stretches
-from contourvec.graph import Lines, skeleton_paths
+from contourvec.graph import Lines
 from contourvec.ink.ridges import line_layer_by_network
 from contourvec.lettering.labels import Label, labels_near, read_labels
 from contourvec.options import Options
 from contourvec.sheet import open_sheet
-from contourvec.thinning import thin
 from training.elevation.hard_sheets import hard_sheet
 
 SHEET_PX = 1400
@@ -69,7 +69,7 @@ def _traced(seed: int, models: Sequence[Array]) -> Traced | None:
         return None
     sheet = open_sheet(printed.rgb)
     ink = line_layer_by_network(sheet, Options())
-    tracing = join_contours(sheet, ink, ink, skeleton_paths(thin(ink.mask)), Options())
+    tracing = join_contours(sheet, ink, ink, pruned_paths(ink), Options())
     if len(tracing.lines) < LEAST_LINES:
         return None
     paths = [contour.path * ink.scale for contour in printed.contours]
