@@ -12,7 +12,7 @@ STAGES = """
     topography result polylines figures pipeline heights series cli __init__ __main__
 """
 ORDER = STAGES.split()
-EXCEPTIONS = {("options", "export"), ("review", "result")}  # saved settings are written as safely as layers are
+EXCEPTIONS = {("options", "export")}  # saved settings are written as safely as layers are
 
 
 def imports_of(file):

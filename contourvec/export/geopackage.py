@@ -15,7 +15,7 @@ from contourvec.export import record
 from contourvec.export.editing import is_from, restored_features, restored_schema
 from contourvec.export.features import features_of, moved, warn_of_lost_fields
 from contourvec.export.staging import NOT_ALL_WRITTEN, Mode, Stage
-from contourvec.export.styles import qml_for
+from contourvec.export.styles import DEFAULT, EDITING, styles_for
 from contourvec.export.tables import add_columns, update_table
 from contourvec.layers import Layer
 from contourvec.options import LAYERS
@@ -23,7 +23,6 @@ from contourvec.vectors import crs_of
 
 TAG = "CONTOURVEC"
 """The item of a layer's metadata that holds our record. It makes a layer ours, under the name in it."""
-STYLE_NAME = "contourvec"
 
 _LESSER_LAYERS = {"labels", "review", "nodes", "points", *record.OPTIONAL_LAYERS}
 _SQLITE = b"SQLite format 3\0"
@@ -226,7 +225,7 @@ def _make_z_optional(path: Path, created: list[Layer]) -> None:
 
 def _store_styles(path: Path, created: list[Layer]) -> None:
     """Give QGIS a default style for each new layer, unless the user has saved one, and drop ours for lost layers."""
-    styles = {layer.name: qml for layer in created if (qml := qml_for(layer))}
+    styles = [(layer.name, style, qml) for layer in created for style, qml in styles_for(layer).items()]
     if "layer_styles" not in _tables(path):
         if not styles:
             return
@@ -234,16 +233,16 @@ def _store_styles(path: Path, created: list[Layer]) -> None:
         fiona.open(path, "w", driver="GPKG", layer="layer_styles", schema=schema).close()
     with closing(sqlite3.connect(path)) as database, database:
         database.execute(
-            "DELETE FROM layer_styles WHERE styleName = ?"
+            "DELETE FROM layer_styles WHERE styleName IN (?, ?)"
             " AND f_table_name NOT IN (SELECT table_name FROM gpkg_contents)",
-            [STYLE_NAME],
+            [DEFAULT, EDITING],
         )
-        for name, qml in styles.items():
-            values = {"name": name, "style": STYLE_NAME, "qml": qml}
+        for name, style, qml in styles:
+            values = {"name": name, "style": style, "qml": qml, "default": style == DEFAULT}
             database.execute("DELETE FROM layer_styles WHERE f_table_name = :name AND styleName = :style", values)
             database.execute(
                 "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, f_geometry_column,"
                 " styleName, styleQML, styleSLD, useAsDefault) SELECT '', '', :name, 'geom', :style, :qml, '',"
-                " NOT EXISTS (SELECT 1 FROM layer_styles WHERE f_table_name = :name AND useAsDefault)",
+                " :default AND NOT EXISTS (SELECT 1 FROM layer_styles WHERE f_table_name = :name AND useAsDefault)",
                 values,
             )
