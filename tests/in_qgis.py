@@ -11,6 +11,7 @@ from pathlib import Path
 
 from qgis import core, utils
 from qgis.PyQt.QtCore import QSize, Qt
+from qgis.PyQt.QtXml import QDomDocument
 
 FOLDER = Path(sys.argv[1])
 
@@ -50,6 +51,26 @@ def render(layers, name):
     return sorted({label.labelText for label in job.takeLabelingResults().allLabels()})
 
 
+def in_style_for_editing(layer):
+    _, ids, names, *_ = layer.listStylesInDatabase()  # its own come first
+    document = QDomDocument()
+    document.setContent(layer.getStyleFromDatabase(ids[names.index("contourvec editing")])[0])
+    layer.importNamedStyle(document)
+    return layer
+
+
+def rules_drawing(layer):
+    """For each feature, the legend's entries that it falls under."""
+    context, renderer = core.QgsRenderContext(), layer.renderer().clone()
+    renderer.startRender(context, layer.fields())
+    keys = []
+    for feature in layer.getFeatures():
+        context.expressionContext().setFeature(feature)
+        keys.append(sorted(renderer.legendKeysForFeature(feature, context) - {"rules"}))
+    renderer.stopRender(context)
+    return keys
+
+
 def run(tool, log=None, *, load=False, **values):
     import processing
 
@@ -71,6 +92,11 @@ def scenes():
     typed = [core.QgsVectorLayer(path(f"typed.gpkg|layername={name}"), name) for name in ("review", "contours")]
     yield "labels", render(typed, "typed")
     yield "crs", typed[1].crs().authid()
+    names = ("contours", "review", "spots", "dangles", "neatline")
+    contours, review, *others = (core.QgsVectorLayer(path(f"editing.gpkg|layername={name}"), name) for name in names)
+    render([in_style_for_editing(contours)], "editing")
+    yield "symbols", rules_drawing(in_style_for_editing(review))
+    yield "labels of the others", render(others, "others")
 
     Processing.initialize()
     utils.plugin_paths = [path("profiles/default/python/plugins")]
@@ -105,6 +131,11 @@ def scenes():
         if feature["elev_from"] == "inferred":
             contours.changeAttributeValue(feature.id(), contours.fields().indexOf("elev"), None)
     yield "heights", run("heights", INPUT=contours, INTERVAL=20, OUTPUT=path("heights.gpkg"))
+    drawn = core.QgsFeature(contours.fields())
+    drawn.setGeometry(next(contours.getFeatures()).geometry().offsetCurve(9, 8, core.Qgis.JoinStyle.Round, 2))
+    contours.addFeature(drawn)
+    yield "drawn", run("heights", INPUT=contours, OUTPUT=path("drawn.gpkg"))
+    contours.undoStack().undo()
     contours.deleteFeature(max(contours.getFeatures(), key=lambda feature: feature.geometry().length()).id())
     yield "score", run("score", INPUT=contours, REFERENCE=path("saved.gpkg"), TOLERANCE=1)
     yield "score with no sheet", run("score", INPUT=typed[1], REFERENCE=typed[1])

@@ -2,11 +2,7 @@
 
 import configparser
 import json
-import os
-import shutil
 import subprocess
-import sys
-import zipfile
 from pathlib import Path
 
 import fiona
@@ -15,30 +11,59 @@ import pytest
 import shapely
 from PIL import Image
 from scipy import ndimage
+from scipy.spatial.distance import pdist
 
 from contourvec import __version__, options
+from contourvec.elevation import fields as layer_fields
+from contourvec.elevation import questions
+from contourvec.elevation.confidence import BEYOND_DOUBT
 from contourvec.export import write_layers
+from contourvec.export.styles import DOUBTFUL_BELOW
 from contourvec.layers import Layer, review_layer
+from contourvec.places import Place, places_layer
 from tests.drawings import read, save_vectors
+from tests.plugin import TESTS, environment_for, install
 from tests.programs import missing, need
 from training.generator import CRS, Style, make_sheet
 
-TESTS = Path(__file__).parent
 SHEET = "sheet 'one'; é.tif"
+REASONS = [
+    *(questions.UNSETTLED, questions.DOUBTFUL, layer_fields.LOOSE_END, layer_fields.DOUBTFUL_JOIN),
+    *("label 800 disagrees with its contour, 500", "label values are outvoted in this area"),
+    *("given height 730 does not fit the contours beside it", "heights 500 and 520 meet at a sheet edge"),
+    *("my own", questions.UNSETTLED),
+]
+
+
+def layers_to_edit():
+    """From the top: seven sure lines, one that is doubtful, one typed over a doubtful one, and an empty one."""
+    lines = np.array([shapely.LineString([(0, y), (900, y)]) for y in range(900, -1, -100)])
+    elev = np.array([*range(-100, 250, 50), 250, 300, np.nan])
+    fields = {"elev": elev, "elev_auto": np.where(elev == 300, 350, elev), "type": np.full(10, "index", object)}
+    fields["confidence"] = np.array([1] * 7 + [0.8, 0.8, 0.2])
+    review = places_layer([Place(np.array([90.0 * n + 45, 50]), reason, 1) for n, reason in enumerate(REASONS)])
+    review.fields["done"][-1] = 1
+    points = shapely.points([(450, 450), (450, 650)])
+    return [
+        Layer("contours", "LineString", lines, fields),
+        review,
+        Layer("spots", "Point", points, {"elev": np.array([123.0, 456]), "used": np.array([1, 0])}),
+        Layer("dangles", "Point", points),
+        Layer("neatline", "Polygon", np.array([shapely.box(0, 0, 900, 900)])),
+    ]
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     """A QGIS configuration folder with the plugin installed from its zip, a sheet, and lines of each type."""
     folder = tmp_path_factory.mktemp("qgis")
-    build = [sys.executable, TESTS.parent / "qgis_plugin" / "build.py", folder]
-    with zipfile.ZipFile(subprocess.check_output(build, text=True).strip()) as archive:
-        archive.extractall(folder / "profiles/default/python/plugins")
+    install(folder)
     make_sheet(3, 400, Style(spacing=20, label_every=250)).save(folder / SHEET)
     lines = np.array([shapely.LineString([(0, y), (1000, y)]) for y in (1000, 500, 0)])
     fields = {"elev": np.array([500.0, 520, 530]), "type": np.array(["index", "intermediate", "supplementary"], object)}
     layers = [Layer("contours", "LineString", lines, fields), review_layer(np.array([500.0, 250]), ["loose end"])]
     write_layers(layers, CRS, folder / "typed.gpkg")
+    write_layers(layers_to_edit(), CRS, folder / "editing.gpkg")
     for name in ("own.gpkg", "own.geojson"):
         rows = [{"elev": elev, "elev_from": None} for elev in (500.0, 520.0, 540.0)]
         save_vectors(folder / name, lines, layer="mine", fields={"elev": "float", "elev_from": "str"}, rows=rows)
@@ -49,13 +74,7 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def environment(folder):
-    return os.environ | {
-        "QT_QPA_PLATFORM": "offscreen",
-        "QGIS_CUSTOM_CONFIG_PATH": str(folder),
-        "TMPDIR": str(folder),
-        "CONTOURVEC_COMMAND": shutil.which("contourvec", path=Path(sys.executable).parent),
-        "PATH": os.defpath,  # or QGIS takes our virtual environment for its own Python
-    }
+    return environment_for(folder)
 
 
 @pytest.fixture(scope="module")
@@ -92,6 +111,26 @@ def test_an_output_opens_with_each_type_of_contour_drawn_its_own_way(seen, folde
     assert seen["crs"] == CRS
 
 
+def test_the_style_for_editing_tells_neighbours_doubts_and_empty_lines_apart(seen, folder):
+    picture = np.asarray(Image.open(folder / "editing.png").convert("RGB"), int)
+    bands = [picture[row - 6 : row + 7, 60] for row in np.linspace(17, 783, 10).round().astype(int)]
+    darkest = np.array([band[band.sum(axis=1).argmin()] for band in bands])
+    assert pdist(darkest[:7]).min() > 40
+    assert [bool((band[:, :2].min(axis=1) - band[:, 2] > 80).any()) for band in bands] == [n == 7 for n in range(10)]
+    assert np.abs(darkest[-1] - (235, 0, 235)).max() < 30
+    assert DOUBTFUL_BELOW == BEYOND_DOUBT
+
+
+def test_each_reason_has_its_own_symbol(seen):
+    assert all(len(rules) == 1 for rules in seen["symbols"])
+    assert len({rules[0] for rules in seen["symbols"]}) == len(REASONS)
+
+
+def test_spots_are_labelled_and_the_neatline_hides_nothing(seen, folder):
+    assert seen["labels of the others"] == ["123", "456"]
+    assert Image.open(folder / "others.png").convert("RGB").getpixel((200, 200)) == (255, 255, 255)
+
+
 def test_the_plugin_offers_what_the_command_does(seen):
     assert seen["choices"] == {"KIND": [*options.KINDS], "METHOD": [*options.METHODS], "UNIT": [*options.UNITS]}
     assert seen["unloaded"]
@@ -113,6 +152,10 @@ def test_heights_that_were_cleared_come_back(seen, folder):
     cleared = np.array(field(folder / "o.gpkg", "elev_from")) == "inferred"
     before, after = (np.array(field(folder / name, "elev"))[cleared] for name in ("o.gpkg", "heights.gpkg"))
     assert (before == after).sum() > 0.8 * cleared.sum() > 0
+
+
+def test_a_line_that_is_not_yet_saved_is_solved_too(seen, folder):
+    assert len(field(folder / "drawn.gpkg", "elev")) == len(field(folder / "o.gpkg", "elev")) + 1
 
 
 def test_a_layer_s_own_file_is_changed_only_if_it_is_what_the_user_sees(seen, folder):

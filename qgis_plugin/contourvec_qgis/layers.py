@@ -7,6 +7,7 @@ from typing import Any
 
 from osgeo import ogr
 from qgis.core import (
+    QgsCoordinateTransformContext,
     QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingException,
@@ -43,7 +44,7 @@ def file_of_contours(layer: QgsVectorLayer, context: QgsProcessingContext) -> st
 
 
 def is_stored_in(layer: QgsMapLayer | None, path: str) -> bool:
-    source = layer is not None and _source_of(layer).get("path")
+    source = layer is not None and source_of(layer).get("path")
     return bool(source) and Path(source).is_file() and Path(path).is_file() and Path(source).samefile(path)
 
 
@@ -53,7 +54,7 @@ def name_to_edit(layer: QgsVectorLayer) -> str | None:
         raise QgsProcessingException(f"{layer.name()}: it is filtered; clear the filter, or write to another file")
     if layer.isModified():
         raise QgsProcessingException(f"{layer.name()}: it has unsaved edits; save them, or write to another file")
-    source = _source_of(layer)
+    source = source_of(layer)
     if not source["path"].lower().endswith(".gpkg"):
         return None
     package = ogr.Open(source["path"])
@@ -76,17 +77,31 @@ def load_when_done(path: str, counts: dict[str, int], context: QgsProcessingCont
     return f"{path}|layername={main}"
 
 
-def _source_of(layer: QgsMapLayer) -> dict[str, Any]:
+def source_of(layer: QgsMapLayer) -> dict[str, Any]:
     return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+
+
+def write_copy(
+    layer: QgsVectorLayer, path: str, name: str, context: QgsCoordinateTransformContext, *, with_keys: bool
+) -> None:
+    """Add the layer to a GeoPackage, with its unsaved edits."""
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.layerName = "GPKG", name
+    if not with_keys:
+        options.attributes = [at for at in layer.attributeList() if layer.fields().at(at).name().lower() != "fid"]
+        options.skipAttributeCreation = not options.attributes
+    if Path(path).exists():
+        options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
+    failed, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(layer, path, context, options)
+    if failed != QgsVectorFileWriter.WriterError.NoError:
+        raise QgsProcessingException(f"{layer.name()}: it cannot be copied for contourvec: {message}")
 
 
 def _copy(layer: QgsVectorLayer, name: str, context: QgsProcessingContext) -> str:
     path = QgsProcessingUtils.generateTempFilename(f"{name}.gpkg")
-    options = QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName, options.layerName = "GPKG", name
-    failed, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(layer, path, context.transformContext(), options)
-    if failed != QgsVectorFileWriter.WriterError.NoError:
-        raise QgsProcessingException(f"{layer.name()}: it cannot be copied for contourvec: {message}")
+    # A feature that is not yet saved has no key, and would take that of another.
+    has_new = layer.isEditable() and bool(layer.editBuffer().addedFeatures())
+    write_copy(layer, path, name, context.transformContext(), with_keys=not has_new)
     return path
 
 
