@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 from scipy import ndimage
 
 from contourvec.ink.features import CHANNELS
-from training.generator import Style, make_sheet
+from training.generator import Style, make_sheet, random_style
 
 ROOT = Path(__file__).parent.parent
 
@@ -23,7 +24,7 @@ def test_a_seed_fixes_the_sheet():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_true_contours_lie_at_their_height(seed):
-    sheet = make_sheet(seed, 256)
+    sheet = make_sheet(seed, 256, replace(random_style(np.random.default_rng(seed)), region="none"))
     assert sheet.contours
     for contour in sheet.contours:
         ground = ndimage.map_coordinates(sheet.terrain, contour.path.T[::-1] - 0.5, order=1, mode="nearest")

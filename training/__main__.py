@@ -30,7 +30,7 @@ SHEET_KINDS = (
     (0.1, {"starved": True, "fade": 0, "wear": 0, "shading": 0}),
     (0.1, {"dunes": True, "odd_clutter": True, "spacing": 45, "region": "none", "dashed_share": 0}),
 )
-LINE_RATE, FINE_TUNING_RATE = 0.007, 0.0025
+LINE_RATE, FINE_TUNING_RATE = 0.007, 0.0015
 PACKAGE_WEIGHTS = Path(contourvec.__file__).parent / "weights"
 Folder = click.Path(file_okay=False, path_type=Path)
 File = click.Path(exists=True, dir_okay=False, path_type=Path)

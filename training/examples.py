@@ -13,6 +13,7 @@ from contourvec.arrays import Array, Bytes, Mask
 from contourvec.ink.features import InkProfile, ink_opponents, measure_paper, with_ink
 from contourvec.ink.hints import HINTS, WIDEST_PX
 from contourvec.ink.ridges import RIDGE_SIGMA_PX
+from contourvec.ink.rivals import BLUE
 from contourvec.kernels import kernel
 from training.generator import GeneratedSheet, make_sheet, random_style
 from training.generator.plate import Plate, box, circle
@@ -20,7 +21,6 @@ from training.generator.relief import Label
 
 SHEET_PX = 384
 SHARD_SHEETS = 100
-BLUE = -0.3  # blue inks have a first hue below this
 
 
 @dataclass(frozen=True)

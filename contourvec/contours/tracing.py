@@ -9,7 +9,9 @@ from contourvec.contours.ink_map import InkMap
 from contourvec.contours.joining import join, reach_edge
 from contourvec.contours.lone_lines import with_drawn_lines
 from contourvec.contours.neatline import map_face
+from contourvec.contours.other_inks import without_other_inks
 from contourvec.contours.pieces import pieces_of, within_face
+from contourvec.contours.town_plans import without_plan
 from contourvec.graph import Lines
 from contourvec.ink.layer import LineLayer
 from contourvec.options import Options
@@ -45,6 +47,10 @@ def join_contours(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, o
         ink, paths = with_drawn_lines(sheet, ink, hints, paths, options)
     ink_map = InkMap(ink, seen.strength, hints, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
     lines = pieces_of(paths, ink_map)
+    if ink.hints:  # a user who names an ink wants all its lines
+        lines = without_other_inks(lines, sheet, hints)
     ink_map = replace(ink_map, face=map_face(sheet, lines, ink_map))
     lines, doubts = join(within_face(lines, ink_map), ink_map, max_gap_px)
+    if ink.hints:
+        lines = without_plan(lines, ink_map, sheet.name)
     return Tracing(reach_edge(lines, ink_map), doubts, ink_map, max_gap_px)

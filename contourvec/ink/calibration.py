@@ -9,8 +9,9 @@ from PIL import Image
 
 from contourvec.arrays import Array, Bytes
 from contourvec.inference import run_network
-from contourvec.ink.features import InkProfile, features, ink_opponents, measure_paper, with_ink
+from contourvec.ink.features import InkProfile, features, ink_opponents, measure_paper
 from contourvec.ink.hints import HINTS, WIDEST_PX
+from contourvec.ink.rivals import Runs, find_runs, likeness, remeasured, rival_inks
 from contourvec.kernels import thread_count
 from contourvec.sheet import Sheet
 
@@ -19,14 +20,12 @@ STRIDE = 16  # the network halves its input four times
 PATCH_PX = 256  # of the sheet
 PATCHES_A_SIDE = 5
 TRIAL_PATCHES = 8
-FAINT, LIKELY, SURE = 60, 160, 200  # of 255, on the ridge
+GLIMPSED, FAINT, SEEN, LIKELY, SURE = 40, 60, 100, 160, 200  # of 255, on the ridge
 WORTH_A_STEP = 1.022
 WORTH_SHRINKING = 1.1  # the first step down costs precision, so it must gain this much besides
 CHANCE_PX = 150  # on a sheet with few lines, this much comes and goes by chance
 THICKEST_PX = 3.5
 THINNEST_PX = 1.7  # shrunk far enough, any lines look like contours, but are placed too roughly
-WARM = 0.45  # brown and red inks have a first hue above this, and black ones below
-RIVAL_SHARE = 0.08
 LARGEST_GRID = 450e6  # an enlarged sheet must still fit in memory
 BICUBIC_REACH_PX = 12
 
@@ -52,6 +51,9 @@ class _Look:
         """How much line the network sees in each patch, in pixels of the sheet."""
         return np.asarray((self.ridge > least).reshape(len(self.corners), -1).sum(axis=1) / float(self.scale))
 
+    def runs(self, least: int) -> Runs:
+        return find_runs(self.rgb, self.ridge, len(self.corners), least)
+
     @property
     def crispness(self) -> float:
         """About 0.4 on contours, and far less on lines that only might be."""
@@ -65,15 +67,16 @@ def calibrate(sheet: Sheet) -> Calibration:
         looks = [_look(sheet, corners, Fraction(1, times), None) for times in (1, 2, 3)]
         looks = [look for look in looks if look.scale == 1 or look.width >= THINNEST_PX]
         look = max(looks, key=lambda look: look.lengths().sum() * float(look.scale) ** 0.3)
-    if not look.lengths().any():
-        return Calibration(measure_paper(look.rgb), Fraction(1))
-    # Patches in proportion to the line that they hold.
-    shares = np.cumsum(look.lengths()) / look.lengths().sum()
-    corners = look.corners[np.unique(np.searchsorted(shares, (np.arange(TRIAL_PATCHES) + 0.5) / TRIAL_PATCHES))]
-    trials = {ink: _look(sheet, corners, look.scale, ink) for ink in _possible_inks(look)}
-    ink = max(trials, key=lambda ink: trials[ink].crispness)
+    paper, runs = measure_paper(look.rgb), look.runs(GLIMPSED)
+    trials = {
+        ink: _look(sheet, _where_printed(ink, runs, look.corners), look.scale, ink) for ink in rival_inks(runs, paper)
+    }
+    trials = {ink: trial for ink, trial in trials.items() if trial.lengths().any()}
+    if not trials:
+        return Calibration(paper, Fraction(1))
+    ink = max(trials, key=lambda ink: trials[ink].crispness * likeness(trials[ink].runs(SEEN), ink))
     look = _at_best_scale(sheet, trials[ink], ink)
-    return Calibration(with_ink(ink, ink_opponents(look.rgb, look.ridge > SURE)), look.scale)
+    return Calibration(remeasured(ink, ink_opponents(look.rgb, look.ridge > SURE)), look.scale)
 
 
 def working_shape(sheet: Sheet, scale: Fraction) -> tuple[int, int]:
@@ -127,13 +130,11 @@ def _spread(shape: tuple[int, int], most: int) -> Array:
     return np.stack(np.meshgrid(*starts), axis=-1).reshape(-1, 2)
 
 
-def _possible_inks(look: _Look) -> list[InkProfile]:
-    """The ink of the lines that were seen; and if some are black and some are not, the ink of each sort."""
-    paper, sure = measure_paper(look.rgb), look.ridge > SURE
-    opponents = ink_opponents(look.rgb, sure)
-    is_warm = opponents[:, 1] > WARM * opponents[:, 0]
-    sorts = [is_warm, ~is_warm] if len(is_warm) and RIVAL_SHARE < is_warm.mean() < 1 - RIVAL_SHARE else []
-    return [with_ink(paper, part) for part in (opponents, *(opponents[sort] for sort in sorts))]
+def _where_printed(ink: InkProfile, runs: Runs, corners: Array) -> Array:
+    """Some of the patches, in proportion to the line that they hold in this ink."""
+    lengths = np.bincount(runs.patch, runs.lengths * runs.are_in(ink), len(corners))
+    quantiles = lengths.sum() * (np.arange(TRIAL_PATCHES) + 0.5) / TRIAL_PATCHES
+    return np.asarray(corners[np.unique(np.searchsorted(np.cumsum(lengths), quantiles))])
 
 
 def _at_best_scale(sheet: Sheet, look: _Look, ink: InkProfile) -> _Look:

@@ -13,6 +13,7 @@ DENSITY = -np.log(np.arange(256, dtype=np.float32) + 30)
 # Darkness, blue against red, and green against both.
 OPPONENTS = np.array([[1 / 3, 1 / 3, 1 / 3], [-1, 0, 1], [-0.5, 1, -0.5]], np.float32)
 FEWEST_INK_PIXELS, MOST_INK_PIXELS = 30, 6000
+INKED = 0.02  # the least darkness that has a hue
 BACKGROUND_PX = 9  # wider than any contour at the working scale
 
 
@@ -31,11 +32,16 @@ def measure_paper(rgb: Bytes) -> InkProfile:
 
 def ink_opponents(rgb: Bytes, on_contour: Mask) -> Array:
     """(n, 3): how those of these pixels that are inked differ from the ground about them."""
-    rows, cols = (at[:: 1 + len(at) // MOST_INK_PIXELS, None] for at in np.nonzero(on_contour))
+    opponents = opponents_at(rgb, *(at[:: 1 + len(at) // MOST_INK_PIXELS] for at in np.nonzero(on_contour)))
+    return np.asarray(opponents[opponents[:, 0] > INKED])
+
+
+def opponents_at(rgb: Bytes, rows: Array, cols: Array) -> Array:
+    """(n, 3): how these pixels differ from the ground about them."""
     down, across = np.indices((BACKGROUND_PX, BACKGROUND_PX)).reshape(2, -1) - BACKGROUND_PX // 2
-    around = DENSITY[rgb[(rows + down).clip(0, len(rgb) - 1), (cols + across).clip(0, rgb.shape[1] - 1)]]
-    opponents = (around[:, len(down) // 2] - around.mean(axis=1)) @ OPPONENTS.T
-    return np.asarray(opponents[opponents[:, 0] > 0.02])
+    rows, cols = (rows[:, None] + down).clip(0, len(rgb) - 1), (cols[:, None] + across).clip(0, rgb.shape[1] - 1)
+    around = DENSITY[rgb[rows, cols]]
+    return np.asarray((around[:, len(down) // 2] - around.mean(axis=1)) @ OPPONENTS.T)
 
 
 def with_ink(paper: InkProfile, opponents: Array) -> InkProfile:

@@ -9,6 +9,7 @@ from contourvec.inference import release_networks
 from contourvec.ink.calibration import STRIDE, calibrate, read_scaled, see, working_shape
 from contourvec.ink.hints import HINTS, Hints
 from contourvec.ink.layer import LineLayer
+from contourvec.ink.rivals import CREST
 from contourvec.kernels import kernel, thread_count
 from contourvec.options import Options
 from contourvec.progress import Progress, silent
@@ -17,7 +18,6 @@ from contourvec.sheet.tiles import Tile, tiles
 
 MARGIN_PX = 112  # as far as the network sees, so that tiles leave no seam
 FAINTEST = 64  # of 255; faint stretches are kept for now, and judged as parts of whole lines
-CREST = 0.66  # a pixel weaker than this share of its strongest neighbour is on the flank, or between two lines
 MASK_WIDTH_PX = 2.0
 RIDGE_SIGMA_PX = 0.8  # the network draws each contour as a Gaussian ridge
 

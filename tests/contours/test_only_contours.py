@@ -1,0 +1,83 @@
+"""Other linework is told from contours by its ink and by how it behaves."""
+
+import numpy as np
+import pytest
+import shapely
+from PIL import Image, ImageDraw
+
+from contourvec.contours.ink_map import InkMap
+from contourvec.contours.other_inks import without_other_inks
+from contourvec.contours.paths import densified
+from contourvec.contours.town_plans import without_plan
+from contourvec.ink.features import InkProfile, ink_opponents, with_ink
+from contourvec.ink.hints import Hints
+from contourvec.ink.ridges import ridge_layer
+from contourvec.ink.rivals import find_runs, likeness, rival_inks
+from contourvec.sheet import open_sheet
+
+SIDE = 400
+PAPER = InkProfile((250, 248, 240))
+PALE, DEEP, RED, YELLOW, BLUE = (235, 205, 175), (150, 80, 30), (215, 50, 60), (250, 230, 20), (20, 110, 200)
+
+
+def wave(y, left=0, right=SIDE - 1, swing=12):
+    x = np.arange(left, right + 1.0)
+    return np.column_stack([x, y + swing * np.sin(x / 25)])
+
+
+def drawn(strokes, ground=PAPER.paper):
+    page = Image.new("RGB", (SIDE, SIDE), ground)
+    for path, colour in strokes:
+        ImageDraw.Draw(page).line(np.ravel(path).tolist(), colour, 3)
+    return np.asarray(page)
+
+
+def ridge_of(paths):
+    return drawn([(path, "white") for path in paths], "black")[..., 0]
+
+
+def lines_of(paths):
+    return densified([np.array(path, float) + 0.5 for path in paths], np.arange(2 * len(paths)))
+
+
+def test_few_pale_contours_outdo_many_tracks_that_branch_and_stop():
+    contours = [wave(30), wave(60)]
+    trunks = [wave(y, 20, 380, 0) for y in (120, 220, 320)]
+    tracks = trunks + [[(x, y), (x + 15, y + 60)] for y in (120, 220, 320) for x in range(50, 380, 60)]
+    rgb = drawn([(path, PALE) for path in contours] + [(path, RED) for path in tracks])
+    runs = find_runs(rgb, ridge_of(contours + tracks), 1, 100)
+    red, pale = rival_inks(runs, PAPER)
+    assert red.contrast > 2 * pale.contrast
+    assert likeness(runs, pale) > likeness(runs, red)
+
+
+@pytest.mark.parametrize(
+    ("path", "colour", "stays"),
+    [
+        (wave(300), YELLOW, False),
+        (wave(300), RED, False),
+        (wave(300), PALE, True),
+        (wave(300), BLUE, True),
+        (wave(60), DEEP, True),
+    ],
+    ids=["watermark", "track", "lone contour", "on ice", "index contour"],
+)
+def test_a_lone_line_in_another_ink_is_left_out(path, colour, stays):
+    contours = [wave(40), wave(80)]
+    rgb = drawn([(contour, PALE) for contour in contours] + [(path, colour)])
+    ink = with_ink(PAPER, ink_opponents(rgb, ridge_of(contours) > 0))
+    kept = without_other_inks(lines_of([*contours, path]), open_sheet(rgb), Hints({}, 1.0, ink))
+    assert len(kept) == 2 + stays
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "swing", "is_plan"),
+    [(50, 300, 0, True), (0, SIDE - 1, 0, False), (50, 300, 25, False)],
+    ids=["kerbs", "even slope", "broken contours"],
+)
+def test_a_sheet_of_short_ruled_lines_has_no_contours(caplog, left, right, swing, is_plan):
+    lines = lines_of([wave(y, left, right, swing) for y in range(40, 360, 12)])
+    ridge, hints = np.zeros((SIDE, SIDE), np.uint8), Hints({}, 1.0, PAPER)
+    kept = without_plan(lines, InkMap(ridge_layer(ridge, hints), ridge, hints, shapely.box(0, 0, SIDE, SIDE)), "a.tif")
+    assert len(kept) == (0 if is_plan else len(lines))
+    assert ("--kind cadastral" in caplog.text) == is_plan
