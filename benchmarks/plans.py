@@ -1,32 +1,82 @@
 """How true the parcels, pipes and roads are: on the practice plans, on generated ones, and on a real atlas.
 
-FOLDER holds yardstick.py, practice/{parcels,pipes}.tif with their truth, and real/paris-atlas-1925.*.
+FOLDER holds yardstick.py, practice/{parcels,parcels-worn,pipes,pipes-dashed}.tif with their truth, and
+real/paris-atlas-1925.*.
 """
 
 import argparse
 import runpy
 import tempfile
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+from numpy.random import Generator
 from PIL import Image
 from scipy.spatial import cKDTree
 
 import contourvec
 from benchmarks.tables import print_table
 from training.generator.lettering import random_hand
-from training.plans import PlanStyle, make_parcels, make_pipes, make_roads
+from training.plans import Plan, PlanStyle, make_parcels, make_pipes, make_roads, make_town
 
-# For each kind: its practice sheet, its generator, the range of its pens in pixels, and its figures.
-KINDS = {
-    "cadastral": ("parcels", make_parcels, (1.6, 6), "parcels_found parcels_right worst_gap_px vertex_ratio invalid"),
-    "utility": ("pipes", make_pipes, (2.5, 12), "f1 offset_px vertex_ratio"),
-    "lines": (None, make_roads, (1.6, 6), "f1 offset_px lines"),
+
+def _worn(style: PlanStyle, rng: Generator) -> PlanStyle:
+    return replace(style, wear=rng.uniform(0.2, 0.45))
+
+
+def _with_stones(style: PlanStyle, rng: Generator) -> PlanStyle:
+    return replace(style, stones=style.width * rng.uniform(2, 3.5))
+
+
+def _small(style: PlanStyle, rng: Generator) -> PlanStyle:
+    cell = style.width * rng.uniform(11, 16)
+    return replace(style, cell=cell, letter_height=0.35 * cell, touching=0, breaks=0)
+
+
+def _dashed(style: PlanStyle, rng: Generator) -> PlanStyle:
+    dashes = style.width * rng.uniform(4, 9), style.width * rng.uniform(2, 5)
+    return replace(style, dashes=dashes, cell=max(style.cell, 4 * sum(dashes)), breaks=0)
+
+
+def _doubled(style: PlanStyle, rng: Generator) -> PlanStyle:
+    return replace(_dashed(style, rng), doubled=True)
+
+
+class Family(NamedTuple):
+    """Generated sheets of one sort."""
+
+    kind: str
+    make: Callable[[int, int, PlanStyle], Plan]
+    pens_px: tuple[float, float]
+    vary: Callable[[PlanStyle, Generator], PlanStyle] = lambda style, _: style
+    size_px: int = 1000
+
+    def plan(self, seed: int) -> Plan:
+        rng = np.random.default_rng(seed + 1000)
+        return self.make(seed, self.size_px, self.vary(_style(rng, self.pens_px), rng))
+
+
+FAMILIES = {
+    "parcels": Family("cadastral", make_parcels, (1.6, 6)),
+    "worn parcels": Family("cadastral", make_parcels, (2, 4.5), _worn),
+    "parcels with stones": Family("cadastral", make_parcels, (1.6, 4), _with_stones),
+    "small blocks": Family("cadastral", make_town, (1.6, 3), _small, 600),
+    "pipes": Family("utility", make_pipes, (2.5, 12)),
+    "dashed pipes": Family("utility", make_pipes, (2, 5), _dashed),
+    "double-dashed pipes": Family("utility", make_pipes, (2, 4), _doubled),
+    "roads": Family("lines", make_roads, (1.6, 6)),
+}
+PRACTICE = {"cadastral": ("parcels", "parcels-worn"), "utility": ("pipes", "pipes-dashed"), "lines": ()}
+FIGURES = {
+    "cadastral": ["parcels_found", "parcels_right", "worst_gap_px", "vertex_ratio", "invalid"],
+    "utility": ["f1", "offset_px", "vertex_ratio"],
+    "lines": ["f1", "offset_px", "lines"],
 }
 SEEDS = range(200, 224)
-SIZE_PX = 1000
 NEAR_PX = 2
 
 
@@ -35,22 +85,21 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
     yardstick = runpy.run_path(str(folder / "yardstick.py"))
-    for kind, (name, make, pens, names) in KINDS.items():
-        keys, rows = names.split(), {}
-        if name:
+    for kind, keys in FIGURES.items():
+        rows = {}
+        for name in PRACTICE[kind]:
             scan = folder / "practice" / f"{name}.tif"
             truth = yardstick["read"](scan.with_suffix(".truth.gpkg"), None, yardstick["pixel_frame"](scan)).shapes
-            rows["practice"] = _figures(scan, truth, kind, keys, yardstick)
-        with tempfile.TemporaryDirectory() as work:
-            plans = (make(seed, SIZE_PX, _style(seed, pens)) for seed in SEEDS)
-            table = [_figures(plan.save(Path(work, "plan.tif")), plan.truth, kind, keys, yardstick) for plan in plans]
-        rows |= {f"generated, {of.__name__}": of(table, axis=0) for of in (np.mean, np.min, np.max)}
+            rows[f"practice/{name}"] = _figures(scan, truth, kind, yardstick)
+        for name, family in FAMILIES.items():
+            if family.kind == kind:
+                table = [_generated(family.plan(seed), kind, yardstick) for seed in SEEDS]
+                rows |= {f"{name}, {of.__name__[3:]}": of(table, axis=0) for of in (np.nanmean, np.nanmin, np.nanmax)}
         print_table(kind, ["sheets", *keys], ([name, *np.round(row, 3)] for name, row in rows.items()))
     _atlas(folder / "real" / "paris-atlas-1925.jpg")
 
 
-def _style(seed: int, pens: tuple[float, float]) -> PlanStyle:
-    rng = np.random.default_rng(seed + 1000)
+def _style(rng: Generator, pens: tuple[float, float]) -> PlanStyle:
     two_valued, width, height = rng.random() < 0.65, rng.uniform(*pens), rng.uniform(12, 30)
     return PlanStyle(
         width=width,
@@ -65,13 +114,18 @@ def _style(seed: int, pens: tuple[float, float]) -> PlanStyle:
     )
 
 
-def _figures(scan: Path, truth: Any, kind: str, keys: list[str], yardstick: dict[str, Any]) -> list[float]:
+def _generated(plan: Plan, kind: str, yardstick: dict[str, Any]) -> list[float]:
+    with tempfile.TemporaryDirectory() as work:
+        return _figures(plan.save(Path(work, "plan.tif")), plan.truth, kind, yardstick)
+
+
+def _figures(scan: Path, truth: Any, kind: str, yardstick: dict[str, Any]) -> list[float]:
     found = next(iter(contourvec.vectorize(scan, kind=kind).pixel_layers.values())).geometries
     layers = (yardstick["Layer"](shapes, np.full(len(shapes), np.nan)) for shapes in (found, truth))
     vertices = shapely.get_num_coordinates(found).sum() / shapely.get_num_coordinates(truth).sum()
     figures = {"vertex_ratio": vertices, "lines": len(found)}
     figures |= yardstick["parcel_figures" if kind == "cadastral" else "line_figures"](*layers)
-    return [figures[key] for key in keys]
+    return [np.nan if figures.get(key) is None else figures[key] for key in FIGURES[kind]]
 
 
 def _atlas(scan: Path) -> None:

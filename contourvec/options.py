@@ -20,7 +20,7 @@ LAYERS = {
     "contour": ("contours", "labels", "review", "spots", "dangles", "neatline"),
     "lines": ("lines", "review"),
     "cadastral": ("parcels", "review"),
-    "utility": ("lines", "nodes"),
+    "utility": ("lines", "nodes", "review"),
 }
 KINDS = tuple(LAYERS)
 METHODS = (

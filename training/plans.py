@@ -1,4 +1,4 @@
-"""Prints and scans plans whose truth is known exactly: parcels, pipes, and roads with a pond."""
+"""Prints and scans plans whose truth is known exactly: parcels, a town's blocks, pipes, and roads with a pond."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +8,7 @@ import numpy as np
 import rasterio
 import shapely
 from numpy.random import Generator
+from scipy.special import ndtri
 
 from contourvec.arrays import Array, Bytes
 from contourvec.scoring.agreement import burn
@@ -35,6 +36,14 @@ class PlanStyle:
     """Of the scanner, against the ink's contrast. On a two-valued scan it makes ragged rims, pinholes and specks."""
     breaks: int = 0
     two_valued: bool = True
+    wear: float = 0.0
+    """The share of the ink that has flaked off, in the most worn parts of the sheet."""
+    dashes: tuple[float, float] | None = None
+    """Of pipes: a dash and a gap."""
+    doubled: bool = False
+    """Pipes are two lines side by side."""
+    stones: float = 0.0
+    """The radius of the circle on each corner of a parcel."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +87,10 @@ def make_parcels(seed: int, size: int, style: PlanStyle) -> Plan:
         pending += _split(parcel, np.array([middle - 2 * way, middle + 2 * way]))
     plate = Plate(size)
     plate.lines([shapely.get_coordinates(parcel) for parcel in parcels], style.width)
+    if style.stones:
+        for corner in np.unique(shapely.get_coordinates(shapely.simplify(parcels, 0.1 * style.cell)).round(3), axis=0):
+            plate.fill(circle(corner, style.stones), 0)
+            plate.lines([circle(corner, style.stones)], style.width)
     _break(rng, plate, shapely.boundary(parcels), style)
     for parcel in parcels:
         _label(rng, plate, str(rng.integers(1, 1000)), shapely.get_coordinates(parcel.centroid)[0], style)
@@ -95,7 +108,7 @@ def make_pipes(seed: int, size: int, style: PlanStyle) -> Plan:
         for down, right, share in ((0, 1, 0.65), (1, 0, 0.65), (1, 1, 0.15)):
             if max(row + down, col + right) < count and rng.random() < share:
                 pipes.append(nodes[[row, row + down], [col, col + right]])
-                plate.lines(pipes[-1:], style.width * (1.6 if heavy[row] and not down else 1))
+                plate.lines(_as_drawn(pipes[-1], style), style.width * (1.6 if heavy[row] and not down else 1))
     truth = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(pipes)))
     _break(rng, plate, truth, style)
     for row, col in np.argwhere(rng.random((count - 1, count - 1)) < 0.5):
@@ -134,6 +147,25 @@ def write_samples(folder: Path) -> None:
         Plan(skeleton[..., None] * np.uint8(255), plan.truth).save(folder / f"{name}.skeleton.tif")
 
 
+def make_town(seed: int, size: int, style: PlanStyle) -> Plan:
+    """Small blocks between narrow streets. Some have a letter of a street's name in them."""
+    rng = np.random.default_rng(seed)
+    count, street = round(size / style.cell), max(2.5 * style.width, 0.25 * style.cell) / size
+    xs, ys = (np.arange(count + 1) + rng.uniform(-0.08, 0.08, (2, count + 1))) / count
+    boxes = shapely.box(xs[:-1, None] + street, ys[:-1] + street, xs[1:, None], ys[1:]).ravel()
+    blocks, plate = shapely.transform(boxes, lambda xy: _placed(xy, size, style)), Plate(size)
+    plate.lines([shapely.get_coordinates(block) for block in blocks], style.width)
+    for block in blocks[rng.random(len(blocks)) < 0.3]:
+        _label(rng, plate, str(rng.choice(list("AEMNORS"))), shapely.get_coordinates(block.centroid)[0], style)
+    return Plan(_scanned(rng, plate, style), blocks)
+
+
+def _as_drawn(pipe: Array, style: PlanStyle) -> list[Array]:
+    way = (pipe[1] - pipe[0]) / np.linalg.norm(pipe[1] - pipe[0])
+    lines = [pipe + side * 1.2 * style.width * way[::-1] * (-1, 1) for side in ((-1, 1) if style.doubled else (0,))]
+    return [dash for line in lines for dash in dashes(evenly(line), style.dashes)] if style.dashes else lines
+
+
 def _placed(xy: Array, size: int, style: PlanStyle) -> Array:
     """From the unit square to the sheet, turned and shrunk to fit."""
     turn = rotation(np.radians(style.turn_degrees))
@@ -160,6 +192,10 @@ def _label(rng: Generator, plate: Plate, text: str, place: Array, style: PlanSty
 
 def _scanned(rng: Generator, plate: Plate, style: PlanStyle) -> Bytes:
     cover = cv2.GaussianBlur(plate.coverage(), (0, 0), 0.7)
+    if style.wear:
+        worn = style.wear * (0.6 + 0.4 * np.tanh(noise(rng, plate.size, 200)))
+        flakes = noise(rng, plate.size, 2.5 * style.width)
+        cover *= flakes > ndtri(worn) * flakes.std()
     cover += style.noise * rng.standard_normal(cover.shape, dtype=np.float32)
     if style.two_valued:
         return np.where(cover > 0.5, 0, 255).astype(np.uint8)[..., None]

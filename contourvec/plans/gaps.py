@@ -10,33 +10,47 @@ from contourvec.arrays import Array
 from contourvec.graph import Lines
 from contourvec.graph.lines import unit
 from contourvec.ink.layer import LineLayer
-from contourvec.plans.meeting import dot
-from contourvec.plans.tidying import cut_at, near_pairs, trimmed
+from contourvec.plans.meeting import dot, lengths_of
+from contourvec.plans.tidying import cut_at, heading_px, inked_at, near_pairs, trimmed
 
+SMALL_GAP_PX, SMALL_GAP_WIDTHS = 10.0, 3.0
 MAX_TURN = np.radians(35)
 """How far an end's heading may differ from the way across the gap. Dashes round a tight bend need this much."""
 MAX_DASH_GAPS = 3.0
 """A dash is at most this many times as long as the longest gap."""
+SHORTFALL_WIDTHS = 2.5
+"""Thinning shortens the dashes, and widens the gap between them, by about this much."""
+DOT_SHARE, DOT_SAMPLES = 0.4, 17
+"""Of a gap: the part in its middle where the dot of a dash-dot line is looked for."""
 MAX_LANDING_TURN = np.radians(80)
 """Where a corner has dropped out, the other side's end lies well off the heading."""
 LANDING_CANDIDATES = 96
 STUB_GAP_SHARE = 0.65
+"""Of the widest gap: how far a stub, which may be a bit of lettering, is carried."""
+MIN_RING_GAPS = 3.0
+"""A line that is longer than this many times the gap between its own two ends is a broken ring."""
 MAX_STRAIGHT_TURN = np.radians(15)
+"""Of a line that carries on through a junction."""
+TURN_COST = 2.0
+"""A gap counts as this many times longer for each radian that its ends must turn."""
 MIN_CORNER_TURN = np.radians(50)
 
 
-def default_gap_px(width_px: float) -> float:
-    """Skeletons stop half a width short of the ink's end, and wider lines are dashed more coarsely."""
-    return 10 + 3 * width_px
+def gap_px(ink: LineLayer, given_px: float | None = None) -> float:
+    """On the sheet: the widest gap that is closed with no other evidence, unless one is given.
+
+    Skeletons stop half a width short of the ink's end, and wider lines are dashed more coarsely.
+    """
+    return SMALL_GAP_PX + SMALL_GAP_WIDTHS * ink.line_width_px / ink.scale if given_px is None else given_px
 
 
 def close_cracks(paths: Lines, *, max_crack_px: float) -> Lines:
     """Join free ends that nearly touch, whichever way they point: a fine line scans as bits too short to tell."""
     ends = np.flatnonzero(paths.degrees.ravel() == 1)
     pairs = ends[near_pairs(paths.tips()[ends], max_crack_px)]
-    pairs = pairs[pairs[:, 0] // 2 != pairs[:, 1] // 2]
-    gaps = np.linalg.norm(np.subtract(*paths.tips()[pairs.T]), axis=1)
-    return bridge(paths, best_matches(pairs, gaps), np.zeros(2 * len(paths), np.int64))
+    one, other = pairs.T // 2
+    pairs = pairs[(one != other) | (paths.lengths[one] > 2 * MIN_RING_GAPS * max_crack_px)]
+    return bridge(paths, best_matches(pairs, _spans(paths, pairs)), np.zeros(2 * len(paths), np.int64))
 
 
 def close_gaps(lines: Lines, ink: LineLayer, *, max_gap_px: float) -> Lines:
@@ -46,9 +60,15 @@ def close_gaps(lines: Lines, ink: LineLayer, *, max_gap_px: float) -> Lines:
     free = lines.degrees.ravel() == 1
     veer = np.where(free, round(ink.line_width_px / 2), round(ink.line_width_px) + 1)
     pairs = facing_pairs(lines, np.flatnonzero(free), veer, ink, max_gap_px)
+    # Bits that are far shorter than the gap between them are more likely those of small lettering than dashes.
+    lengths = np.where(long_ends(lines, ink, max_gap_px), np.inf, lines.lengths.repeat(2))[pairs]
+    pairs = pairs[_spans(lines, pairs) <= lengths.sum(axis=1) + SHORTFALL_WIDTHS * ink.line_width_px / ink.scale]
     bridged = np.zeros(len(free), bool)
     bridged[pairs] = True
     further = facing_pairs(lines, np.flatnonzero(free & ~bridged), veer, ink, 2 * max_gap_px)
+    # Two lone bits with ink between them are the letters of a word sooner than a dash-dot line.
+    is_line = bridged[further ^ 1] | (2 * lines.lengths[further // 2] >= _spans(lines, further)[:, None])
+    further = further[is_line.all(axis=1)]
     pairs = np.concatenate([pairs, further[_has_dot(lines.tips()[further], ink)]])
     bridged[pairs] = True
 
@@ -66,6 +86,10 @@ def close_gaps(lines: Lines, ink: LineLayer, *, max_gap_px: float) -> Lines:
     return bridge(_to_the_edge(lines, last_dashes, veer, ink, max_gap_px), pairs, veer)
 
 
+def _spans(lines: Lines, pairs: Array) -> Array:
+    return lengths_of(lines.tips()[pairs])
+
+
 def _to_the_edge(lines: Lines, ends: Array, veer: Array, ink: LineLayer, max_gap_px: float) -> Lines:
     """A dashed line that leaves the sheet in one of its gaps still leaves it: move those `ends` onto the edge."""
     size = np.array(ink.mask.shape[::-1]) / ink.scale
@@ -81,12 +105,9 @@ def _to_the_edge(lines: Lines, ends: Array, veer: Array, ink: LineLayer, max_gap
 
 def _has_dot(gaps: Array, ink: LineLayer) -> Array:
     """Whether each (2, 2) gap has a spot of ink near its middle, as between the dashes of a dash-dot line."""
-    share = np.linspace(0.3, 0.7, 17)[:, None]
-    col, row = np.moveaxis(((gaps[:, :1] * (1 - share) + gaps[:, 1:] * share) * ink.scale).astype(int), 2, 0)
-    inked = ink.mask[np.minimum(row, ink.mask.shape[0] - 1), np.minimum(col, ink.mask.shape[1] - 1)]
-    return np.asarray(
-        inked.mean(axis=1) * 0.4 * np.hypot(*(gaps[:, 1] - gaps[:, 0]).T) >= ink.line_width_px / ink.scale / 2
-    )
+    share = 0.5 + DOT_SHARE * np.linspace(-0.5, 0.5, DOT_SAMPLES)[:, None]
+    inked = inked_at(ink.mask, (gaps[:, :1] * (1 - share) + gaps[:, 1:] * share) * ink.scale)
+    return np.asarray(inked.mean(axis=1) * DOT_SHARE * lengths_of(gaps) >= ink.line_width_px / ink.scale / 2)
 
 
 def facing_pairs(lines: Lines, ends: Array, veer: Array, ink: LineLayer, max_gap_px: float) -> Array:
@@ -103,8 +124,8 @@ def facing_pairs(lines: Lines, ends: Array, veer: Array, ink: LineLayer, max_gap
     stub = lines.lengths[pairs.T // 2] < width_px + 1
     turns = np.where(stub, turns[::-1], turns)
     plain = (turns.max(axis=0) <= MAX_TURN) & ~stub.all(axis=0)
-    plain &= (a // 2 != b // 2) | (lines.lengths[a // 2] > 3 * gap)
-    return best_matches(pairs[plain], ((gap + width_px) * (1 + 2 * turns.sum(axis=0)))[plain])
+    plain &= (a // 2 != b // 2) | (lines.lengths[a // 2] > MIN_RING_GAPS * gap)
+    return best_matches(pairs[plain], ((gap + width_px) * (1 + TURN_COST * turns.sum(axis=0)))[plain])
 
 
 def best_matches(pairs: Array, costs: Array) -> Array:
@@ -138,7 +159,7 @@ def land_ends(lines: Lines, ink: LineLayer, *, max_gap_px: float, stub_px: float
     if max_gap_px <= 0 or not len(ends):
         return lines
     veer = round(ink.line_width_px / 2) + 1
-    heading = lines.headings(veer + round(3 * ink.line_width_px + 6 * ink.scale), veer)[ends]
+    heading = lines.headings(veer + heading_px(ink), veer)[ends]
     tip = lines.index_from_ends()[ends]
     gap, near = cKDTree(lines.points).query(lines.points[tip], LANDING_CANDIDATES, distance_upper_bound=max_gap_px)
     near = np.minimum(near, len(lines.points) - 1)
@@ -147,7 +168,7 @@ def land_ends(lines: Lines, ink: LineLayer, *, max_gap_px: float, stub_px: float
     own = (line == ends[:, None] // 2) & (np.abs(near - tip[:, None]) <= 2 * max_gap_px * ink.scale)
     is_stub = ~long_ends(lines, ink, stub_px)[ends, None]
     allowed = np.where(is_stub, (turn <= MAX_TURN) & (gap <= max_gap_px * STUB_GAP_SHARE), turn <= MAX_LANDING_TURN)
-    cost = np.where(allowed & ~own, gap * (1 + 2 * turn), np.inf)
+    cost = np.where(allowed & ~own, gap * (1 + TURN_COST * turn), np.inf)
     cost[np.isin(near, tip)] /= 2
     best = np.arange(len(tip)), cost.argmin(axis=1)
     ties = np.unique(np.sort(np.column_stack([tip, near[best]])[np.isfinite(cost[best])], axis=1), axis=0)
@@ -159,7 +180,7 @@ def long_ends(lines: Lines, ink: LineLayer, min_length_px: float) -> Array:
     """For each end, whether its line is this long, or carries straight on from one that is, through a junction."""
     long = np.repeat(lines.lengths >= min_length_px, 2)
     pairs = near_pairs(lines.tips(), 1e-6)
-    arms = lines.headings(round(3 * ink.line_width_px + 6 * ink.scale))[pairs]
+    arms = lines.headings(heading_px(ink))[pairs]
     pairs = pairs[dot(arms[:, 0], arms[:, 1]) < -np.cos(MAX_STRAIGHT_TURN)]
     long[pairs[long[pairs[:, ::-1]]] ^ 1] = True
     return long

@@ -1,56 +1,75 @@
 """Any line drawing: lines from node to node, with its junctions kept."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from contourvec.arrays import Array
-from contourvec.graph import Lines, centre, feature_points, prune_lines
+from contourvec.graph import Lines, feature_points
 from contourvec.ink.layer import LineLayer
 from contourvec.ink.widths import widths_at
-from contourvec.layers import Layer, review_layer
+from contourvec.layers import Layer
 from contourvec.options import Options
-from contourvec.plans.gaps import bridge, close_gaps, default_gap_px, facing_pairs
-from contourvec.plans.tidying import contracted, pruning_limits, spur_px, without_blobs
+from contourvec.places import Place, places_layer, ranked
+from contourvec.plans.doubts import doubts_of, near_misses
+from contourvec.plans.gaps import bridge, close_gaps, facing_pairs, gap_px
+from contourvec.plans.lettering import find_lettering
+from contourvec.plans.mending import mend
+from contourvec.plans.tidying import beside, centred, contracted, spur_px, without_blobs
 from contourvec.sheet import Sheet
 
 TOLERANCE_PX = 0.35
 """About the jitter left on a line centred on a two-valued raster: less would keep noise as vertices."""
 MAX_DOT_WIDTHS = 6.0
 """A blob up to this many line widths across is a dot drawn on a junction."""
+MIN_HUB_LINES, HUB_WIDTHS_PER_LINE = 3, 1.0
+"""Lines that meet run together, the more of them the further out: by at most this radius for each."""
 WIDTH_SAMPLES = 15
 
 
 def trace_lines(sheet: Sheet, ink: LineLayer, skeleton: Lines, options: Options) -> list[Layer]:
-    """The layers `lines` and `review`, from the unpruned paths of the ink's skeleton."""
+    """The layers `lines` and `review`, from the pruned paths of the ink's skeleton."""
     width = ink.line_width_px / ink.scale
-    paths, blob_at, blobs = without_blobs(pruned_paths(ink, skeleton), ink)
-    lines = _through_blobs(centre(paths, ink, smoothing=3), blob_at, blobs, ink)
-    lines = contracted(lines, ink)
-    lines = close_gaps(lines, ink, max_gap_px=gap_px(ink, options))
-    lines = lines.select((lines.degrees.max(axis=1) > 1) | (lines.lengths > (spur_px(ink) + 2) / ink.scale))
+    mended = mend(ink, skeleton, options)
+    ink, is_letter = mended.ink, find_lettering(mended.paths, mended.ink).on_line
+    paths, blob_at, blobs = without_blobs(mended.paths.select(~is_letter), ink)
+    lines = centred(paths, ink)
+    is_dot = (blobs[:, 2] <= MAX_DOT_WIDTHS * width) | _are_hubs(lines, blob_at, blobs, width)
+    lines = contracted(_through_blobs(lines, blob_at, blobs, is_dot, ink), ink)
+    lines = close_gaps(lines, ink, max_gap_px=gap_px(ink, options.max_gap_px))
+    # Lettering is traced too, but no gap is closed from one character to the next.
+    letters = centred(mended.paths.select(is_letter), ink)
+    lines = _without_specks(lines, ink)
+    misses = near_misses(lines, ink)
+    lines = beside(lines, _without_specks(letters, ink))
     tolerance = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px
-    geometries = feature_points(lines, tolerance_px=tolerance).geometries()
-    areas = blobs[blobs[:, 2] > MAX_DOT_WIDTHS * width, :2]
-    return [
-        Layer("lines", "LineString", geometries, {"width_px": _widths(lines, ink)}),
-        review_layer(areas, ["solid area"] * len(areas)),
-    ]
+    shapes = feature_points(lines, tolerance_px=tolerance).geometries()
+    areas = [Place(blob[:2], "solid area", blob[2]) for blob in blobs[~is_dot]]
+    # The skeleton of a solid area has its place already.
+    doubts = doubts_of(sheet.name, replace(mended, paths=paths), np.zeros(len(paths), bool), shapes)
+    places = ranked(misses, areas, *doubts)
+    return [Layer("lines", "LineString", shapes, {"width_px": _widths(lines, ink)}), places_layer(places)]
 
 
-def pruned_paths(ink: LineLayer, skeleton: Lines) -> Lines:
-    return prune_lines(skeleton, **pruning_limits("lines", ink))
+def _without_specks(lines: Lines, ink: LineLayer) -> Lines:
+    return lines.select((lines.degrees.max(axis=1) > 1) | (lines.lengths > (spur_px(ink) + 2) / ink.scale))
 
 
-def gap_px(ink: LineLayer, options: Options) -> float:
-    return default_gap_px(ink.line_width_px / ink.scale) if options.max_gap_px is None else options.max_gap_px
+def _are_hubs(lines: Lines, blob_at: Array, blobs: Array, width_px: float) -> Array:
+    """The blobs that are no more than the ink of the lines which meet in them."""
+    blob = blob_at[lines.nodes.ravel()]
+    tips, blob = lines.tips()[blob >= 0], blob[blob >= 0]
+    entering, radius = np.bincount(blob, minlength=len(blobs)), np.zeros(len(blobs))
+    np.maximum.at(radius, blob, np.hypot(*(tips - blobs[blob, :2]).T))
+    return np.asarray((entering >= MIN_HUB_LINES) & (radius <= HUB_WIDTHS_PER_LINE * entering * width_px + 2))
 
 
-def _through_blobs(lines: Lines, blob_at: Array, blobs: Array, ink: LineLayer) -> Lines:
+def _through_blobs(lines: Lines, blob_at: Array, blobs: Array, is_dot: Array, ink: LineLayer) -> Lines:
     """Lines meet on a dot. They pass through a larger blob if they come out straight opposite, else they end."""
     if not len(blobs) or not len(lines):
         return lines
-    width = ink.line_width_px / ink.scale
     blob = blob_at[lines.nodes.ravel()]
-    on_dot = (blob >= 0) & (blobs[blob, 2] <= MAX_DOT_WIDTHS * width)
+    on_dot = (blob >= 0) & is_dot[blob]
     ends = np.flatnonzero(on_dot)
     spokes = np.stack([lines.tips()[ends], blobs[blob[ends], :2]], axis=1).reshape(-1, 2)
     hubs = np.column_stack([lines.nodes.ravel()[ends], len(blob_at) + blob[ends]])

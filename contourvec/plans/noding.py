@@ -9,13 +9,19 @@ from scipy.spatial import cKDTree
 from contourvec.arrays import Array, Mask
 from contourvec.graph.lines import unit
 from contourvec.plans.courses import Courses, refitted
-from contourvec.plans.meeting import cross, dot, means, meeting_points
+from contourvec.plans.meeting import cross, dot, lengths_of, means, meeting_points
 from contourvec.plans.tidying import groups
 
 MIN_SINE = 0.02
 """Lines that are within about a degree of each other have no intersection worth the name."""
+MIN_SIDE_SINE = 0.1
+"""An arm that leaves a stroke at less of an angle is on neither side of it."""
 MIN_IN_LINE_COSINE = 0.85
+"""Strokes that bend by under about 30 degrees carry on from each other."""
 MAX_CUT_OFF_WIDTHS = 1.5
+"""How far beyond the ink the point of a sharp corner may lie."""
+NODE_WIDTHS = 0.9
+"""Meetings this near each other lie within one stroke's ink."""
 
 END, INFLEXION, BRANCH, CROSS = range(4)
 
@@ -43,7 +49,7 @@ class Network:
         through[middle] = arms[2 * passing + 1]
         side = cross(through[node], arms)
         side[2 * passing + 1] = side[2 * passing + 2] = 0
-        left, right = (np.bincount(node, sign * side > 0.1, len(self.xy)) > 0 for sign in (1, -1))
+        left, right = (np.bincount(node, sign * side > MIN_SIDE_SINE, len(self.xy)) > 0 for sign in (1, -1))
         # Ends that all meet a stroke from one side, as in a K, do not cross it.
         one_sided = (np.bincount(middle, minlength=len(self.xy)) == 1) & ~(left & right)
         return np.asarray(np.minimum(self.degrees - 1, np.where(one_sided, BRANCH, CROSS)))
@@ -135,7 +141,7 @@ def _gathered(places: Array, widths: Array) -> Array:
     """A node for each meeting: those that lie within one stroke's ink are one."""
     if not len(places):
         return np.empty(0, np.int64)
-    radius = 0.9 * widths + 1
+    radius = NODE_WIDTHS * widths + 1
     near = cKDTree(places).query_ball_point(places, radius)
     return groups(
         len(places), np.column_stack([np.arange(len(near)).repeat(list(map(len, near))), np.concatenate(near)])
@@ -167,6 +173,6 @@ def _fitted(mask: Mask, courses: Courses, frame: _Frames, network: Network) -> N
     ways = unit(ends[:, 1] - ends[:, 0]).repeat(2, axis=0)
     met = meeting_points(xy, network.pieces.ravel(), ends.reshape(-1, 2), ways)
     room = np.full(len(xy), np.inf)
-    np.minimum.at(room, network.pieces.ravel(), np.hypot(*(ends[:, 1] - ends[:, 0]).T).repeat(2) / 3)
+    np.minimum.at(room, network.pieces.ravel(), lengths_of(ends).repeat(2) / 3)
     xy = np.where((np.hypot(*(met - xy).T) <= room)[:, None], met, xy)
     return Network(xy.clip(0, mask.shape[::-1]), network.pieces, network.stroke)

@@ -1,20 +1,27 @@
 """Cadastral sheets: polygons that share their boundaries."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 
 from contourvec.arrays import Array
-from contourvec.graph import Lines, centre, feature_points, prune_lines
+from contourvec.graph import Lines, feature_points, prune_lines
 from contourvec.ink.layer import LineLayer
-from contourvec.ink.widths import widths_at
-from contourvec.layers import Layer, review_layer
+from contourvec.layers import Layer
 from contourvec.options import Options
-from contourvec.plans.faces import Faces, parcel_boundaries, without_slivers
-from contourvec.plans.gaps import close_cracks, close_gaps, land_ends, long_ends, tie_corners
-from contourvec.plans.lettering import MAX_WORD_LETTERS, find_lettering, marks_of
-from contourvec.plans.linework import gap_px
+from contourvec.places import Place, places_layer, ranked
+from contourvec.plans.boundaries import parcel_boundaries, plot_boundaries
+from contourvec.plans.doubts import doubts_of, grouped
+from contourvec.plans.faces import Faces, without_slivers
+from contourvec.plans.gaps import close_cracks, close_gaps, gap_px, land_ends, long_ends, tie_corners
+from contourvec.plans.hatching import hatching_of
+from contourvec.plans.lettering import MAX_WORD_LETTERS, find_lettering, mark_sizes
+from contourvec.plans.mending import mend
+from contourvec.plans.ruling import inked_shares
 from contourvec.plans.sides import straightened
-from contourvec.plans.tidying import pruning_limits, spur_px
+from contourvec.plans.stones import without_stones
+from contourvec.plans.tidying import beside, centred, spur_px
 from contourvec.sheet import Sheet
 
 DENSE_TOLERANCE_PX = 0.1
@@ -25,48 +32,63 @@ CRACK_PX = 4.5
 """Between the ends of skeletons. Characters stand further apart than this from a boundary's end."""
 MIN_INKED_SHARE = 0.4
 """Even a dashed boundary is half ink."""
-INK_SAMPLES = 31
-MIN_FRAME_SHARE = 0.85
-MIN_FRAMED_PARCELS = 3
+TOLERANCE_PX, TOLERANCE_WIDTHS = 0.7, 0.1
+"""How far the skeleton of a straight side strays: by the grid, and by the ragged rims of a wide line."""
+MIN_PARCEL_WIDTHS = 3.0
+"""The side of the smallest square that shows paper within its outline."""
+MIN_FRAME_SHARE, MIN_FRAMED_PARCELS = 0.85, 3
+"""A frame spans this share of the sheet both ways, and has at least so many parcels within it."""
 
 
 def trace_parcels(sheet: Sheet, ink: LineLayer, skeleton: Lines, options: Options) -> list[Layer]:
-    """The layers `parcels` and `review`, from the unpruned paths of the ink's skeleton."""
-    width, gap = ink.line_width_px / ink.scale, gap_px(ink, options)
-    paths = prune_lines(skeleton, **pruning_limits("cadastral", ink))
-    paths = close_cracks(paths, max_crack_px=min(CRACK_PX, gap) * ink.scale)
+    """The layers `parcels` and `review`, from the pruned paths of the ink's skeleton."""
+    mended, gap = mend(ink, skeleton, options), gap_px(ink, options.max_gap_px)
+    ink, width = mended.ink, ink.line_width_px / ink.scale
+    paths = close_cracks(mended.paths, max_crack_px=min(CRACK_PX, gap) * ink.scale)
     lettering = find_lettering(paths, ink)
-    letter = lettering.height_px
-    lines = centre(paths.select(~lettering.on_line), ink, smoothing=3)
-    lines = _without_marks(close_gaps(lines, ink, max_gap_px=gap), MIN_MARK_LETTERS * letter)
-    lines = tie_corners(land_ends(lines, ink, max_gap_px=gap, stub_px=letter), ink, max_gap_px=gap)
+    letter = lettering.lesser_px
+    lines = _closed(centred(paths.select(~(lettering.on_line | lettering.on_plot)), ink), ink, gap, letter)
 
-    faces = Faces.of(feature_points(lines, tolerance_px=DENSE_TOLERANCE_PX).geometries())
-    boundaries = parcel_boundaries(faces, width_px=width, letter_px=letter)
-    boundaries = _mostly_inked(boundaries, ink, gap)
-    tolerance = 0.7 + width / 10 if options.tolerance_px is None else max(options.tolerance_px, DENSE_TOLERANCE_PX)
-    sides = straightened(boundaries, ink, tolerance_px=tolerance, max_gap_px=gap)
-    parcels = without_slivers(Faces.of(sides.geometries()), min_area_px=(3 * width) ** 2)
+    faces = without_stones(_faces_of(lines), width_px=width)
+    is_hatching = hatching_of(faces, width_px=width, letter_px=letter)
+    boundaries = _mostly_inked(parcel_boundaries(faces, ink, is_hatching=is_hatching, letter_px=letter), ink, gap)
+    # Small plots are closed already. The lettering in them would only be tied across the streets.
+    plots = plot_boundaries(_faces_of(centred(paths.select(lettering.on_plot), ink)), letter_px=letter)
+    parcels = _polygons(beside(boundaries, plots), ink, gap, options.tolerance_px)
     parcels = parcels[~_is_margin(parcels, sheet.shape)]
-    parcels = parcels[np.lexsort(shapely.bounds(parcels)[:, :2].T)]
+
+    hatching = faces.edges.select(np.asarray(np.append(is_hatching, False)[faces.sides].any(axis=1)))
+    explained = np.concatenate([shapely.boundary(parcels), hatching.geometries()])
+    doubts = doubts_of(sheet.name, replace(mended, paths=paths), lettering.on_line, explained)
+    open_ends, cut_off = _loose_ends(lines, ink, letter, sheet.shape)
     fields = {"area_px": np.round(shapely.area(parcels), 1)}
-    return [Layer("parcels", "Polygon", parcels, fields), _loose_ends(lines, ink, letter, sheet.shape)]
+    return [Layer("parcels", "Polygon", parcels, fields), places_layer(ranked(open_ends, *doubts, cut_off))]
 
 
-def _without_marks(lines: Lines, min_size_px: float) -> Lines:
-    if not len(lines):
-        return lines
-    mark, low, high = marks_of(lines)
-    return lines.select(((high - low).max(axis=1) >= min_size_px)[mark])
+def _closed(lines: Lines, ink: LineLayer, max_gap_px: float, letter_px: float) -> Lines:
+    """With the small breaks closed: in sides, at junctions and at corners."""
+    lines = close_gaps(lines, ink, max_gap_px=max_gap_px)
+    lines = lines.select(mark_sizes(lines) >= MIN_MARK_LETTERS * letter_px)
+    return tie_corners(land_ends(lines, ink, max_gap_px=max_gap_px, stub_px=letter_px), ink, max_gap_px=max_gap_px)
+
+
+def _faces_of(lines: Lines) -> Faces:
+    return Faces.of(feature_points(lines, tolerance_px=DENSE_TOLERANCE_PX).geometries())
 
 
 def _mostly_inked(boundaries: Lines, ink: LineLayer, max_gap_px: float) -> Lines:
     """Specks and the bits of broken lettering can be bridged, gap by gap, into a line that nobody drew."""
-    along = (np.arange(INK_SAMPLES) + 0.5) / INK_SAMPLES
-    points = shapely.line_interpolate_point(boundaries.geometries()[:, None], along, normalized=True)
-    widths = widths_at(ink.mask, shapely.get_coordinates(points)[:, ::-1] * ink.scale)
-    drawn = (widths > 0).reshape(-1, INK_SAMPLES).mean(axis=1) >= MIN_INKED_SHARE
-    return boundaries.select(drawn | (boundaries.lengths * (1 - MIN_INKED_SHARE) <= max_gap_px)).merged()
+    is_drawn = inked_shares(boundaries, ink) >= MIN_INKED_SHARE
+    return boundaries.select(is_drawn | (boundaries.lengths * (1 - MIN_INKED_SHARE) <= max_gap_px)).merged()
+
+
+def _polygons(boundaries: Lines, ink: LineLayer, max_gap_px: float, tolerance_px: float | None) -> Array:
+    """With straight sides, from the top of the sheet down."""
+    width = ink.line_width_px / ink.scale
+    tolerance = TOLERANCE_PX + TOLERANCE_WIDTHS * width if tolerance_px is None else tolerance_px
+    sides = straightened(boundaries, ink, tolerance_px=max(tolerance, DENSE_TOLERANCE_PX), max_gap_px=max_gap_px)
+    parcels = without_slivers(Faces.of(sides.geometries()), min_area_px=(MIN_PARCEL_WIDTHS * width) ** 2)
+    return np.asarray(parcels[np.lexsort(shapely.bounds(parcels)[:, :2].T)])
 
 
 def _is_margin(parcels: Array, shape: tuple[int, int]) -> Array:
@@ -79,8 +101,12 @@ def _is_margin(parcels: Array, shape: tuple[int, int]) -> Array:
     return np.asarray(margin)
 
 
-def _loose_ends(lines: Lines, ink: LineLayer, letter_px: float, shape: tuple[int, int]) -> Layer:
-    lines = _without_marks(prune_lines(lines, max_spur_px=spur_px(ink) / ink.scale), MAX_WORD_LETTERS * letter_px)
-    xy = lines.tips()[(lines.degrees.ravel() == 1) & long_ends(lines, ink, MIN_MARK_LETTERS * letter_px)]
+def _loose_ends(lines: Lines, ink: LineLayer, letter_px: float, shape: tuple[int, int]) -> list[list[Place]]:
+    """Those within the sheet, and those at its edge."""
+    lines = prune_lines(lines, max_spur_px=spur_px(ink) / ink.scale)
+    lines = lines.select(mark_sizes(lines) >= MAX_WORD_LETTERS * letter_px)
+    ends = np.flatnonzero((lines.degrees.ravel() == 1) & long_ends(lines, ink, MIN_MARK_LETTERS * letter_px))
+    xy, lengths = lines.tips()[ends], lines.lengths[ends // 2]
     at_edge = np.minimum(xy, shape[::-1] - xy).min(axis=1) < 1
-    return review_layer(xy, np.where(at_edge, "boundary runs off the sheet", "open boundary").tolist())
+    kinds = {"open boundary": ~at_edge, "boundary runs off the sheet": at_edge}
+    return [grouped(xy[which], lengths[which], reason, ink) for reason, which in kinds.items()]

@@ -4,15 +4,18 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from contourvec.arrays import Array
+from contourvec.arrays import Array, Mask
 from contourvec.graph import Lines
 from contourvec.ink.layer import LineLayer
 from contourvec.layers import Layer
 from contourvec.options import Options
+from contourvec.places import places_layer, ranked
 from contourvec.plans.blocks import without_pinholes
 from contourvec.plans.courses import Courses
-from contourvec.plans.lettering import find_lettering, marks_of
-from contourvec.plans.linework import pruned_paths
+from contourvec.plans.doubts import doubts_of, near_misses
+from contourvec.plans.lettering import Lettering, find_lettering, mark_sizes
+from contourvec.plans.meeting import lengths_of
+from contourvec.plans.mending import mend
 from contourvec.plans.noding import Network, connect
 from contourvec.plans.strokes import find_courses
 from contourvec.plans.tidying import groups
@@ -22,39 +25,55 @@ NODE_KINDS = np.array(["end", "bend", "branch", "crossing"], object)
 MAX_LETTER_STROKE = 1.4
 """In letter heights: the diagonal of a capital. A longer stroke is a pipe."""
 MAX_WORD_STROKE = 3.0
-MIN_CLEAR_SHARE = 0.75
+"""The same, for a stroke that may run along the top of a word."""
+MIN_CLEAR_SHARE, LEAST_CLEAR_SHARE = 0.75, 0.25
+"""Of its length: where both rims of a stroke show, if it is plainly a pipe, and if it can be one at all."""
+GAP_PX, GAP_WIDTHS = 6.0, 2.0
+"""The widest break in a solid pipe. It is measured between the ink, so it is less than that between skeletons."""
+RIM_PX = 2.0
+"""A stroke whose ink lies this near to the skeleton of a character is a part of it."""
+MIN_STUB_WIDTHS = 3.0
+"""How far a stub stands out from its pipe."""
 MIN_STUB_WIDTH = 0.7
 """Against its pipe. A short stroke that is thinner, and stands by lettering, is part of that."""
 MIN_SLENDERNESS = 5.0
 """Length over width, of a pipe that is known by its shape alone."""
-PEN_SPREAD = 0.1
-"""Of its width: how far the strokes of one pen differ."""
+PEN_SPREAD, PEN_SPREAD_PX = 0.1, 0.3
+"""Of its width, and in pixels besides: how far the strokes of one pen differ."""
 VOUCHING_ROUNDS = 3
 SAMPLES = 9
 
 
 def trace_pipes(sheet: Sheet, ink: LineLayer, skeleton: Lines, options: Options) -> list[Layer]:
-    """The layers `lines` and `nodes`. The skeleton serves only to find the lettering."""
-    gap = 2 * ink.line_width_px + 6 * ink.scale if options.max_gap_px is None else options.max_gap_px * ink.scale
-    mask, paths = without_pinholes(ink.mask), pruned_paths(ink, skeleton)
-    lettering = find_lettering(paths, ink)
-    letters = cKDTree(paths.select(lettering.on_line).points[:, ::-1] + 0.5)
-    courses = find_courses(mask, max_gap_px=gap)
-    courses = courses.select(np.median(_distances(courses, letters), axis=1) > courses.widths / 2 + 2)
-    touching = connect(mask, courses, max_gap_px=0)
-    letter_px = lettering.height_px * ink.scale
-    scraps = cKDTree(paths.select(lettering.on_line | _scraps(paths, letter_px)).points[:, ::-1] + 0.5)
-    courses = courses.select(_are_pipes(courses, touching, scraps, letter_px))
+    """The layers `lines`, `nodes` and `review`. The skeleton serves only to find the dashes and the lettering."""
+    mended = mend(ink, skeleton, options)
+    ink, lettering = mended.ink, find_lettering(mended.paths, mended.ink)
+    gap = GAP_WIDTHS * ink.line_width_px + GAP_PX * ink.scale
+    gap = gap if options.max_gap_px is None else options.max_gap_px * ink.scale
+    mask = without_pinholes(ink.mask)
+    courses = _pipes_among(find_courses(mask, max_gap_px=gap), mask, mended.paths, lettering, ink.scale)
     network = connect(mask, courses, max_gap_px=gap)
 
     xy = network.xy / ink.scale
     start, end = network.pieces.T + 1
     fields = {"width_px": np.round(courses.widths[network.stroke] / ink.scale, 1), "from_node": start, "to_node": end}
     nodes = {"node": np.arange(len(xy)) + 1, "kind": NODE_KINDS[network.kinds], "degree": network.degrees}
+    fields["style"] = mended.styles_of(network.xy[network.pieces], courses.widths[network.stroke])
+    lines = Lines(xy[network.pieces.ravel()], np.arange(0, network.pieces.size + 1, 2), network.pieces)
+    shapes = lines.geometries()
     return [
-        Layer("lines", "LineString", shapely.linestrings(xy[network.pieces]), fields),
+        Layer("lines", "LineString", shapes, fields),
         Layer("nodes", "Point", shapely.points(xy), nodes),
+        places_layer(ranked(near_misses(lines, ink), *doubts_of(sheet.name, mended, lettering.on_line, shapes))),
     ]
+
+
+def _pipes_among(courses: Courses, mask: Mask, paths: Lines, lettering: Lettering, scale: float) -> Courses:
+    from_letters = np.median(_distances(courses, _tree(paths.select(lettering.on_line))), axis=1)
+    courses, letter_px = courses.select(from_letters > courses.widths / 2 + RIM_PX), lettering.height_px * scale
+    # Hairline lettering falls into bits on a scan, which are known only by their size.
+    scraps = _tree(paths.select(lettering.on_line | (mark_sizes(paths) <= MAX_LETTER_STROKE * letter_px)))
+    return courses.select(_are_pipes(courses, connect(mask, courses, max_gap_px=0), scraps, letter_px))
 
 
 def _distances(courses: Courses, letters: cKDTree) -> Array:
@@ -63,21 +82,17 @@ def _distances(courses: Courses, letters: cKDTree) -> Array:
     return np.asarray(letters.query(courses.seen[:, :1] * (1 - share) + courses.seen[:, 1:] * share)[0])
 
 
-def _scraps(paths: Lines, letter_px: float) -> Array:
-    """For each path, whether its mark is no larger than a letter. Hairline lettering falls into such bits on a scan."""
-    if not len(paths):
-        return np.zeros(0, bool)
-    mark, low, high = marks_of(paths)
-    return np.asarray(((high - low).max(axis=1) <= MAX_LETTER_STROKE * letter_px)[mark])
+def _tree(paths: Lines) -> cKDTree:
+    return cKDTree(paths.points[:, ::-1] + 0.5)
 
 
 def _are_pipes(courses: Courses, network: Network, letters: cKDTree, letter_px: float) -> Array:
     """Long strokes are pipes, and so are the shorter ones that these vouch for."""
-    lengths = np.hypot(*(courses.reach[:, 1] - courses.reach[:, 0]).T)
+    lengths = lengths_of(courses.reach)
     by_letters = _distances(courses, letters).min(axis=1) < letter_px
     # A line can be drawn along the top of a word too, but its rims show only here and there.
     plain = (courses.clear >= MIN_CLEAR_SHARE * lengths) | ~by_letters
-    slender = (lengths > MIN_SLENDERNESS * courses.widths) & (courses.clear > MIN_CLEAR_SHARE / 3 * lengths)
+    slender = (lengths > MIN_SLENDERNESS * courses.widths) & (courses.clear > LEAST_CLEAR_SHARE * lengths)
     long = slender & (courses.clear > np.where(plain, MAX_LETTER_STROKE, MAX_WORD_STROKE) * letter_px)
     for _ in range(VOUCHING_ROUNDS):
         could = slender & (lengths > letter_px) & _same_pen(courses.widths, long)
@@ -88,7 +103,7 @@ def _are_pipes(courses: Courses, network: Network, letters: cKDTree, letter_px: 
 def _same_pen(widths: Array, known: Array) -> Array:
     """Whether each width is that of one of the known pipes."""
     pens = np.sort(widths[known])
-    slack = PEN_SPREAD * widths + 0.3
+    slack = PEN_SPREAD * widths + PEN_SPREAD_PX
     return np.asarray(np.searchsorted(pens, widths + slack) > np.searchsorted(pens, widths - slack))
 
 
@@ -103,7 +118,7 @@ def _ends_on(network: Network, known: Array) -> Array:
 def _links_and_stubs(courses: Courses, network: Network, long: Array, by_letters: Array, plain: Array) -> Array:
     """Short strokes, taken in connected clumps, that link two pipes or are a plain stub on one."""
     count, widths = len(courses), courses.widths
-    lengths = np.hypot(*(courses.reach[:, 1] - courses.reach[:, 0]).T)
+    lengths = lengths_of(courses.reach)
     stroke, node = network.stroke.repeat(2), network.pieces.ravel()
     short = ~long[stroke]
     clump = groups(count + len(network.xy), np.column_stack([stroke, count + node])[short])
@@ -116,5 +131,10 @@ def _links_and_stubs(courses: Courses, network: Network, long: Array, by_letters
     is_thin = widths < MIN_STUB_WIDTH * pipe_width[clump]
     doubts = is_thin.astype(int) + (np.bincount(clump, by_letters)[clump] > 0) + (size[clump] > 1) + ~plain
     link = (pipes[clump] >= 2) & (loose[clump] == 0) & (np.bincount(clump, doubts > 1)[clump] == 0)
-    stub = (pipes[clump] >= 1) & (size[clump] == 1) & ~by_letters & (lengths > pipe_width[clump] + 3 * widths)
+    stub = (
+        (pipes[clump] >= 1)
+        & (size[clump] == 1)
+        & ~by_letters
+        & (lengths > pipe_width[clump] + MIN_STUB_WIDTHS * widths)
+    )
     return np.asarray(link | stub)

@@ -12,7 +12,7 @@ from contourvec.graph.reduction import farthest
 from contourvec.ink.layer import LineLayer
 from contourvec.kernels import kernel
 from contourvec.plans.meeting import cross, dot, means, meeting_points
-from contourvec.plans.tidying import cut_at, groups
+from contourvec.plans.tidying import cut_at, groups, inked_at
 
 MAX_CURVE_TURN = np.radians(50)
 """A sharper vertex is a corner, and says nothing about the sides next to it."""
@@ -21,12 +21,18 @@ CURVE_TOLERANCE = 0.4
 MIN_FIT_POINTS = 5
 UNSURE_WEIGHT = 0.01
 """The say that a side too short to fit has in where its nodes lie."""
+BEND_WIDTHS = 2.0
+"""How far from its node a side bends aside to reach it."""
+BLUNT_WIDTHS, CORNER_WIDTHS, MAX_SHIFT_WIDTHS = 3.0, 4.0, 6.0
+"""Against a line and its blur: the side that blunts a corner, its distance from that, and the furthest a node moves."""
+MAX_ASTRAY_SHARE, MAX_ASTRAY_WIDTHS = 0.12, 0.8
+"""For how much of its length, and how far, a straight side may be drawn aside by what touches it."""
 MAX_MISFIT_PX = 0.6
 """Sides that all pass this near to one point meet there."""
 
 
 def straightened(lines: Lines, ink: LineLayer, *, tolerance_px: float, max_gap_px: float) -> Lines:
-    """One two-point line for each side. Sides that meet share their node exactly."""
+    """One line for each side, as a rule of two points. Sides that meet share their node exactly."""
     width = ink.line_width_px / ink.scale
     lines = _resampled(lines)
     sides = cut_at(lines, np.flatnonzero(_corners(lines.points, lines.offsets, tolerance_px, width)))
@@ -42,7 +48,7 @@ def straightened(lines: Lines, ink: LineLayer, *, tolerance_px: float, max_gap_p
         return meeting_points(guesses, nodes[kept].ravel(), *lines_at)
 
     # Thinning blunts corners and splits crossings. The short sides that this leaves go, if the rest meet on ink.
-    short = (sides.lengths <= 3 * width + 3) | ((sides.lengths <= max_gap_px) & ~_inked(ink, through))
+    short = (sides.lengths <= BLUNT_WIDTHS * (width + 1)) | ((sides.lengths <= max_gap_px) & ~_inked(ink, through))
     for _ in range(2):
         node = groups(len(guesses), sides.nodes[short])
         nodes = node[sides.nodes]
@@ -51,17 +57,31 @@ def straightened(lines: Lines, ink: LineLayer, *, tolerance_px: float, max_gap_p
         off = np.abs(cross(way[:, None], xy[nodes] - through[:, None]))
         np.maximum.at(misfit, nodes[~short].ravel(), off[~short].ravel())
         corner = xy[nodes[:, 0]]
-        fitting = (misfit[nodes[:, 0]] <= MAX_MISFIT_PX) & (np.hypot(*(corner - through).T) <= 4 * width + 4)
+        fitting = (misfit[nodes[:, 0]] <= MAX_MISFIT_PX) & (
+            np.hypot(*(corner - through).T) <= CORNER_WIDTHS * (width + 1)
+        )
         short &= fitting & (_inked(ink, corner) | ~_inked(ink, through))
 
     node = groups(len(guesses), sides.nodes[short])
     nodes, guesses = node[sides.nodes], means(guesses, node, len(guesses))
     xy = met(nodes, ~short, guesses)
-    room = np.full(len(xy), 6 * width + 6)
+    room = np.full(len(xy), MAX_SHIFT_WIDTHS * (width + 1))
     np.minimum.at(room, nodes[~short].ravel(), np.maximum(sides.lengths[~short] / 2, width).repeat(2))
     xy = np.where((np.hypot(*(xy - guesses).T) <= room)[:, None], xy, guesses)
-    nodes = nodes[nodes[:, 0] != nodes[:, 1]]
-    return Lines(xy[nodes.ravel()], np.arange(0, nodes.size + 1, 2), nodes)
+    kept = nodes[:, 0] != nodes[:, 1]
+    return _kept_on_ink(xy[nodes[kept]], nodes[kept], fits[kept], width, tolerance_px)
+
+
+def _kept_on_ink(ends: Array, nodes: Array, fits: Array, width: float, tolerance_px: float) -> Lines:
+    """Where the sides at a node do not all meet, each bends aside only at its end, and not along its whole length."""
+    through, way = fits[:, None, :2], fits[:, None, 2:4]
+    along, off = dot(ends - through, way), np.abs(cross(way, ends - through))
+    bend = BEND_WIDTHS * width
+    bends = (off > tolerance_px) & (np.ptp(along, axis=1, keepdims=True) > 3 * bend)
+    knees = through + (along + bend * np.sign(along[:, ::-1] - along))[..., None] * way
+    points = np.stack([ends[:, 0], knees[:, 0], knees[:, 1], ends[:, 1]], axis=1)
+    used = np.pad(bends, ((0, 0), (1, 1)), constant_values=True)
+    return Lines(points[used], np.append(0, np.cumsum(used.sum(axis=1))), nodes)
 
 
 def _resampled(lines: Lines) -> Lines:
@@ -87,8 +107,7 @@ def _in_curves(sides: Lines, width_px: float, max_bow_px: float) -> Array:
 def _inked(ink: LineLayer, xy: Array) -> Array:
     """Whether there is ink within about half a pixel."""
     around = (xy[:, None] + [(-0.6, -0.6), (-0.6, 0.6), (0.6, -0.6), (0.6, 0.6)]) * ink.scale
-    col, row = np.moveaxis(np.clip(around, 0, np.array(ink.mask.shape[::-1]) - 1).astype(int), 2, 0)
-    return np.asarray(ink.mask[row, col].any(axis=1))
+    return np.asarray(inked_at(ink.mask, around).any(axis=1))
 
 
 @kernel
@@ -114,10 +133,13 @@ def _is_straight(xy: Array, first: int, last: int, tolerance: float, width: floa
     astray = 0
     for i in range(first, last + 1):
         off = abs((xy[i, 0] - x0) * dy - (xy[i, 1] - y0) * dx)
-        if off > tolerance + 0.8 * width:
+        if off > tolerance + MAX_ASTRAY_WIDTHS * width:
             return False
         astray += off > tolerance
-    return astray <= 0.12 * (last - first) and np.hypot(xy[last, 0] - xy[first, 0], xy[last, 1] - xy[first, 1]) > 0
+    return (
+        astray <= MAX_ASTRAY_SHARE * (last - first)
+        and np.hypot(xy[last, 0] - xy[first, 0], xy[last, 1] - xy[first, 1]) > 0
+    )
 
 
 @kernel

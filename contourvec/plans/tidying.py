@@ -6,12 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from contourvec.arrays import Array
-from contourvec.graph import Lines
+from contourvec.arrays import Array, Mask
+from contourvec.graph import Lines, centre
 from contourvec.ink.layer import LineLayer
 from contourvec.ink.widths import widths_at
 from contourvec.plans.meeting import dot, means
 
+SMOOTHING = 3
+"""Light, since the lines of a plan have corners."""
 BLOB_WIDTHS = 2.6
 """Ink this many times as wide as the typical line is wider than any crossing of two."""
 MAX_BLOB_ELONGATION = 4.0
@@ -37,12 +39,32 @@ def spur_px(ink: LineLayer) -> float:
     return 1.5 * ink.line_width_px + 2
 
 
+def heading_px(ink: LineLayer) -> int:
+    """The length of line that gives an end its direction, on the ink's grid: past the bend that a junction makes."""
+    return round(3 * ink.line_width_px + 6 * ink.scale)
+
+
 def pruning_limits(kind: str, ink: LineLayer) -> dict[str, float]:
     """The arguments of `prune` for this kind of plan, on the ink's grid."""
     width, loop = ink.line_width_px, LOOP_SPURS * spur_px(ink)
     if kind == "cadastral":  # Lightly: the stub beside a break is a spur too, and the others enclose nothing.
         return {"max_spur_px": width, "max_loop_px": loop, "max_speck_px": width}
     return {"max_spur_px": spur_px(ink), "max_loop_px": loop, "max_speck_px": width / 2 + 1}
+
+
+def centred(paths: Lines, ink: LineLayer) -> Lines:
+    return centre(paths, ink, smoothing=SMOOTHING)
+
+
+def inked_at(mask: Mask, xy: Array) -> Array:
+    """The mask at (..., 2) places on its grid. Those off it take the nearest pixel."""
+    col, row = np.moveaxis(np.clip(xy, 0, np.array(mask.shape[::-1]) - 1).astype(int), -1, 0)
+    return np.asarray(mask[row, col])
+
+
+def beside(lines: Lines, others: Lines) -> Lines:
+    """Both together, with no node in common."""
+    return lines + replace(others, nodes=others.nodes + lines.unused_node)
 
 
 def cut_at(lines: Lines, cuts: Array) -> Lines:
@@ -92,7 +114,11 @@ def without_blobs(paths: Lines, ink: LineLayer) -> tuple[Lines, Array, Array]:
     twig = (beside.max(axis=1) >= 0) & (pieces.lengths <= width[area[pieces.nodes]].max(axis=1) / 2 + spur_px(ink))
     twig &= (pieces.degrees.min(axis=1) == 1) | (beside[:, 0] == beside[:, 1])
     rest = pieces.select(~(solid & is_blob[of_piece]) & ~twig)
-    return rest.merged(), blob, blobs
+    # Lines that enter a blob side by side share a node on its rim, and must not become one there.
+    nodes = rest.nodes.flatten()
+    on_rim = np.flatnonzero(blob[nodes] >= 0)
+    nodes[on_rim], blob = len(blob) + np.arange(len(on_rim)), np.append(blob, blob[nodes[on_rim]])
+    return replace(rest, nodes=nodes.reshape(-1, 2)).merged(), blob, blobs
 
 
 def contracted(lines: Lines, ink: LineLayer) -> Lines:

@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from tests.plan_figures import distances, inked, line_figures, path, traced
-from training.plans import PlanStyle, make_roads
+from training.plans import PlanStyle, make_roads, make_town
 
 SIZE = (160, 300)
 ROAD = path((10, 80.5), (290, 80.5))
@@ -94,3 +94,24 @@ def test_a_line_in_heavy_noise_is_found_with_denoising(caplog):
     assert "--denoise" in caplog.text
     lines = traced(mask, "lines", denoise="open-close", element=3)["lines"].geometries
     assert line_figures(lines, [ROAD])[0] > 0.95
+
+
+def test_many_lines_that_meet_share_one_node():
+    ways = 140 * np.exp(1j * (np.arange(8) * np.pi / 4 + 0.1))
+    star = [path((150, 150), (150 + way.real, 150 + way.imag)) for way in ways]
+    lines = traced(inked(star, (300, 300)), "lines")["lines"].geometries
+    ends, counts = np.unique(shapely.get_coordinates(shapely.boundary(lines)), axis=0, return_counts=True)
+    assert sorted(counts) == [1] * 8 + [8]
+    assert ends[counts.argmax()] == pytest.approx((150, 150), abs=1.5)
+
+
+def test_the_gaps_of_a_coarsely_dashed_line_are_measured():
+    (line,) = lines_of([path((x, 80.5), (x + 24, 80.5)) for x in range(25, 280, 56)])
+    assert line.length > 240
+
+
+def test_letters_in_blocks_are_not_chained_across_the_streets():
+    plan = make_town(1, 300, PlanStyle(width=2.2, cell=24, letter_height=7, noise=0.03))
+    lines = traced(plan.pixels, "lines")["lines"].geometries
+    assert len(lines) >= len(plan.truth)
+    assert shapely.intersects(lines[:, None], plan.truth).sum(axis=1).max() == 1

@@ -8,7 +8,7 @@ from tests.drawings import placed, read, run
 from tests.plan_figures import distances, inked, parcel_figures, path, traced
 from training.generator import TRANSFORM
 from training.generator.lettering import Hand
-from training.plans import PlanStyle, make_parcels
+from training.plans import PlanStyle, make_parcels, make_town
 
 SIZE = (260, 340)
 BLOCK = shapely.box(20.5, 20.5, 320.5, 240.5).exterior
@@ -70,7 +70,7 @@ def test_a_wide_break_goes_to_review_unless_the_user_allows_it():
     layers = traced(mask, "cadastral")
     assert len(layers["parcels"]) == 1
     assert layers["review"].fields["reason"].tolist() == ["open boundary"] * 2
-    assert shapely.get_coordinates(layers["review"].geometries)[:, 1] == pytest.approx([110, 150], abs=3)
+    assert sorted(shapely.get_y(layers["review"].geometries)) == pytest.approx([110, 150], abs=3)
     assert len(parcels_of(mask, max_gap_px=50)) == 2
 
 
@@ -81,3 +81,51 @@ def test_a_hatched_parcel_is_one_and_keeps_its_yard(spacing):
     hatching = [line for line in shapely.get_parts(hatching) if line.length]
     found = parcels_of(inked([BLOCK, house.exterior, yard.exterior], SIZE, 3) | inked(hatching, SIZE, 2.5))
     assert parcel_figures(found, np.array([shapely.Polygon(BLOCK) - house, house - yard, yard]))[:2] == (1, 1)
+
+
+def test_boundaries_that_are_worn_to_crumbs_are_followed():
+    plan = make_parcels(3, 800, PlanStyle(wear=0.4, turn_degrees=12, cell=150))
+    assert min(parcel_figures(parcels_of(plan.pixels), plan.truth)[:2]) >= 0.9
+    assert len(parcels_of(plan.pixels, max_gap_px=0)) < len(plan.truth) / 4
+
+
+def test_a_worn_line_is_closed_across_a_wide_gap_which_goes_to_review():
+    stops = np.cumsum([21, 30, 4, 12, 9, 25, 3, 18, 38, 22, 7, 15, 12, 24]).reshape(-1, 2)
+    layers = traced(inked([BLOCK, *(path((170.5, a), (170.5, b)) for a, b in stops)], SIZE), "cadastral")
+    assert shapely.area(layers["parcels"].geometries) == pytest.approx([150 * 220] * 2, rel=0.005)
+    assert layers["review"].fields["reason"].tolist() == ["wide gap closed"]
+    assert layers["review"].geometries[0].distance(shapely.Point(170.5, 141)) < 3
+
+
+def test_specks_are_not_followed_as_crumbs():
+    plan = make_parcels(5, 700, PlanStyle())
+    specks = np.random.default_rng(0).random(plan.pixels.shape) < 0.006
+    assert parcel_figures(parcels_of(np.where(specks, 0, plan.pixels)), plan.truth)[:2] == (1, 1)
+
+
+def test_blocks_as_small_as_characters_are_parcels_and_their_letters_are_not():
+    plan = make_town(0, 300, PlanStyle(width=2.2, cell=30, letter_height=10, turn_degrees=10))
+    assert min(parcel_figures(parcels_of(plan.pixels), plan.truth)[:2]) >= 0.97
+
+
+@pytest.mark.parametrize("second_x", [230.5, 182.5], ids=["apart", "touching"])
+def test_boundary_stones_are_corners(second_x):
+    middle = [(20.5, 130.5), (170.5, 130.5), (second_x, 130.5), (320.5, 130.5)]
+    lines = [BLOCK, path(*middle), path((170.5, 20.5), middle[1]), path(middle[2], (second_x, 240.5))]
+    stones = shapely.buffer(shapely.points([*middle, *BLOCK.coords[:4]]), 6)
+    mask = inked(lines, SIZE, 2) & ~inked(stones, SIZE) | inked(shapely.boundary(stones), SIZE, 2)
+    truth = shapely.get_parts(shapely.polygonize([shapely.union_all(lines)]))
+    found, right, gap = parcel_figures(parcels_of(mask), truth)
+    assert (found, right) == (1, 1)
+    assert gap < 1
+
+
+def test_ink_that_is_in_no_parcel_gets_a_warning_and_a_place(caplog):
+    plot = shapely.box(20.5, 20.5, 100.5, 100.5).exterior
+    traced(inked([plot], SIZE), "cadastral")
+    assert "in no feature" not in caplog.text
+    strays = [path((x, 30), (x, 230)) for x in (150.5, 190.5, 230.5, 270.5)]
+    review = traced(inked([plot, *strays], SIZE), "cadastral")["review"]
+    assert "in no feature" in caplog.text
+    assert {*review.fields["reason"]} == {"open boundary", "unused ink"}
+    assert review.fields["rank"].tolist() == list(range(1, len(review) + 1))

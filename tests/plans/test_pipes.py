@@ -53,3 +53,26 @@ def test_nodes_have_their_kind_and_lines_their_width():
         ("branch", 3): 1,
     }
     assert sorted(layers["lines"].fields["width_px"]) == pytest.approx([4, 10, 10, 10], abs=0.2)
+
+
+@pytest.mark.parametrize(("doubled", "name"), [(False, "dashed"), (True, "double dashed")])
+def test_dashed_pipes_come_out_whole_with_their_style(doubled, name):
+    plan = make_pipes(4, 700, PlanStyle(width=3, cell=160, dashes=(18, 14), doubled=doubled, turn_degrees=9))
+    lines = traced(plan.pixels, "utility")["lines"]
+    assert line_figures(lines.geometries, plan.truth)[0] >= 0.97
+    assert np.average(lines.fields["style"] == name, weights=shapely.length(lines.geometries)) >= 0.95
+
+
+def test_each_pipe_has_its_own_style():
+    dashed = [path((x, 100.5), (x + 16, 100.5)) for x in range(20, 380, 30)]
+    stops = np.cumsum([20, 40, 3, 14, 13, 45, 6, 22, 16, 60, 2, 35, 9, 80]).reshape(-1, 2)
+    worn = [path((a, 160.5), (b, 160.5)) for a, b in stops]
+    lines = traced(inked([path((20, 40.5), (380, 40.5)), *dashed, *worn], (200, 400)), "utility")["lines"]
+    order = np.argsort(shapely.bounds(lines.geometries)[:, 1])
+    assert lines.fields["style"][order].tolist() == ["solid", "dashed", "broken"]
+
+
+def test_a_pipe_that_stops_short_of_another_goes_to_review():
+    layers = traced(inked([path((20, 40), (280, 40)), path((150, 80), (150, 200))], (220, 300), 4), "utility")
+    assert layers["review"].fields["reason"].tolist() == ["loose end"]
+    assert layers["review"].geometries[0].distance(shapely.Point(150, 80)) < 2
