@@ -9,6 +9,7 @@ import shapely
 from contourvec.arrays import Array
 from contourvec.contours.bridges import Bridges, find_bridges
 from contourvec.contours.crowds import bridges_through_crowds
+from contourvec.contours.detours import detours
 from contourvec.contours.ink_map import InkMap
 from contourvec.contours.paths import densified
 from contourvec.contours.pieces import without_strays
@@ -62,6 +63,15 @@ def join_once(
             break
         joined = (joined + _shortest_apart(bridges)).merged()
     return Joined(joined, doubts)
+
+
+def join_by_detours(lines: Lines, ink_map: InkMap, max_gap_px: float, advice: Advice) -> Joined:
+    """Join ends that the advice favours along what the network saw faintly. Each such join is in doubt."""
+    bridges = detours(lines, ink_map.ridge, max_gap_px, lambda ends: advice(ends) > 0)
+    if not len(bridges):
+        return Joined(lines, np.empty((0, 2)))
+    bridges = _shortest_apart(bridges)
+    return Joined((lines + bridges).merged(), bridges.points[bridges.offsets[:-1] + bridges.counts // 2])
 
 
 def _bridged(lines: Lines, ink_map: InkMap, max_gap_px: float, least_odds: float, advice: Advice | None) -> Joined:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from contourvec.arrays import Array
-from contourvec.contours.joining import Advice, join_once, reach_edge
+from contourvec.contours.joining import Advice, join_by_detours, join_once, reach_edge
 from contourvec.contours.paths import cut, rings
 from contourvec.contours.pieces import without_strays
 from contourvec.contours.tracing import Tracing
@@ -34,6 +34,8 @@ def finished(traced: Tracing, halves: Lines, solution: Solution) -> Tracing:
     for share in GAP_SHARES:
         lines, more = join_once(lines, ink_map, share * traced.max_gap_px, 0, _advice(lines, halves, solution))
         doubts.append(more)
+    lines, more = join_by_detours(lines, ink_map, traced.max_gap_px, _advice(lines, halves, solution))
+    doubts.append(more)
     return replace(traced, lines=reach_edge(without_strays(lines, ink_map), ink_map), doubts=np.concatenate(doubts))
 
 

@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from contourvec.contours.ink_map import InkMap
-from contourvec.contours.joining import join, join_once
+from contourvec.contours.joining import join, join_by_detours, join_once
 from contourvec.contours.paths import densified
 from contourvec.ink.features import InkProfile
 from contourvec.ink.hints import HINTS, Hints
@@ -53,3 +53,19 @@ def test_lines_of_one_level_are_carried_along_a_cliff():
 def test_a_cliff_is_left_open_while_its_levels_are_unknown():
     lines, ink_map, _ = cliff()
     assert len(join_once(lines, ink_map, 110, 0, lambda ends: np.zeros(len(ends))).lines) == len(lines)
+
+
+@pytest.mark.parametrize(("faint", "odds", "is_joined"), [(130, 4, True), (20, 4, False), (130, -5, False)])
+def test_a_sharp_bend_is_followed_along_a_faint_ridge(faint, odds, is_joined):
+    lines, ink_map = traced([(0, 150), (200, 190)], [(0, 250), (200, 210)])
+    bend = densified([np.array([(200, 190), (216, 200), (200, 210)], float)], np.arange(2))
+    ink_map.ridge[tuple(bend.points.astype(int).T[::-1])] = faint
+    joined = join_by_detours(lines, ink_map, 110, lambda ends: np.full(len(ends), odds))
+    assert len(joined.lines) == 2 - is_joined
+    assert joined.doubts.tolist() == [pytest.approx([215, 200], abs=3)] * is_joined
+
+
+def test_a_detour_crosses_no_line():
+    lines, ink_map = traced([(0, 200), (190, 200)], [(210, 200), (SIZE, 200)], [(100, 0), (300, SIZE)])
+    ink_map.ridge[200, 190:210] = 200
+    assert len(join_by_detours(lines, ink_map, 110, lambda ends: np.ones(len(ends))).lines) == 3

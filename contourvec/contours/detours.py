@@ -1,0 +1,112 @@
+"""Join dangles that no smooth curve joins: round a sharp bend, along a stream, or across a small top ring.
+
+The path is the cheapest that crosses no line, where a pixel costs less the more the network saw in it. Shape says
+little of such a join, so this waits for the elevations.
+"""
+
+from collections.abc import Callable
+from heapq import heappop, heappush
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from contourvec.arrays import Array, Bytes
+from contourvec.contours.paths import densified
+from contourvec.contours.rays import obstacles_of
+from contourvec.graph import Lines
+from contourvec.kernels import kernel
+
+NEAREST_ENDS = 4
+BARE_SHARE = 0.3  # of the longest gap, how far a path may run where nothing was seen
+RIDGE_GAIN = 14.0  # a sure ridge is this much cheaper than bare paper
+SWING_PX = 20  # how far a path may stray from the box of its ends
+ON_LINE, ON_FLANK = 2, 1
+FLANK_COST = 1.5  # beside a line, the ridge is that line's own
+AT_TIP = 2  # the square of the distance at which a path may still lie on its own line
+RING_SHARE = 0.7  # a line is closed only by a path shorter than this share of it
+SEEN = 0.38  # the mean ridge along a path; most fainter paths join the wrong lines
+DOUBLES_BACK = -0.7  # the cosine between a line's heading and a path that returns along it
+HEADING_STEPS = 5
+SMOOTHING = 1.5
+
+
+def detours(lines: Lines, ridge: Bytes, max_gap_px: float, is_one_contour: Callable[[Array], Array]) -> Lines:
+    """Candidates that cross no line. `is_one_contour` judges (n, 2) ends."""
+    tips, nodes = lines.tips(), lines.nodes.ravel()
+    ends = _near_pairs(tips, np.flatnonzero(lines.degrees.ravel() == 1), max_gap_px)
+    ends = ends[is_one_contour(ends)]
+    if not len(ends):
+        return Lines.of([], nodes[ends])
+    taken, obstacles = _taken(np.ascontiguousarray(lines.points, float), *ridge.shape), obstacles_of(lines)
+    cells = tips.astype(np.int64).clip(0, np.array(ridge.shape[::-1]) - 1)
+    paths, joined = [], []
+    for one, other in ends:
+        route = _cheapest_route(ridge, taken, cells[one], cells[other], BARE_SHARE * max_gap_px)
+        if not len(route) or one // 2 == other // 2 and len(route) > RING_SHARE * lines.lengths[one // 2]:
+            continue
+        if ridge[route[:, 1], route[:, 0]].mean() < SEEN * 255:
+            continue
+        inner = ndimage.gaussian_filter1d(route + 0.5, SMOOTHING, axis=0, mode="nearest")[2:-2]
+        path = np.vstack([tips[one], inner, tips[other]])
+        if obstacles.lets_through(path):
+            paths.append(path)
+            joined.append((one, other))
+    ends = np.array(joined, int).reshape(-1, 2)
+    found = densified(paths, nodes[ends])
+    onwards = -(found.headings(HEADING_STEPS) * lines.headings(HEADING_STEPS)[ends.ravel()]).sum(axis=1)
+    return found.select(onwards.reshape(-1, 2).min(axis=1) > DOUBLES_BACK)
+
+
+def _near_pairs(tips: Array, loose: Array, max_gap_px: float) -> Array:
+    if len(loose) < 2:
+        return np.empty((0, 2), int)
+    away, near = KDTree(tips[loose]).query(tips[loose], k=NEAREST_ENDS + 1, distance_upper_bound=max_gap_px)
+    one, rank = np.nonzero(np.isfinite(away) & (away > 0))
+    return np.unique(np.sort(loose[np.column_stack([one, near[one, rank]])], axis=1), axis=0)
+
+
+@kernel
+def _taken(points: Array, rows: int, cols: int) -> Bytes:
+    taken = np.zeros((rows, cols), np.uint8)
+    for vertex in range(len(points)):
+        x, y = points[vertex, 0], points[vertex, 1]
+        for row in range(max(int(y) - 2, 0), min(int(y) + 3, rows)):
+            for col in range(max(int(x) - 2, 0), min(int(x) + 3, cols)):
+                square = (col + 0.5 - x) ** 2 + (row + 0.5 - y) ** 2
+                if square < 4:
+                    taken[row, col] = max(taken[row, col], ON_LINE if square < 1 else ON_FLANK)
+    return taken
+
+
+@kernel
+def _cheapest_route(ridge: Bytes, taken: Bytes, start: Array, goal: Array, most: float) -> Array:
+    """The cells from `start` to `goal` as (n, 2) columns and rows, by Dijkstra's method; none if they cost too much."""
+    left, top = max(min(start[0], goal[0]) - SWING_PX, 0), max(min(start[1], goal[1]) - SWING_PX, 0)
+    right = min(max(start[0], goal[0]) + SWING_PX, ridge.shape[1])
+    bottom = min(max(start[1], goal[1]) + SWING_PX, ridge.shape[0])
+    width = right - left
+    costs, before = np.full((bottom - top) * width, most), np.full((bottom - top) * width, -1)
+    first, last = (start[1] - top) * width + start[0] - left, (goal[1] - top) * width + goal[0] - left
+    costs[first] = 0.0
+    queue = [(0.0, first)]
+    while len(queue) and before[last] < 0:
+        cost, cell = heappop(queue)
+        if cost > costs[cell]:
+            continue
+        y, x = cell // width + top, cell % width + left
+        for row in range(max(y - 1, top), min(y + 2, bottom)):
+            for col in range(max(x - 1, left), min(x + 2, right)):
+                to_tip = min((col - start[0]) ** 2 + (row - start[1]) ** 2, (col - goal[0]) ** 2 + (row - goal[1]) ** 2)
+                if taken[row, col] == ON_LINE and to_tip > AT_TIP:
+                    continue
+                toll = FLANK_COST if taken[row, col] else 1 / (1 + RIDGE_GAIN * ridge[row, col] / 255)
+                total, to = cost + toll * np.sqrt((row - y) ** 2 + (col - x) ** 2), (row - top) * width + col - left
+                if total < costs[to]:
+                    costs[to], before[to] = total, cell
+                    heappush(queue, (total, to))
+    cells = [last]
+    while before[cells[-1]] >= 0:
+        cells.append(before[cells[-1]])
+    route = np.array(cells[::-1])[: len(cells) * (cells[-1] == first)]
+    return np.column_stack((route % width + left, route // width + top))
