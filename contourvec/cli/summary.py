@@ -38,6 +38,7 @@ def series_line(summary: dict[str, Any]) -> str:
     words = {"done": "done", "skipped": "skipped as done before", "outside": "outside the clip", "failed": "failed"}
     counts = [f"{summary[status]:,} {word}" for status, word in words.items() if summary[status]]
     joins = f"; {_counted(summary['joins'], 'joins across edges')}" if "joins" in summary else ""
+    joins += f", {_counted(summary['carried'], 'elevations carried')}" if summary.get("carried") else ""
     return f"{summary['output']}: {_counted(len(summary['sheets']), 'sheets')}, {', '.join(counts)}{joins}"
 
 

@@ -89,7 +89,7 @@ class _Request:
 @option("--preview", metavar="FILE.png", help="Draw the lines over the scan.")
 @option("-j", "--jobs", type=click.IntRange(min=1), default=1, metavar="N", help="Work on this many sheets at once.")
 @option("--scheduler", metavar="ADDRESS", help="Send the sheets to this Dask scheduler.")
-@option("--join", is_flag=True, help="Join lines across the edges of neighbouring sheets.")
+@option("--join", is_flag=True, help="Join lines, and carry elevations, across the edges of sheets.")
 @option("--progress", "progress_lines", is_flag=True, help="Print progress as lines, for another program to read.")
 @common.json_option
 @common.verbosity_options

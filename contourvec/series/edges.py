@@ -8,18 +8,17 @@ import networkx as nx
 import numpy as np
 import shapely
 from rasterio.crs import CRS
-from scipy.spatial import KDTree
 from shapely.ops import substring
 
 from contourvec.arrays import Array
 from contourvec.export.features import with_heights
 from contourvec.layers import Layer
+from contourvec.series.disputes import disputes_at, joined_review
+from contourvec.series.ends import Ends, in_one_unit
 
 REACH_PX = 12.0  # 1 mm at 300 dpi: neighbours are seldom georeferenced to match any better.
 BLIND_REACH_PX = 4.0  # With no two heights to confirm a match, the ends must all but meet...
 BLIND_LEAD = 2.0  # ...and any other end must be this many times as far away.
-HEADING_PX = 8.0  # An end's direction is taken over this length.
-MOST_ALIKE = 0.5  # The cosine between two ends' directions. Above it, they are one line on two sheets that overlap.
 _SUREST_FIRST = ("given", "read", "inferred")
 
 
@@ -28,15 +27,11 @@ def join_across_edges(
 ) -> tuple[list[Layer], int]:
     """Each sheet's layers, the lines first, as one set of layers, and the number of joins."""
     lines, *others = (_concatenated(layers) for layers in zip(*sheets, strict=True))
-    sheet = np.repeat(np.arange(len(sheets)), [len(layers[0]) for layers in sheets])
     shapes = shapely.force_2d(lines.geometries)
     if not len(shapes):
         return [lines, *others], 0
-    # End 2n is the start of line n, and end 2n + 1 its finish.
-    pixel = np.asarray(pixel_sizes)[sheet]
-    tips = _near_ends(shapes, 0 * pixel)
-    inner = _near_ends(shapes, HEADING_PX * pixel)
-    pairs = _matches(lines, sheet, pixel, _on_ground(tips, crs), _on_ground(inner, crs))
+    ends = Ends.of([layers[0] for layers in sheets], pixel_sizes, crs)
+    tips, (pairs, differing) = ends.tips, _matches(lines, ends)
     partner = dict(pairs) | {second: first for first, second in pairs}
     chains = list(_chains(len(lines), partner))
 
@@ -50,6 +45,9 @@ def join_across_edges(
         joined.fields["vertices"] = shapely.get_num_coordinates(joined.geometries).astype(np.int64)
     mended = shapely.multipoints(tips[list(partner)]) if partner else None
     others = [_without_loose_ends(layer, mended, min(pixel_sizes)) for layer in others]
+    for at, layer in enumerate(others):
+        if layer.name == "review" and "rank" in layer.fields and "elev" in lines.fields:
+            others[at] = joined_review(layer, disputes_at(differing, lines, ends), joined)
     return [with_heights(joined) if lines.is_3d else joined, *others], len(pairs)
 
 
@@ -58,47 +56,50 @@ def _concatenated(layers: Sequence[Layer]) -> Layer:
     return replace(layers[0], geometries=np.concatenate([layer.geometries for layer in layers]), fields=fields)
 
 
-def _near_ends(shapes: Array, distance: Array) -> Array:
-    lengths = shapely.length(shapes)
-    along = np.column_stack([np.minimum(distance, lengths), np.maximum(lengths - distance, 0)])
-    return np.asarray(shapely.get_coordinates(shapely.line_interpolate_point(shapes[:, None], along)))
-
-
-def _on_ground(xy: Array, crs: CRS | None) -> Array:
-    """Degrees become points on a sphere, since a degree of longitude is shorter than one of latitude."""
-    if crs is None or not crs.is_geographic:
-        return xy
-    east, north = np.radians(xy.T)
-    on_sphere = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
-    return np.asarray(np.degrees(on_sphere))
-
-
-def _matches(lines: Layer, sheet: Array, pixel: Array, tips: Array, inner: Array) -> list[tuple[int, int]]:
+def _matches(lines: Layer, ends: Ends) -> tuple[list[tuple[int, int]], Array]:
+    """The pairs of ends to join, and those that are one contour but differ in elevation."""
     heights = lines.fields.get("elev", np.full(len(lines), np.nan))
-    units = lines.fields.get("unit", np.zeros(len(lines)))
-    open_ends = np.flatnonzero(~shapely.is_closed(lines.geometries).repeat(2))
-    ends = open_ends[KDTree(tips[open_ends]).query_pairs(REACH_PX * pixel.max(), output_type="ndarray")]
-    one, other = ends.T // 2
-    outward = tips - inner
-    outward /= np.maximum(np.linalg.norm(outward, axis=1, keepdims=True), np.finfo(float).tiny)
-    gaps = np.linalg.norm(tips[ends[:, 0]] - tips[ends[:, 1]], axis=1) / np.maximum(pixel[one], pixel[other])
-    facing = (outward[ends[:, 0]] * outward[ends[:, 1]]).sum(axis=1) < MOST_ALIKE
-    near = (sheet[one] != sheet[other]) & (gaps <= REACH_PX) & facing
-    ends, gaps, one, other = ends[near], gaps[near], one[near], other[near]
+    units = lines.fields.get("unit", np.full(len(lines), None))
+    crossings = ends.crossings() if lines.name == "contours" else np.empty((0, 2), int)
+    crossings = crossings[in_one_unit(units, crossings)]
+    partner = np.full(len(ends.tips), -1)
+    partner[crossings] = crossings[:, ::-1]
 
-    confirmed = (heights[one] == heights[other]) & (units[one] == units[other])
+    near, gaps = ends.facing(REACH_PX)
+    is_crossing = partner[near[:, 0]] == near[:, 1]
+    # Else sheets that are one interval apart would be joined one line out, and seem to agree.
+    is_free = (partner[near] < 0).all(axis=1) & in_one_unit(units, near)
+    # Nearness alone is trusted only along an edge whose lines could not be lined up.
+    edge = (1, ends.sheet.max() + 1)
+    is_lined_up = np.isin(np.sort(ends.sheet[near]) @ edge, np.sort(ends.sheet[crossings]) @ edge)
+    is_plain = is_crossing | (is_free & ~is_lined_up & _is_unrivalled(near, gaps, len(partner)))
+    one, other = heights[near.T // 2]
+    confirmed = (one == other) & (is_crossing | is_free)
+    # An empty line takes its partner's elevation, unless its own sheet points to another.
+    likely = np.where(np.isnan(heights), lines.fields.get("elev_guess", heights), heights)
+    is_at_odds = (np.abs(np.subtract(*likely[near.T // 2])) > 0) & (np.isfinite(one) | np.isfinite(other))
+    usable = confirmed | (is_plain & ~is_at_odds)
+    pairs = _without_conflicts(near[usable][np.lexsort((gaps[usable], ~confirmed[usable]))], heights)
+
+    meeting = np.concatenate([crossings, near[is_plain & ~is_crossing]])
+    differs = np.abs(np.subtract(*heights[meeting.T // 2])) > 0
+    return pairs, meeting[differs & ~np.isin(meeting, pairs).any(axis=1)]
+
+
+def _is_unrivalled(pairs: Array, gaps: Array, count: int) -> Array:
     # Each pair is its own rival at both of its ends, and must have no other.
-    by_end = np.lexsort((gaps.repeat(2), ends.ravel()))
-    sorted_ends, sorted_gaps = ends.ravel()[by_end], gaps.repeat(2)[by_end]
-    runner_up = np.full(len(tips), np.inf)
+    by_end = np.lexsort((gaps.repeat(2), pairs.ravel()))
+    sorted_ends, sorted_gaps = pairs.ravel()[by_end], gaps.repeat(2)[by_end]
+    runner_up = np.full(count, np.inf)
     np.minimum.at(runner_up, sorted_ends[1:], np.where(np.diff(sorted_ends) == 0, sorted_gaps[1:], np.inf))
-    is_plain = (gaps <= BLIND_REACH_PX) & (BLIND_LEAD * gaps < runner_up[ends].min(axis=1))
-    usable = confirmed | (is_plain & np.isnan(heights[one] + heights[other]))
+    return np.asarray((gaps <= BLIND_REACH_PX) & (BLIND_LEAD * gaps < runner_up[pairs].min(axis=1)))
 
+
+def _without_conflicts(best_first: Array, heights: Array) -> list[tuple[int, int]]:
     pairs, taken = [], set()
     wholes = nx.utils.UnionFind()
     height_of = dict(enumerate(heights.tolist()))
-    for first, second in ends[usable][np.lexsort((gaps[usable], ~confirmed[usable]))].tolist():
+    for first, second in best_first.tolist():
         roots = wholes[first // 2], wholes[second // 2]
         known = {height_of[root] for root in roots if np.isfinite(height_of[root])}
         # A line with no height must not come to link two that differ.
@@ -144,10 +145,12 @@ def _merged_fields(pieces: Layer) -> dict[str, Any]:
     lengths = shapely.length(pieces.geometries)
     sources = pieces.fields.get("elev_from", np.full(len(pieces), None))
     ranks = [_SUREST_FIRST.index(source) if source in _SUREST_FIRST else len(_SUREST_FIRST) for source in sources]
-    best = np.lexsort((-lengths, ranks))[0]
+    best = np.lexsort(np.array([-lengths, -pieces.fields.get("confidence", 0 * lengths), ranks]))[0]
     fields = {name: values[best] for name, values in pieces.fields.items()}
     if "bridged" in fields:
         fields["bridged"] = np.average(pieces.fields["bridged"], weights=lengths).round(3)
+    if "unit" in fields:
+        fields["unit"] = next(filter(None, pieces.fields["unit"]), None)
     return fields | {"sheet": ", ".join(sorted(set(pieces.fields["sheet"])))}
 
 

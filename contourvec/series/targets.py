@@ -18,7 +18,6 @@ from contourvec.export.record import Run, as_stored
 from contourvec.georef.crs import is_on_earth, parse_crs, unit_ratio
 from contourvec.layers import Layer
 from contourvec.options import Options
-from contourvec.series.edges import join_across_edges
 from contourvec.series.members import Member, telling
 from contourvec.series.parts import Parts
 from contourvec.series.tasks import Outcome
@@ -109,11 +108,11 @@ class OneOutput:
             cause = "it has no CRS, or a local one, so it cannot share a layer with the other sheets"
             refused = {member: f"{member.path}: {cause}" for member in found if found[member].crs_wkt not in on_earth}
         ready = [member for member in found if member not in refused]
-        facts = {}
+        facts: dict[str, int] = {}
         if ready:
             layers = self._layers_of(ready)
             if self._join:
-                joined, facts["joins"] = self._joined(ready)
+                joined, facts = self._joined(ready)
                 layers = iter(joined)
             runs = [found[member].record for member in ready]
             self._destination.write_runs(layers, runs, self._options.layer_names)
@@ -125,7 +124,9 @@ class OneOutput:
         for outcome in map(self.parts.load, members):
             yield from ((layer, parse_crs(outcome.crs_wkt)) for layer in outcome.layers)
 
-    def _joined(self, members: list[Member]) -> tuple[list[tuple[Layer, CRS | None]], int]:
+    def _joined(self, members: list[Member]) -> tuple[list[tuple[Layer, CRS | None]], dict[str, int]]:
+        from contourvec.series.joining import join_sheets  # Only now, since the solver is slow to load.
+
         outcomes = [self.parts.load(member) for member in members]
         crs = parse_crs(outcomes[0].crs_wkt)
         sheets, sizes = [], []
@@ -133,8 +134,11 @@ class OneOutput:
             own = parse_crs(outcome.crs_wkt)
             sheets.append([moved(layer, own, crs, self._destination) for layer in outcome.layers])
             sizes.append(outcome.pixel_size * unit_ratio(own, crs))
-        layers, joins = join_across_edges(sheets, sizes, crs)
-        return [(layer, crs) for layer in layers], joins
+        layers, facts = join_sheets(sheets, sizes, crs, [outcome.summary for outcome in outcomes], self._options)
+        if count := facts.get("disagreements"):
+            where = "one place" if count == 1 else f"{count} places"
+            log.warning("%s: sheets disagree on elevations in %s; see the first in the layer review", self, where)
+        return [(layer, crs) for layer in layers], facts
 
 
 class _Written:
