@@ -5,6 +5,8 @@ import pytest
 import shapely
 
 import contourvec
+from contourvec.layers import revised
+from contourvec.places import Place, places_layer
 from tests.drawings import save_vectors
 from tests.generated import hills, on_the_map, printed
 from tests.plugin import TESTS, install, run_in_desktop
@@ -20,7 +22,11 @@ def seen(tmp_path_factory):
     lines = np.array([shapely.LineString(on_the_map(contour.path)) for contour in truth.contours])
     rows = [{"elev": float(contour.elev)} for contour in truth.contours]
     save_vectors(folder / "truth.gpkg", lines, crs=CRS, fields={"elev": "float"}, rows=rows)
-    contourvec.vectorize(truth.save(folder / "scan.tif")).write(folder / "sheet.gpkg")
+    result = contourvec.vectorize(truth.save(folder / "scan.tif"))
+    review, own = result.layers["review"], places_layer([Place(on_the_map((30, 30)), "my own", 0)])
+    own.fields["rank"] += len(review)
+    result.layers["review"] = revised(review, keep=np.ones(len(review), bool), fields={}, added=own)
+    result.write(folder / "sheet.gpkg")
     return run_in_desktop(folder, TESTS / "in_panel.py")
 
 
