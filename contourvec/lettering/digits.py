@@ -16,6 +16,7 @@ ALPHABET = NOTHING + "0123456789-." + UPSIDE_DOWN
 A_HEIGHT = re.compile(r"0|-?(0\.\d\d?|[1-9]\d{0,4}(\.\d\d?)?)")
 KINDS = ("label", "spot", "water", "other")  # what a number is, to judge by its ink and by what stands about it
 BEAM = 6
+DIGIT_BONUS = 2.5  # on real scans, the network loses a digit far more often than it imagines one
 
 
 def strip(rgb: Bytes, centre: Array, angle: float, length: float, height: float, ink: InkProfile) -> Array:
@@ -63,4 +64,5 @@ def readings(odds: Array) -> dict[str, float]:
     for (text, _), odd in beam.items():
         if A_HEIGHT.fullmatch(text):
             texts[text] += odd
-    return texts
+    favoured = {text: odd * DIGIT_BONUS ** sum(map(str.isdigit, text)) for text, odd in texts.items()}
+    return {text: odd * sum(texts.values()) / sum(favoured.values()) for text, odd in favoured.items()}

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.optimize import linear_sum_assignment
 from scipy.special import expit
 
 from contourvec.arrays import Array, Bytes
@@ -16,6 +17,7 @@ UNIT_PX = 16  # of the last four planes
 STRIDE = 16
 FAINTEST_NUMBER, FAINTEST_MARK = 0.38, 0.2
 FARTHEST_MARK = 2.8  # heights of the digits, from their box
+FAR_LOSS = 0.5  # the share of its fit that a mark loses at that distance
 
 
 class Number(NamedTuple):
@@ -23,7 +25,9 @@ class Number(NamedTuple):
     length: float
     height: float
     sureness: float
-    mark: Array | None
+    mark: Array | None = None
+    mark_fit: float = 0.0
+    """From 0 to 1: how plain the mark is, and how near."""
 
 
 def find_numbers(rgb: Bytes, ink: InkProfile) -> list[Number]:
@@ -37,12 +41,19 @@ def find_numbers(rgb: Bytes, ink: InkProfile) -> list[Number]:
         centre, size = place + UNIT_PX * box[:2], UNIT_PX * np.exp(box[2:])
         if any((np.abs(other.centre - centre) < (other.length / 2, other.height / 2)).all() for other in numbers):
             continue
-        fit = mark_sureness * _nearness(marks - centre, size)
-        mark = None
-        if fit.max(initial=0) > FAINTEST_MARK / 2:
-            mark, mark_sureness[fit.argmax()] = marks[fit.argmax()], 0
-        numbers.append(Number(centre, float(size[0]), float(size[1]), float(sure), mark))
-    return numbers
+        numbers.append(Number(centre, float(size[0]), float(size[1]), float(sure)))
+    return _with_marks(numbers, marks, mark_sureness)
+
+
+def _with_marks(numbers: list[Number], marks: Array, sureness: Array) -> list[Number]:
+    """Pair them all at once, so that a number with no mark of its own does not take its neighbour's."""
+    nearness = [_nearness(marks - number.centre, np.array([number.length, number.height])) for number in numbers]
+    fits = sureness * np.reshape(nearness, (len(numbers), len(marks)))
+    paired = list(numbers)
+    for at, mark in zip(*linear_sum_assignment(fits**3, maximize=True), strict=True):  # one good fit outweighs two fair
+        if fits[at, mark] > FAINTEST_MARK / 2:
+            paired[at] = numbers[at]._replace(mark=marks[mark], mark_fit=float(fits[at, mark]))
+    return paired
 
 
 def _peaks(heat: Array, least: float, values: Array) -> tuple[Array, Array, Array]:
@@ -61,4 +72,4 @@ def _nearness(offsets: Array, size: Array) -> Array:
     """1 for a mark at the edge of a number's box, less further off, and 0 among its digits or out of reach."""
     outside = (np.abs(offsets) - size / 2) / size[1]
     gap = np.hypot(*np.maximum(outside, 0).T)
-    return np.where((outside.max(axis=1) > -0.2) & (gap < FARTHEST_MARK), 1 - 0.6 * gap / FARTHEST_MARK, 0)
+    return np.where((outside.max(axis=1) > -0.2) & (gap < FARTHEST_MARK), 1 - FAR_LOSS * gap / FARTHEST_MARK, 0)

@@ -20,14 +20,16 @@ from contourvec.lettering.orientation import Turn, turns
 from contourvec.sheet import Sheet
 from contourvec.sheet.tiles import Tile, tiles
 
-TILE_PX, MARGIN_PX = 896, 80  # the margin holds half a number and its mark
+TILE_PX, MARGIN_PX = 1120, 80  # the margin holds half a number and its mark
 LOOKS = ((1, 1), (1, 1.2), (0.92, 1), (1.15, 1.1))  # changes of length and height, for a number that is not plain
 PLAIN, LEGIBLE = 0.9, 0.3
 FAINT_NUMBER, SURE_NUMBER = 0.3, 0.55
+FAINT_MARK, SURE_MARK = 0.1, 0.35
 FEWEST_BARE_DIGITS = 3  # with no mark, a shorter number is likelier a grid's, a section's or a road's
 LABEL_STEP = 10  # with no mark, a multiple of this may well be a contour's label
 ALIKE = 0.4  # in powers of ten; a digit lost or gained moves a number much further
 UNUSUAL = 0.05  # the weight of an elevation that is like no other on its sheet
+USUAL_SHARE = 0.4  # an elevation that fewer of the others are like loses up to half its odds
 FEWEST_SURE, TRIAL_EVERY = 3, 6  # with fewer sure spots, the sheet's other turns are tried on one tile in so many
 
 
@@ -50,7 +52,7 @@ def read_spots(sheet: Sheet, hints: Hints, face: shapely.Geometry) -> list[Spot]
     """The spot heights inside `face`, which is in the sheet's pixels."""
     scale = min(Fraction(hints.scale).limit_denominator(12), Fraction(1))  # thin lines need enlarging; digits do not
     inside = shapely.transform(face, lambda xy: xy * float(scale))
-    work = [tile for tile in tiles(working_shape(sheet, scale), TILE_PX) if inside.intersects(_outline(tile))]
+    work = _tiles_over(inside, working_shape(sheet, scale))
     expected, *others = turns(sheet)
     with ThreadPoolExecutor(thread_count()) as threads:
 
@@ -78,10 +80,24 @@ def _in_keeping(spots: list[Spot]) -> list[Spot]:
         values, odds = np.array(list(spot.odds.items())).T
         others = np.delete(trust, at)
         are_alike = np.abs(np.log10(values + 1)[:, None] - np.delete(sizes, at)) < ALIKE
-        weighed = odds * ((are_alike @ others + 1) / (others.sum() + 1) + UNUSUAL)
-        weighed *= odds.sum() / weighed.sum()
+        share_alike = (are_alike @ others + 1) / (others.sum() + 1)
+        weighed = odds * (share_alike + UNUSUAL)
+        weighed *= odds.sum() / weighed.sum() * np.interp(share_alike, [0, USUAL_SHARE], [0.5, 1])
         kept.append(replace(spot, odds=dict(zip(values.tolist(), weighed.tolist(), strict=True))))
     return [spot for spot in kept if spot.odds[spot.value] >= LEGIBLE]
+
+
+def _tiles_over(face: shapely.Geometry, shape: tuple[int, int]) -> list[Tile]:
+    """They start at the face's corner, so that no time goes on the margin."""
+    seen = face.intersection(shapely.box(0, 0, shape[1], shape[0]))
+    if seen.is_empty:
+        return []
+    left, top, right, bottom = (round(at) for at in seen.bounds)
+    moved = (
+        tile._replace(top=tile.top + top, left=tile.left + left)
+        for tile in tiles((bottom - top, right - left), TILE_PX)
+    )
+    return [tile for tile in moved if seen.intersects(_outline(tile))]
 
 
 def _outline(tile: Tile) -> shapely.Polygon:
@@ -128,7 +144,8 @@ def _read(rgb: Bytes, ink: InkProfile, number: Number) -> tuple[dict[float, floa
         if best > PLAIN or best < LEGIBLE / 3 or kinds[KINDS.index("other")] / looks > 1 - LEGIBLE / 3:
             break
     kind = dict(zip(KINDS, kinds / looks, strict=True))
-    is_water = bool(kind["water"] > kind["spot"])
+    # An islet's number stands in the water, but by its dot.
+    is_water = bool(kind["water"] > kind["spot"]) and number.mark_fit < SURE_MARK
     odds: dict[float, float] = defaultdict(float)
     for text, odd in votes.items():
         odds[float(text)] += odd / looks * _chance_of_a_spot(text, number, kind)
@@ -139,10 +156,14 @@ def _chance_of_a_spot(text: str, number: Number, kind: dict[str, float]) -> floa
     """That a number which reads so is an elevation of the ground or of a lake."""
     chance = kind["spot"] + kind["water"]
     may_be_label = float(text) % LABEL_STEP == 0
-    if not may_be_label:
-        chance += kind["label"]
+    # The finder passes over labels, so a round number that it is very sure of may be a bench mark in contour ink.
+    chance += kind["label"] * (np.interp(number.sureness, [SURE_NUMBER, 1], [0, 1]) if may_be_label else 1)
+    sureness = np.interp(number.sureness, [FAINT_NUMBER, SURE_NUMBER], [0.4, 1])
     if len(text) == 1:  # any stroke or ring may pass for a single digit
         chance *= 0.3
-    if number.mark is None and kind["water"] < 0.5:
-        chance *= 0.2 if len(text) < FEWEST_BARE_DIGITS else 0.4 if may_be_label else 0.75
-    return float(chance * np.interp(number.sureness, [FAINT_NUMBER, SURE_NUMBER], [0.4, 1]))
+    if kind["water"] < 0.5:
+        if_bare = 0.2 if len(text) < FEWEST_BARE_DIGITS else 0.4 if may_be_label else 0.75
+        chance *= np.interp(number.mark_fit, [FAINT_MARK, SURE_MARK], [if_bare, 1])
+    else:  # no mark vouches for a lake's level, and names on water pass for one
+        chance *= sureness
+    return float(chance * sureness)
