@@ -13,12 +13,13 @@ from contourvec.contours.tracing import Tracing, join_contours
 from contourvec.elevation.assigning import Assignment, concluded
 from contourvec.elevation.attributes import contours_of
 from contourvec.elevation.confidence import judge
-from contourvec.elevation.control import Control, as_depths
+from contourvec.elevation.control import Control, as_depths, told_apart
 from contourvec.elevation.fields import contour_layers
 from contourvec.elevation.finishing import finished, split_by_level
 from contourvec.elevation.guide import Guide, read_guide
 from contourvec.elevation.height_points import read_given_heights
-from contourvec.elevation.solver import Network, Solution, refined, solve
+from contourvec.elevation.solution import Network, Solution
+from contourvec.elevation.solver import credible, refined, solve
 from contourvec.elevation.symbols import describe_relief, find_supplementary
 from contourvec.elevation.water import find_shores
 from contourvec.graph import Lines
@@ -28,6 +29,7 @@ from contourvec.inline_features import Features
 from contourvec.layers import Layer
 from contourvec.lettering.labels import labels_near, read_labels
 from contourvec.lettering.margin import read_margin
+from contourvec.lettering.spots import read_spots
 from contourvec.options import Options
 from contourvec.progress import Progress, silent
 from contourvec.sheet import Sheet
@@ -52,13 +54,16 @@ def trace_contours(
 
     progress("joining", 0)
     with ThreadPoolExecutor(1) as aside:  # joining leaves cores idle
-        labels = aside.submit(read_labels, sheet, seen.hints)
+        reading = aside.submit(read_labels, sheet, seen.hints)
         traced = join_contours(sheet, ink, seen, paths, options)
         progress("reading labels", 0)
-    note = read_margin(sheet, shapely.transform(traced.ink_map.face, lambda xy: xy / scale))
+    face = shapely.transform(traced.neatline, lambda xy: xy / scale)
+    note = read_margin(sheet, face)
+    labels, spots = told_apart(labels_near(traced.lines, reading.result()), read_spots(sheet, seen.hints, face))
     control = replace(
         control,
-        labels=labels_near(traced.lines, labels.result()),
+        labels=labels,
+        spots=spots,
         noted_interval=note.interval if options.unit in (None, note.unit) else None,
         unit=options.unit or note.unit,
         shores=find_shores(sheet, traced.lines, scale),
@@ -90,7 +95,7 @@ def solve_and_finish(traced: Tracing, control: Control, progress: Progress = sil
     start = first.carried(stretches.lines, stretches.starts + stretches.counts // 2)
     return (
         traced,
-        refined(network, replace(control, unit=first.unit), first.scale, first.problem.period, start),
+        refined(network, replace(credible(control, first), unit=first.unit), first.scale, first.problem.period, start),
         is_half,
     )
 

@@ -9,7 +9,7 @@ from contourvec.arrays import Array
 from contourvec.elevation.attributes import Contours, heed_given, heed_labels, heed_spots
 from contourvec.elevation.control import Control
 from contourvec.elevation.questions import questions
-from contourvec.elevation.solver import Solution
+from contourvec.elevation.solution import Solution
 from contourvec.elevation.verdict import findings_of, outvoted_areas
 from contourvec.places import Place
 
@@ -30,8 +30,8 @@ def concluded(
 ) -> Assignment:
     """`sure` is the confidence of each stretch. A label may settle only the lines that are `is_open`."""
     labels_used, conflicts = heed_labels(contours, control, solution.scale, is_open)
-    conflicts += heed_given(contours, control.given, solution.scale) + outvoted_areas(solution)
+    conflicts += heed_given(contours, control.given, solution) + outvoted_areas(solution)
     spots_used = heed_spots(solution, sure, len(control.spots))
     counts = {"labels_read": len(labels_used), "labels_used": int(np.isfinite(labels_used).sum())}
-    findings = findings_of(contours, solution, control) | counts
+    findings = findings_of(contours, solution, control, counts["labels_used"]) | counts
     return Assignment(contours, labels_used, spots_used, questions(contours, control), conflicts, findings)

@@ -12,13 +12,14 @@ from contourvec.elevation.confidence import SURE
 from contourvec.elevation.control import Control
 from contourvec.elevation.facings import RAY_EVERY, Rays
 from contourvec.elevation.scale import Scale, is_multiple
-from contourvec.elevation.solver import Solution
+from contourvec.elevation.solution import Solution
 from contourvec.elevation.stretches import Stretches
 from contourvec.graph import Lines
 from contourvec.places import Place
 
 SURE_READING, LONE_READING = 0.5, 0.9
 UNLIKELY = 0.3
+TORN = 0.8
 NEAR_RAY_PX = 10  # the nearer of two lines says more of a supplementary contour, down to this distance
 
 
@@ -88,10 +89,11 @@ def heed_labels(
         odds, guess = label.odds[label.value], contours.guess[line]
         fits = scale is None or is_multiple(scale.levels(np.array(label.value)), 1)
         is_in_range = not len(settled) or settled.min() <= label.value <= settled.max()
-        is_free = guess == label.value or (contours.confidence[line] < UNLIKELY and is_in_range)
-        if (
-            np.isnan(elev[line]) and is_open[line] and odds > LONE_READING and fits and is_free
-        ):  # a plain label speaks for its own line
+        is_free = (guess == label.value and contours.confidence[line] > 0) or (
+            contours.confidence[line] < UNLIKELY and is_in_range
+        )
+        # A plain label speaks for its own line.
+        if np.isnan(elev[line]) and is_open[line] and odds > LONE_READING and fits and is_free:
             elev[line] = contours.guess[line] = label.value
             contours.confidence[line] = SURE
         if elev[line] in label.odds:
@@ -102,12 +104,15 @@ def heed_labels(
     return used, conflicts
 
 
-def heed_given(contours: Contours, given: Array, scale: Scale | None) -> list[Place]:
+def heed_given(contours: Contours, given: Array, solution: Solution) -> list[Place]:
     """Gives the user's elevations to the contours that they lie on, whatever the rest of the sheet says."""
-    lines, conflicts = contours.lines, []
+    lines, scale, conflicts = contours.lines, solution.scale, []
     distance, vertex = nearest_vertices(lines, given[:, :2])
     on_line = distance <= ON_LINE_PX
-    for (*xy, value), line in zip(given[on_line].tolist(), owners(lines)[vertex[on_line]], strict=True):
+    misfits = _are_misfits(solution, given[on_line])
+    for (*xy, value), line, is_misfit in zip(
+        given[on_line].tolist(), owners(lines)[vertex[on_line]], misfits, strict=True
+    ):
         guess = contours.guess[line]
         if scale and value != guess and not is_multiple(scale.levels(np.array(value)), 0.5):
             continue  # a spot height
@@ -117,9 +122,23 @@ def heed_given(contours: Contours, given: Array, scale: Scale | None) -> list[Pl
             reason = f"given height {value:g} does not fit the contours beside it"
             contours.elev[line] = contours.guess[line] = value
             contours.elev_from[line], contours.confidence[line] = "given", 1
-        if scale and guess != value:
+        if scale and (guess != value or is_misfit):
             conflicts.append(Place(np.array(xy), reason, lines.lengths[line]))
     return conflicts
+
+
+def _are_misfits(solution: Solution, given: Array) -> Array:
+    """Whether each given height was outvoted, or has torn its line far off the level of nearly all its neighbours."""
+    stretches, ties = solution.stretches, solution.problem.ties
+    if not len(stretches) or solution.scale is None:
+        return np.zeros(len(given), bool)
+    is_far = np.abs(np.diff(ties.half_levels(*solution.levels))[:, 0]) > 2
+    weight, line = ties.weight * (np.abs(ties.sides[:, 0]) == 1), stretches.line[ties.pairs.ravel()]
+    far, total = (np.bincount(line, np.repeat(part, 2), len(stretches.lines)) for part in (weight * is_far, weight))
+    away, vertex = nearest_vertices(stretches.lines, given[:, :2])
+    at = stretches.at(vertex)
+    is_outvoted = np.abs(solution.levels[0][at] - solution.scale.levels(given[:, 2])) >= 1
+    return np.asarray((is_outvoted | (far > TORN * total + 1)[stretches.line[at]]) & (away <= ON_LINE_PX))
 
 
 def heed_spots(solution: Solution, sure: Array, count: int) -> Array:

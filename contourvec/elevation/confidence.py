@@ -14,12 +14,12 @@ from scipy.special import expit
 
 from contourvec.arrays import Array
 from contourvec.contours.paths import normals
-from contourvec.elevation.anchors import GIVEN, LABEL, SPOT
+from contourvec.elevation.anchors import GIVEN, SPOT
 from contourvec.elevation.cuts import fused
 from contourvec.elevation.integration import connected
 from contourvec.elevation.problem import shaken
 from contourvec.elevation.regions import margins
-from contourvec.elevation.solver import Solution
+from contourvec.elevation.solution import Solution, heeded
 from contourvec.elevation.stretches import Stretches
 from contourvec.elevation.surfaces import local_mean, local_sum
 from contourvec.inference import run_network
@@ -32,6 +32,7 @@ MOST_MARGIN = 200.0
 SHAKES, SHAKE = 3, 1.2
 NEAR_READINGS = (1, 3, 8)
 COURSE_PX = 20.0
+WIDEST_GAP_LEVELS = 6
 MOST_ASKEW = 0.55  # the squared sine of a line's angle to those round it, beyond which it runs across the slope
 
 
@@ -46,8 +47,26 @@ def judge(solution: Solution) -> Confidence:
     count = len(solution.stretches)
     if solution.scale is None or not count:
         return Confidence(np.zeros(count), connected(solution.problem.ties.pairs, count))
-    traits, region = traits_of(solution)
-    return Confidence(expit(run_network("confidence", traits)[0][:, 0].astype(float)) * is_possible(solution), region)
+    traits, region, margin = traits_of(solution)
+    own = expit(run_network("confidence", traits)[0][:, 0].astype(float))
+    # However well it looks inside, a hillside is no surer than the odds against moving it whole.
+    sure = np.minimum(np.maximum(own, _between_neighbours(solution, own)), expit(margin))
+    return Confidence(sure * is_possible(solution), region)
+
+
+def _between_neighbours(solution: Solution, sure: Array) -> Array:
+    """A line is as sure as the lines above and below it are together, whatever a misread label on it says."""
+    ties, (level, uphill), stretches = solution.problem.ties, solution.levels, solution.stretches
+    across = np.abs(ties.sides[:, 0]) == 1
+    stretch, other = ties.pairs[across].ravel(), ties.pairs[across, ::-1].ravel()
+    weight, holds = np.repeat(ties.weight[across], 2), np.repeat(ties.hold(level, uphill)[across], 2)
+    backing = weight * holds * (level[stretch] != level[other]) * sure[other]
+    shares = []
+    for side in (-1, 1):
+        is_here = ties.sides[across].ravel() == side
+        backed, total = (np.bincount(stretch, part * is_here, len(level)) for part in (backing, weight))
+        shares.append(stretches.smoothed(backed) / stretches.smoothed(total).clip(1e-6))
+    return np.asarray(shares[0] * shares[1])
 
 
 def is_possible(solution: Solution) -> Array:
@@ -59,19 +78,31 @@ def is_possible(solution: Solution) -> Array:
     is_loose = (stretches.lines.degrees == 1).all(axis=1)
     may_be_low = (anchors.half_level[held] <= 0).any() or bool(solution.scale and solution.scale.datum)
     is_anchored = np.isin(island, island[anchors.stretch[held]])
-    return np.asarray(is_anchored & ~(is_loose & (askew > MOST_ASKEW))[stretches.line] & (may_be_low | (level >= 0)))
+    # A coastal plain has roads and streams that pass for a contour at zero, which few maps draw.
+    lowest = (stretches.lines.degrees == 1).any(axis=1)[stretches.line].astype(int)
+    is_along = ~(is_loose & (askew > MOST_ASKEW))[stretches.line]
+    return np.asarray(is_anchored & is_along & (may_be_low | (level >= lowest)) & _is_in_range(solution))
 
 
-def traits_of(solution: Solution) -> tuple[Array, Array]:
-    """(stretches, traits) for the network, and the weakest region of each stretch."""
+def _is_in_range(solution: Solution) -> Array:
+    """The ground passes through every level between its extremes. A scrap far from the rest has a misread figure."""
+    levels, level = np.unique(solution.levels[0], return_inverse=True)
+    run = np.cumsum(np.diff(levels, prepend=levels[0]) > WIDEST_GAP_LEVELS)[level]
+    length, (kind, stretch, _, held) = np.bincount(run, solution.stretches.counts), heeded(solution)
+    figures = np.bincount(run[stretch], held * np.where(kind == GIVEN, 2, 1), len(length))
+    return np.asarray(((length == length.max()) | (figures >= 2))[run] | (solution.guidance is not None))
+
+
+def traits_of(solution: Solution) -> tuple[Array, Array, Array]:
+    """(stretches, traits) for the network; each stretch's weakest region; and the least margin of its large ones."""
     stretches = solution.stretches
-    of_margins, region = _margins(solution)
+    of_margins, region, margin = _margins(solution)
     shape = [np.log(stretches.counts), np.log(stretches.lines.counts[stretches.line].clip(max=3000)), _askew(stretches)]
     traits = [*of_margins, *_shaken(solution), *_agreement(solution), *_readings(solution), *_guide(solution), *shape]
-    return np.column_stack(traits).astype(np.float32), region
+    return np.column_stack(traits).astype(np.float32), region, margin
 
 
-def _margins(solution: Solution) -> tuple[list[Array], Array]:
+def _margins(solution: Solution) -> tuple[list[Array], Array, Array]:
     counts = solution.stretches.counts
     least = np.full((len(REGION_VERTICES), len(counts), 2), MOST_MARGIN)
     weakest, weakness, numbered = np.arange(len(counts)), np.full(len(counts), np.inf), 0
@@ -85,7 +116,7 @@ def _margins(solution: Solution) -> tuple[list[Array], Array]:
             weakest, weakness = np.where(doubt < weakness, numbered + region, weakest), np.minimum(doubt, weakness)
             numbered += len(counts)
     of_island = losses.clip(max=MOST_MARGIN)
-    return [*np.arcsinh(np.hstack([*least, of_island])).T, np.log(weakness.clip(max=5))], weakest
+    return [*np.arcsinh(np.hstack([*least, of_island])).T, np.log(weakness.clip(max=5))], weakest, least[-1].min(axis=1)
 
 
 def _shaken(solution: Solution) -> list[Array]:
@@ -153,18 +184,6 @@ def _readings(solution: Solution) -> list[Array]:
     )
     risk = dijkstra(risks, False, np.unique(stretch[held]), min_only=True) if held.any() else np.inf
     return [*traits, np.log(np.clip(risk, 0.02, 20)) + np.zeros(len(stretches))]
-
-
-def heeded(solution: Solution) -> tuple[Array, Array, Array, Array]:
-    """The kind, stretch and weight of each figure that could be a level, and whether a reading of it holds."""
-    anchors = solution.problem.anchors[solution.problem.anchors.reading >= 0]
-    readings = solution.readings[anchors.reading]
-    _, first, figure = np.unique(readings.number * (GIVEN + 1) + readings.kind, return_index=True, return_inverse=True)
-    weight = np.zeros(len(first))
-    np.maximum.at(weight, figure, anchors.weight.clip(max=10))
-    # The top ring under a spot height is often lost.
-    holds = np.abs(anchors.misses(*solution.levels)) <= (readings.kind != LABEL) * (anchors.side != 0)
-    return readings.kind[first], anchors.stretch[first], weight, np.bincount(figure, holds, len(first)) > 0
 
 
 def _guide(solution: Solution) -> list[Array]:

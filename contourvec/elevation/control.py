@@ -9,6 +9,11 @@ from contourvec.arrays import Array
 from contourvec.elevation.guide import Guide
 from contourvec.elevation.water import Shore
 from contourvec.lettering.labels import Label
+from contourvec.lettering.spots import Spot
+
+SAME_NUMBER_PX = 45.0  # from a number's middle to its mark
+MARKLESS_TRUST = 0.75  # the point that is meant may lie a line or two from the number
+PLAIN = 0.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +33,21 @@ class Control:
     shores: Sequence[Shore] = ()
     depths: bool = False
     """The lines are under water, where an innermost ring is a hollow."""
+
+
+def told_apart(labels: Sequence[Label], spots: Sequence[Spot]) -> tuple[list[Label], list[Label]]:
+    """The labels and the spot heights. A number that both readers took counts once: as a spot if it has a mark."""
+    is_label, kept = np.ones(len(labels), bool), []
+    centres = np.reshape([label.centre for label in labels], (-1, 2))
+    for spot in spots:
+        near = np.flatnonzero(np.hypot(*(centres - spot.place).T) < SAME_NUMBER_PX)
+        same = [at for at in near.tolist() if labels[at].value == spot.value]
+        if same and not (spot.has_mark and spot.odds[spot.value] > PLAIN) and spot.value % 5 == 0:
+            continue
+        is_label[same] = False
+        trust = 1 if spot.has_mark else MARKLESS_TRUST
+        kept.append(Label(spot.place, 0, {value: trust * odd for value, odd in spot.odds.items()}))
+    return [label for label, stays in zip(labels, is_label, strict=True) if stays], kept
 
 
 def as_depths(control: Control) -> Control:

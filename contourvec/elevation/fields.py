@@ -23,6 +23,7 @@ LOOSE_END, DOUBTFUL_JOIN = "loose end", "doubtful join"
 CLUSTER_PX = 200.0  # about what fills a screen, at the zoom at which lines are mended
 LONGEST_AT_STAKE_PX = 300.0  # a break matters little more in a line that is longer still
 ON_LINE_PX = 2.0
+LEGIBLE_SPOT = 0.5
 
 
 def height_fields(contours: Contours, unit: str | None) -> dict[str, Array]:
@@ -45,13 +46,18 @@ def label_layer(labels: Sequence[Label], used: Array) -> Layer:
         "value": values,
         "angle": np.array([round(-np.degrees(label.angle) % 360, 1) for label in labels], float),
         "used": np.isfinite(used).astype(np.int64),
+        "legibility": _legibility(labels, values),
     }
     return Layer("labels", "Point", _points(labels), fields)
 
 
 def spot_layer(spots: Sequence[Label], used: Array) -> Layer:
-    elev = np.where(np.isfinite(used), used, [spot.value for spot in spots])
-    return Layer("spots", "Point", _points(spots), {"elev": elev, "used": np.isfinite(used).astype(np.int64)})
+    """Those that suit their contours, and those that were read plainly."""
+    is_used = np.isfinite(used)
+    elev = np.where(is_used, used, [spot.value for spot in spots])
+    kept = is_used | np.array([spot.odds[spot.value] > LEGIBLE_SPOT for spot in spots], bool)
+    fields = {"elev": elev, "used": is_used.astype(np.int64), "legibility": _legibility(spots, elev)}
+    return Layer("spots", "Point", _points(spots)[kept], {name: values[kept] for name, values in fields.items()})
 
 
 def dangle_places(tips: Array, lengths: Array) -> list[Place]:
@@ -86,6 +92,12 @@ def contour_layers(found: Assignment, control: Control, traced: Tracing, toleran
         Layer("dangles", "Point", shapely.points(tips)),
         Layer("neatline", "Polygon", shapely.get_parts(traced.neatline)),
     ]
+
+
+def _legibility(figures: Sequence[Label], values: Array) -> Array:
+    return np.array([figure.odds[value] for figure, value in zip(figures, values.tolist(), strict=True)], float).round(
+        2
+    )
 
 
 def _points(figures: Sequence[Label]) -> Array:

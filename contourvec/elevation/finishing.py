@@ -10,7 +10,7 @@ from contourvec.contours.paths import cut, rings
 from contourvec.contours.pieces import without_strays
 from contourvec.contours.tracing import Tracing
 from contourvec.elevation.confidence import BEYOND_DOUBT
-from contourvec.elevation.solver import Solution
+from contourvec.elevation.solution import Solution
 from contourvec.elevation.stretches import SURE_LINK, Stretches
 from contourvec.elevation.symbols import doubt_along
 from contourvec.graph import Lines
@@ -54,7 +54,10 @@ def split_by_level(stretches: Stretches, level: Array, confidence: Array) -> Str
         (is_new_line[first] | np.roll(is_new_line[first], -1)) & (mean < LIKELY) & ~rings(lines)[stretches.line[first]]
     )
     sheds = (is_tail[:-1] | is_tail[1:]) & (surer > BEYOND_DOUBT)
-    changes = at[~is_new_line[at] & np.where(is_new_level[at], surer > LIKELY, sheds)]
+    # The change itself often lies in doubtful ground, between two parts that are each sure further on.
+    starts_level = (is_new_line | is_new_level)[first]
+    best = np.maximum.reduceat(mean, np.flatnonzero(starts_level))[np.cumsum(starts_level) - 1]
+    changes = at[~is_new_line[at] & np.where(is_new_level[at], np.maximum(best[:-1], best[1:]) > LIKELY, sheds)]
     if not len(changes):
         return stretches
     offsets = np.union1d(lines.offsets, stretches.starts[changes])

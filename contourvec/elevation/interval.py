@@ -23,6 +23,8 @@ BAND_SLACK = 0.6  # in levels: a spot height lies anywhere in its band
 NEIGHBOURS = 24  # far-apart labels add little but the chance of a miscounted line
 LEAST_WITNESS = 0.6  # one pair of sure labels gives 1
 CLEAR_LEAD = 1.3
+SAFE_LEAD, PLENTY = 3.0, 15.0  # lost lines make a few pairs favour too large an interval
+MOST_RIVALS = 2
 MARGIN_LEAD, MARGIN_WITNESS = 4.0, 3.0  # what labels need to overrule the margin
 SURE_READING = 0.5
 GUIDE_SLACK = 0.15
@@ -60,10 +62,13 @@ class _Pairs:
         return float(agreed.sum() * share**2), float(surest.sum() - surest.max(initial=0))
 
 
-def find_scale(readings: Readings, levels: Levels, group: Array, heavy: Array, control: Control) -> Scale | None:
-    """`levels` come from the lines alone, and can be compared within each `group`."""
+def find_scales(readings: Readings, levels: Levels, group: Array, heavy: Array, control: Control) -> list[Scale]:
+    """The one that is settled, or the rivals between which pairs of labels cannot tell, or none.
+
+    `levels` come from the lines alone, and can be compared within each `group`.
+    """
     if control.interval is not None:
-        return with_datum(Scale("option", control.interval), readings)
+        return [with_datum(Scale("option", control.interval), readings)]
     pairs = _near_pairs(readings, levels, group, heavy)
     is_given = (readings.kind == GIVEN) & (readings.side == 0)
     typed = is_given[pairs.one] & is_given[pairs.other]
@@ -71,17 +76,20 @@ def find_scale(readings: Readings, levels: Levels, group: Array, heavy: Array, c
     intervals = dict.fromkeys(map(float, (*USUAL, *RARE, *np.unique(implied.round(6)))))
     support = {scale: pairs.support(scale) for scale in (Scale("labels", interval) for interval in intervals)}
     score = {s: support[s][0] * (1 if s.interval in USUAL or typed.any() else RARE_SHARE) for s in support}
-    *_, runner_up, best = sorted(score, key=score.__getitem__)
+    best, *others = sorted(score, key=lambda scale: -score[scale])
     stepped = _unequal_steps(readings)
     if stepped and (found := pairs.support(stepped))[0] > CLEAR_LEAD * support[best][0] and found[1] > LEAST_WITNESS:
-        return stepped
+        return [stepped]
     if control.noted_interval is not None:
         noted = Scale("margin", control.noted_interval)
         is_overruled = score[best] > MARGIN_LEAD * pairs.support(noted)[0] and support[best][1] > MARGIN_WITNESS
         if not is_overruled:
-            return noted
-    is_clear = support[best][1] >= LEAST_WITNESS and score[best] > CLEAR_LEAD * score[runner_up]
-    return with_datum(best, readings) if is_clear else None
+            return [noted]
+    if support[best][1] < LEAST_WITNESS:
+        return []
+    lead = CLEAR_LEAD if typed.any() or support[best][0] > PLENTY else SAFE_LEAD
+    rivals = [scale for scale in others[:MOST_RIVALS] if score[best] <= lead * score[scale]]
+    return [with_datum(scale, readings) for scale in (best, *rivals)]
 
 
 def scale_by_guide(stretches: Stretches, level: Array, group: Array, control: Control) -> tuple[Scale, str] | None:

@@ -133,7 +133,8 @@ def _figures(drawing: Drawing, frame: Frame, name: str, field: str) -> _Figures:
     is_new = np.isnan(used)
     if "text" in layer.fields:  # which stays as it was read
         is_new |= layer.fields["text"] != np.array([f"{value:g}" for value in values], object)
-    odds = np.select([is_new, used > 0], [CORRECTED_ODDS, USED_ODDS], UNUSED_ODDS)
+    stored = numbers_in(layer, drawing.path, "legibility").clip(0.01, 1)  # the first release has none
+    odds = np.select([is_new, np.isfinite(stored), used > 0], [CORRECTED_ODDS, stored, USED_ODDS], UNUSED_ODDS)
     places, rows = frame.to_pixels(shapely.get_coordinates(layer.geometries)), np.flatnonzero(np.isfinite(values))
     return _Figures([Label(places[row], 0, {float(values[row]): odds[row]}) for row in rows], rows, is_new[rows])
 

@@ -7,7 +7,7 @@ from contourvec.arrays import Array
 from contourvec.elevation.assigning import Assignment
 from contourvec.elevation.contour_layer import Frame
 from contourvec.elevation.fields import DOUBTFUL_JOIN, LOOSE_END
-from contourvec.elevation.questions import ABOUT_HEIGHTS
+from contourvec.elevation.questions import ABOUT_HEIGHTS, DOUBTFUL, NONE_AT_ALL, UNSETTLED
 from contourvec.layers import Layer, revised
 from contourvec.places import MOST_PLACES, Place, places_layer, ranked
 
@@ -29,11 +29,21 @@ def review_after(earlier: Layer | None, found: Assignment, shapes: Array, frame:
         keep &= (reasons != reason) | _lie_on(points, where)
     keep |= is_done
 
-    # What was done on a line is not asked of that line again.
+    # What was done on a line is not asked of that line again. A conflict that the answer brought about is new.
     lines = shapely.STRtree(shapes)
-    dealt_with = lines.nearest(points[is_done & is_about_heights])
+    done = np.flatnonzero(is_done & is_about_heights)
+    dealt_with = {
+        (line, _matter(str(reasons[row]))) for row in done for line in _lines_at(points[row], str(reasons[row]), lines)
+    }
     groups = [
-        [place for place in group if not len(dealt_with) or lines.nearest(shapely.Point(place.xy)) not in dealt_with]
+        [
+            place
+            for place in group
+            if not any(
+                (line, _matter(place.reason)) in dealt_with
+                for line in _lines_at(shapely.Point(place.xy), place.reason, lines)
+            )
+        ]
         for group in (found.questions, found.conflicts)
     ]
     fresh = _on_the_map(ranked(*groups, most=max(MOST_PLACES - int(keep.sum()), MOST_PLACES // 3)), frame)
@@ -50,6 +60,15 @@ def review_after(earlier: Layer | None, found: Assignment, shapes: Array, frame:
 def still_dangling(dangles: Layer, shapes: Array, frame: Frame) -> Layer:
     keep = _lie_on(shapely.transform(dangles.geometries, frame.to_pixels), shapely.boundary(shapes))
     return revised(dangles, keep=keep, fields={}, added=Layer("dangles", "Point", np.empty(0, object)))
+
+
+def _matter(reason: str) -> str:
+    return UNSETTLED if reason in (DOUBTFUL, NONE_AT_ALL) else reason
+
+
+def _lines_at(point: shapely.Point, reason: str, lines: shapely.STRtree) -> list[int]:
+    """A question lies on its line, and has none once that is deleted. A label may stand beside its own."""
+    return list(lines.query_nearest(point, max_distance=STILL_THERE_PX if _matter(reason) == UNSETTLED else None))
 
 
 def _lie_on(points: Array, shapes: Array) -> Array:

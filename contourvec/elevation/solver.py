@@ -1,88 +1,87 @@
 """Give each stretch of contour a level: the uphill sides first, then levels by integration, then moves that gain."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 from numpy.random import Generator
 
 from contourvec.arrays import Array
-from contourvec.contours.paths import normals
-from contourvec.contours.rays import nearest_vertices
 from contourvec.elevation import guiding, water
-from contourvec.elevation.anchors import GIVEN, NEAR_MISS, SPOT_MISS, Readings, anchors_from, readings_on
+from contourvec.elevation.anchors import GIVEN, NEAR_MISS, SPOT, SPOT_MISS, Readings, anchors_from, readings_on
 from contourvec.elevation.control import Control
 from contourvec.elevation.cuts import fused, stepped
-from contourvec.elevation.facings import find_facings, find_index_facings
 from contourvec.elevation.guide import Guide
 from contourvec.elevation.guiding import Guidance
 from contourvec.elevation.integration import connected, integrate
-from contourvec.elevation.interval import find_scale, index_period, scale_by_guide
+from contourvec.elevation.interval import find_scales, index_period, scale_by_guide
 from contourvec.elevation.problem import Levels, Problem, shaken
 from contourvec.elevation.regions import improve
 from contourvec.elevation.scale import Scale
+from contourvec.elevation.solution import Network, Solution, heeded
 from contourvec.elevation.stretches import Stretches
-from contourvec.elevation.symbols import Relief, heavy_odds
-from contourvec.elevation.ties import INDEX_SHARE, Ties, ties_across, ties_along
+from contourvec.elevation.symbols import heavy_odds
 from contourvec.elevation.uphill import uphill_sides
-from contourvec.graph import Lines
 
-
-@dataclass(frozen=True)
-class Network:
-    """What the lines alone say, before any elevation is known."""
-
-    relief: Relief
-    ties: Ties
-    index_ties: Ties
-
-    @classmethod
-    def of(cls, relief: Relief) -> "Network":
-        stretches = relief.stretches
-        heavy = stretches.smoothed(relief.heavy)
-        ties = ties_along(stretches, relief.rays) + ties_across(find_facings(stretches, relief.rays, heavy))
-        return cls(relief, ties, ties_across(find_index_facings(stretches, heavy), INDEX_SHARE))
-
-
-@dataclass(frozen=True)
-class Solution:
-    network: Network
-    problem: Problem
-    levels: Levels
-    readings: Readings
-    scale: Scale | None
-    """With none, the levels say only how lines lie to each other."""
-    unit: str | None
-    guidance: Guidance | None = None
-
-    @property
-    def stretches(self) -> Stretches:
-        return self.network.relief.stretches
-
-    def carried(self, lines: Lines, vertices: Array) -> Levels:
-        """The levels at vertices of other lines, which lie where these do."""
-        nearest = nearest_vertices(self.stretches.lines, lines.points[vertices])[1]
-        same_way = (normals(lines, vertices) * normals(self.stretches.lines, nearest)).sum(axis=1) >= 0
-        level, uphill = (part[self.stretches.at(nearest)] for part in self.levels)
-        return level, np.where(same_way, uphill, -uphill)
+HELD_LEAD, HELD_MARGIN = 1.15, 4.0  # the margin is about one doubtful label
+MOST_HOLD, SOME_HOLD, MANY_SPOTS = 0.45, 0.25, 5  # by chance, about a tenth do
 
 
 def solve(network: Network, control: Control) -> Solution:
-    stretches, rng = network.relief.stretches, np.random.default_rng(0)
+    stretches = network.relief.stretches
     zeros = np.zeros(len(stretches), int)
     alone = posed(network, control, None, 1, (zeros, zeros + 1))
     uphill = _sides(alone.problem)
     levels = np.rint(integrate(alone.problem.ties, uphill, zeros)).astype(int), uphill
 
     group, heavy = connected(alone.problem.ties.pairs, len(stretches)), stretches.smoothed(network.relief.heavy)
-    scale = find_scale(alone.readings, levels, group, heavy, control)
-    if scale is None and control.guide and (found := scale_by_guide(stretches, levels[0], group, control)):
-        scale, control = found[0], replace(control, unit=found[1])
-    period = index_period(network.index_ties, levels[0], alone.readings, heavy, scale)
 
-    solution = posed(network, control, scale, period, levels, is_rough=True)
-    problem = solution.problem
-    levels = polished(problem, improve(replace(problem, anchors=problem.anchors.widened(NEAR_MISS)), *levels))
+    def placed(scale: Scale | None, control: Control) -> Solution:
+        period = index_period(network.index_ties, levels[0], alone.readings, heavy, scale)
+        solution = posed(network, control, scale, period, levels, is_rough=True)
+        widened = replace(solution.problem, anchors=solution.problem.anchors.widened(NEAR_MISS))
+        return replace(solution, levels=polished(solution.problem, improve(widened, *levels)))
+
+    def best_by(readings: Readings) -> Solution | None:
+        return _clear_winner([by_scale(scale) for scale in find_scales(readings, levels, group, heavy, control)])
+
+    by_scale = cache(partial(placed, control=control))
+    solution = best_by(alone.readings[alone.readings.kind != SPOT])
+    # Other numbers pass for spot heights, and some pairs of those suit any interval: they settle it only if most hold.
+    if control.spots and not (solution and _spots_are_true(solution, MOST_HOLD)):
+        other = best_by(alone.readings)
+        if other and other is not solution and _spots_are_true(other, MOST_HOLD):
+            solution = _clear_winner([solution, other]) if solution else other
+    if solution is None:
+        found = scale_by_guide(stretches, levels[0], group, control) if control.guide else None
+        control = replace(control, unit=found[1]) if found else control
+        solution = placed(found[0] if found else None, control)
+    return _tried_again(solution, credible(control, solution))
+
+
+def credible(control: Control, solution: Solution) -> Control:
+    """Without the spot heights, if so few hold that they must be numbers of another kind."""
+    is_false = solution.scale and len(control.spots) >= MANY_SPOTS and not _spots_are_true(solution, SOME_HOLD)
+    return replace(control, spots=()) if is_false else control
+
+
+def _spots_are_true(solution: Solution, share: float) -> bool:
+    kind, _, weight, held = heeded(solution)
+    return bool(weight @ (held & (kind == SPOT)) >= share * (weight @ (kind == SPOT)) > 0)
+
+
+def _clear_winner(rivals: list[Solution]) -> Solution | None:
+    """Of solutions with different intervals, the one in which clearly the most readings hold."""
+    held = [float(weight @ holds) for *_, weight, holds in map(heeded, rivals)]
+    *_, second, first = sorted([0, 0, *held])
+    is_clear = len(held) == 1 or first > max(HELD_LEAD * second, second + HELD_MARGIN)
+    return rivals[held.index(first)] if is_clear else None
+
+
+def _tried_again(solution: Solution, control: Control) -> Solution:
+    network, scale, period, levels = solution.network, solution.scale, solution.problem.period, solution.levels
     if scale is not None:
+        rng = np.random.default_rng(0)
         problem = posed(network, control, scale, period, levels, is_rough=True).problem  # now it knows the sea
         for fresh_sides in (False, True):
             other = _another_try(problem, levels, solution.guidance, rng, fresh_sides=fresh_sides)

@@ -46,7 +46,7 @@ class Stretches:
 
     @cached_property
     def counts(self) -> Array:
-        return np.diff(np.r_[self.starts, len(self.lines.points)])
+        return np.diff(self.starts, append=len(self.lines.points))
 
     @cached_property
     def line(self) -> Array:

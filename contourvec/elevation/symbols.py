@@ -15,6 +15,12 @@ from contourvec.elevation.uphill import bend_odds
 from contourvec.graph import Lines
 from contourvec.lettering.labels import blobs
 
+DASHED, DASHED_IF_GAPPY, GAPPY = 0.5, 0.28, 0.1  # in the middle of a long dash, the network sees no gap
+MOST_DASHED = 0.6  # of a sheet, or of a line's neighbours
+WEAR_MARGIN = (
+    2.0  # on a worn print every line looks a little dashed, so one must stand out from the solid ones beside it
+)
+MOST_LOCAL_WEAR = 3.0  # times the sheet's; more comes from pieces of the dashed lines themselves
 SURE_INK = 0.6
 LIKELY_TICK = 110  # of 255
 TICK_WEIGHT, MOST_TICK_WEIGHT = 2.0, 6.0
@@ -46,16 +52,20 @@ class Relief:
 def find_supplementary(lines: Lines, ink_map: InkMap) -> Array:
     """Dashed lines between solid ones. Where dashed lines lie side by side, they are ordinary contours."""
     looks_dashed, gaps = (means(lines, ink_map.hints.at(name, lines.points)) for name in ("dashed", "hidden"))
-    dashed = looks_dashed > np.where(gaps > 0.1, 0.28, 0.5)  # in the middle of a long dash, the network sees no gap
-    if not dashed.any() or lines.lengths[dashed].sum() > 0.6 * lines.lengths.sum():
+    beyond_solid = looks_dashed - np.where(gaps > GAPPY, DASHED_IF_GAPPY, DASHED)
+    dashed = beyond_solid > 0
+    if not dashed.any() or lines.lengths[dashed].sum() > MOST_DASHED * lines.lengths.sum():
         return np.zeros(len(lines), bool)
     owner = owners(lines)
     vertices = np.flatnonzero(dashed[owner])[::RAY_EVERY]
     rays = Rays.cast(lines, vertices, lines)
     source = np.broadcast_to(owner[vertices, None], rays.hit.shape)
     seen = (rays.hit >= 0) & (owner[rays.hit] != source)
-    alike, total = (np.bincount(source[seen], votes, len(lines)) for votes in (dashed[owner[rays.hit[seen]]], None))
-    return np.asarray(dashed & (alike <= 0.6 * total))
+    line, beside = source[seen], owner[rays.hit[seen]]
+    alike, total = (np.bincount(line, votes, len(lines)) for votes in (dashed[beside], None))
+    wear = np.bincount(line, looks_dashed[beside] * ~dashed[beside], len(lines)) / (total - alike).clip(1)
+    wear = wear.clip(max=MOST_LOCAL_WEAR * np.average(looks_dashed, weights=lines.counts * ~dashed))
+    return np.asarray((beyond_solid > WEAR_MARGIN * wear) & (alike <= MOST_DASHED * total))
 
 
 def describe_relief(lines: Lines, ink_map: InkMap) -> Relief:

@@ -22,7 +22,8 @@ from contourvec.elevation.integration import connected, integrate
 from contourvec.elevation.interval import index_period
 from contourvec.elevation.problem import Levels
 from contourvec.elevation.scale import Scale, is_multiple
-from contourvec.elevation.solver import Network, Solution, polished, posed, solve
+from contourvec.elevation.solution import Network, Solution
+from contourvec.elevation.solver import polished, posed, solve
 from contourvec.elevation.stretches import Stretches
 from contourvec.elevation.symbols import Relief, hilltop_odds, shared_out
 from contourvec.elevation.uphill import bend_odds, uphill_sides

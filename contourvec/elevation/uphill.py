@@ -42,6 +42,8 @@ def uphill_sides(ties: Ties, rising: Array) -> Array:
 def bend_odds(stretches: Stretches) -> Array:
     """That side 1 is uphill. A contour bends gently round spurs for most of its way, sharply upstream in valleys."""
     lines = stretches.lines
+    if not len(lines):
+        return np.zeros(0)
     vertices = np.arange(0, len(lines.points), RAY_EVERY)
     stretch = stretches.at(vertices)
     line = stretches.line[stretch]

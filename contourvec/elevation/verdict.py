@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from contourvec.elevation.anchors import LABEL
+from contourvec.elevation.anchors import LABEL, SPOT
 from contourvec.elevation.attributes import Contours
-from contourvec.elevation.confidence import BEYOND_DOUBT, heeded
+from contourvec.elevation.confidence import BEYOND_DOUBT
 from contourvec.elevation.control import Control
-from contourvec.elevation.solver import Solution
+from contourvec.elevation.solution import Solution, heeded
+from contourvec.elevation.solver import credible
 from contourvec.places import Place
 
 MUCH_UNSETTLED = 0.15
+ENOUGH_LABELS = 3  # any two can be made to agree, by a wrong interval
 SURE_WEIGHT, OUTVOTED_TOGETHER = 6.0, 3  # so many plain labels side by side are not all misread
 ON_EARTH = {"m": (-11_000, 8_850), "ft": (-36_200, 29_050)}
 MOST_BEYOND_FIGURES = 150  # levels above the highest label or spot height, or below the lowest
@@ -20,7 +22,7 @@ MOST_GUIDE_SPREAD = 3.0  # in levels
 ANSWER = "type a few elevations at the first places in the layer review and run `contourvec heights`"
 
 
-def findings_of(contours: Contours, solution: Solution, control: Control) -> dict[str, Any]:
+def findings_of(contours: Contours, solution: Solution, control: Control, labels_used: int) -> dict[str, Any]:
     lengths, elev, scale = contours.lines.lengths, contours.elev, solution.scale
     has_elev, total = np.isfinite(elev), max(float(lengths.sum()), 1e-9)
     is_sure = has_elev & (contours.confidence >= BEYOND_DOUBT)
@@ -34,7 +36,10 @@ def findings_of(contours: Contours, solution: Solution, control: Control) -> dic
     }
     if why := _why_no_heights(contours, solution, control):
         return findings | {"why_no_heights": why, "warnings": [f"heights are left empty: {why}"]}
-    return findings | {"warnings": _warnings(findings, solution, control)}
+    warnings = _warnings(findings, solution, control)
+    if labels_used < ENOUGH_LABELS and not len(control.given) and credible(control, solution) is not control:
+        warnings.append(f"the spot heights do not suit the contours, and few labels bear these out; {ANSWER}")
+    return findings | {"warnings": warnings}
 
 
 def outvoted_areas(solution: Solution) -> list[Place]:
@@ -96,8 +101,10 @@ def _is_implausible(extremes: list[float], solution: Solution) -> bool:
 def _why_no_heights(contours: Contours, solution: Solution, control: Control) -> str | None:
     if not len(contours.lines):
         return None
-    if not len(solution.readings.value) and not control.guide:
-        return "no contour label was found; give known heights with --heights, or a DEM with --guide"
+    is_unread = not len(solution.readings.value) or (solution.scale is None and (solution.readings.kind == SPOT).all())
+    if is_unread and not control.guide:
+        or_interval = "--interval, " if len(solution.readings.value) else ""
+        return f"no contour label was found; give {or_interval}known heights with --heights, or a DEM with --guide"
     if solution.scale is None:
         return "the labels do not settle the contour interval; give it with --interval"
     if np.isnan(contours.elev).all():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import shapely
 from affine import Affine
+from PIL import Image, ImageChops, ImageDraw, ImageFont
 
 import contourvec
 from contourvec.elevation.height_points import read_given_heights
@@ -171,3 +172,17 @@ def test_random_tables_read_back(tmp_path, seed):
 def test_repeats_in_a_reading_collapse_unless_parted():
     columns = np.eye(len(ALPHABET))[[ALPHABET.index(char) for char in "_--1_00_0_"]]
     assert readings(columns) == {"-100": 1.0}
+
+
+def test_printed_spot_heights_make_a_layer_and_settle_a_sheet_with_no_labels():
+    ground = hills((150, 160, 80, 230), (340, 330, 80, 150))
+    truth = printed(ground, label_every=0)
+    plate = Image.new("RGB", (1440, 1440), "white")
+    draw, places = ImageDraw.Draw(plate), [(150, 160), (340, 330), (60, 400), (380, 70)]
+    for x, y in places:
+        draw.circle((3 * x, 3 * y), 7, "black")
+        draw.text((3 * x + 26, 3 * y), f"{ground[y, x]:.0f}", "black", ImageFont.load_default(54), "lm")
+    result = vectorized(np.array(ImageChops.multiply(Image.fromarray(truth.rgb), plate.reduce(3))), interval=20)
+    spots = result.layers["spots"].fields
+    assert sorted(spots["elev"][spots["used"] == 1]) == sorted(round(ground[y, x]) for x, y in places)
+    assert agreement(result, truth).elev_right > 0.9

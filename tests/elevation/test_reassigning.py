@@ -107,6 +107,17 @@ def test_a_place_that_is_done_stays_done(tmp_path):
     assert len(before[0]) and read(path, "review") == before
 
 
+def test_a_wrong_answer_to_a_question_that_is_done_is_still_flagged(tmp_path):
+    rows = [{"elev": elev} for elev in (160.0, 150.0, 140.0, None, 120.0, 110.0, 100.0)]
+    source = save_vectors(tmp_path / "in.gpkg", RINGS, fields={"elev": "float"}, rows=rows)
+    run("heights", source, "-o", path := tmp_path / "out.gpkg")
+    edit(path, "UPDATE contours SET elev = 730 WHERE elev = 130")
+    run("heights", path, "-o", path, "--overwrite")
+    edit(path, "UPDATE review SET done = 1, reason = 'height not settled'")
+    run("heights", path, "-o", path, "--overwrite")
+    assert "given height 730 does not fit the contours beside it" in column(path, "reason", "review")
+
+
 def test_heights_typed_over_ours_win_and_stay_typed(tmp_path, labelled):
     labelled.write(path := tmp_path / "map.gpkg")
     before = column(path, "elev", "contours")

@@ -3,21 +3,26 @@
 import numpy as np
 import pytest
 
+from contourvec.contours.ink_map import InkMap
 from contourvec.contours.paths import densified
 from contourvec.elevation.anchors import Anchors
-from contourvec.elevation.control import Control
+from contourvec.elevation.control import Control, told_apart
 from contourvec.elevation.cuts import stepped
 from contourvec.elevation.facings import Rays
+from contourvec.elevation.finishing import split_by_level
 from contourvec.elevation.integration import integrate
 from contourvec.elevation.problem import Problem
 from contourvec.elevation.regions import improve
-from contourvec.elevation.solver import Network, solve
+from contourvec.elevation.solution import Network
+from contourvec.elevation.solver import solve
 from contourvec.elevation.stretches import Stretches
-from contourvec.elevation.symbols import Relief, hilltop_odds, shared_out
+from contourvec.elevation.symbols import Relief, find_supplementary, hilltop_odds, shared_out
 from contourvec.elevation.ties import Ties
 from contourvec.elevation.uphill import uphill_sides
 from contourvec.elevation.water import Shore
+from contourvec.ink.hints import Hints
 from contourvec.lettering.labels import Label
+from contourvec.lettering.spots import Spot
 from contourvec.topography import assigned
 
 
@@ -158,3 +163,48 @@ def test_labels_overrule_the_margin_with_a_warning():
     assert findings["interval"] == 20
     assert "the margin gives the interval as 50" in findings["warnings"][0]
     assert elevations(rows(12), labels=labels[:1], noted_interval=50).findings["interval"] == 50
+
+
+def test_a_line_is_split_also_where_its_level_changes_in_doubtful_ground():
+    stretches = Stretches.of(densified(rows(1), np.array([[0, 1]])))
+    at = np.arange(len(stretches)) - len(stretches) // 2
+    parts = split_by_level(stretches, (at >= 0).astype(int), np.where(np.abs(at) < 3, 0.3, 0.99)).lines
+    assert parts.lengths == pytest.approx([300, 300], abs=30)
+
+
+def test_a_scrap_with_a_misread_label_gets_no_elevation():
+    labels = [label(320, 100 + 14 * n, 3000 + 10 * n) for n in (0, 3, 7)] + [label(2020, 2000, 50, 0.99)]
+    scrap = np.array([[2000.0, 2000], [2040, 2000]])
+    found = elevations([*rows(8), scrap], labels=labels, interval=10).contours.elev
+    assert found[:8].tolist() == list(range(3000, 3080, 10)) and np.isnan(found[8])
+
+
+@pytest.mark.parametrize(("others", "expected"), [(0.0, [2]), (0.24, [])])
+def test_on_a_worn_print_a_line_that_looks_a_little_dashed_is_not_supplementary(others, expected):
+    dashed = np.full((120, 330), 255 * others, np.uint8)
+    dashed[62:67] = 255 * 0.4
+    ink_map = InkMap(None, None, Hints({"dashed": dashed, "hidden": np.full_like(dashed, 40)}, 1.0, None), None)
+    lines = densified(rows(5), np.arange(10).reshape(-1, 2))
+    assert np.flatnonzero(find_supplementary(lines, ink_map)).tolist() == expected
+
+
+def test_a_number_that_both_readers_took_counts_once():
+    marked, bare = (
+        Spot(np.array([x, 0.0]), has_mark, False, {500.0: 0.9}) for x, has_mark in ((20, True), (320, False))
+    )
+    labels, spots = told_apart([label(0, 0, 500), label(300, 0, 500)], [marked, bare])
+    assert [each.centre[0] for each in (*labels, *spots)] == [300, 20]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_numbers_that_are_no_spot_heights_settle_no_interval(seed):
+    rng = np.random.default_rng(seed)
+    spots = [label(*rng.uniform((30, 100), (600, 500)), rng.integers(100, 900)) for _ in range(25)]
+    assert np.isnan(elevations(rows(30), spots=spots).contours.elev).all()
+
+
+def test_spot_heights_that_contradict_the_only_two_labels_give_a_warning():
+    labels = [label(320, 100, 300), label(320, 170, 350)]
+    spots = [label(60 + 90 * n, 107 + 14 * n, 7000 - 937 * n) for n in range(6)]
+    warnings = elevations(rows(8), labels=labels, spots=spots).findings["warnings"]
+    assert any("spot heights do not suit" in warning for warning in warnings)

@@ -1,0 +1,69 @@
+"""What the solver starts from, and what it ends with."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contourvec.arrays import Array
+from contourvec.contours.paths import normals
+from contourvec.contours.rays import nearest_vertices
+from contourvec.elevation.anchors import GIVEN, LABEL, Readings
+from contourvec.elevation.facings import find_facings, find_index_facings
+from contourvec.elevation.guiding import Guidance
+from contourvec.elevation.problem import Levels, Problem
+from contourvec.elevation.scale import Scale
+from contourvec.elevation.stretches import Stretches
+from contourvec.elevation.symbols import Relief
+from contourvec.elevation.ties import INDEX_SHARE, Ties, ties_across, ties_along
+from contourvec.graph import Lines
+
+
+@dataclass(frozen=True)
+class Network:
+    """What the lines alone say, before any elevation is known."""
+
+    relief: Relief
+    ties: Ties
+    index_ties: Ties
+
+    @classmethod
+    def of(cls, relief: Relief) -> "Network":
+        stretches = relief.stretches
+        heavy = stretches.smoothed(relief.heavy)
+        ties = ties_along(stretches, relief.rays) + ties_across(find_facings(stretches, relief.rays, heavy))
+        return cls(relief, ties, ties_across(find_index_facings(stretches, heavy), INDEX_SHARE))
+
+
+@dataclass(frozen=True)
+class Solution:
+    network: Network
+    problem: Problem
+    levels: Levels
+    readings: Readings
+    scale: Scale | None
+    """With none, the levels say only how lines lie to each other."""
+    unit: str | None
+    guidance: Guidance | None = None
+
+    @property
+    def stretches(self) -> Stretches:
+        return self.network.relief.stretches
+
+    def carried(self, lines: Lines, vertices: Array) -> Levels:
+        """The levels at vertices of other lines, which lie where these do."""
+        nearest = nearest_vertices(self.stretches.lines, lines.points[vertices])[1]
+        same_way = (normals(lines, vertices) * normals(self.stretches.lines, nearest)).sum(axis=1) >= 0
+        level, uphill = (part[self.stretches.at(nearest)] for part in self.levels)
+        return level, np.where(same_way, uphill, -uphill)
+
+
+def heeded(solution: Solution) -> tuple[Array, Array, Array, Array]:
+    """The kind, stretch and weight of each figure that could be a level, and whether a reading of it holds."""
+    anchors = solution.problem.anchors[solution.problem.anchors.reading >= 0]
+    readings = solution.readings[anchors.reading]
+    _, first, figure = np.unique(readings.number * (GIVEN + 1) + readings.kind, return_index=True, return_inverse=True)
+    weight = np.zeros(len(first))
+    np.maximum.at(weight, figure, anchors.weight.clip(max=10))
+    # The top ring under a spot height is often lost.
+    holds = np.abs(anchors.misses(*solution.levels)) <= (readings.kind != LABEL) * (anchors.side != 0)
+    return readings.kind[first], anchors.stretch[first], weight, np.bincount(figure, holds, len(first)) > 0
