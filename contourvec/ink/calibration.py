@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 
 from contourvec.arrays import Array, Bytes
 from contourvec.inference import run_network
@@ -21,6 +22,10 @@ PATCH_PX = 256  # of the sheet
 PATCHES_A_SIDE = 5
 TRIAL_PATCHES = 8
 GLIMPSED, FAINT, SEEN, LIKELY, SURE = 40, 60, 100, 160, 200  # of 255, on the ridge
+BLURRED = 30  # between two lines that it tells apart, the ridge falls below this
+MUCH_LINE_PX = 10 * PATCH_PX
+PARTED, UNHARMED = 1.4, 0.92  # what a larger scale does to the line in a crowded patch, and in the others
+CROWDED_PATCHES, CROWDED_SHARE = 2, 0.1
 WORTH_A_STEP = 1.022
 WORTH_SHRINKING = 1.1  # the first step down costs precision, so it must gain this much besides
 CHANCE_PX = 150  # on a sheet with few lines, this much comes and goes by chance
@@ -55,6 +60,14 @@ class _Look:
         return find_runs(self.rgb, self.ridge, len(self.corners), least)
 
     @property
+    def most_crowded(self) -> Array:
+        """The corners of the patches with most ground on which the network sees lines, but cannot part them."""
+        is_blur = (ndimage.minimum_filter(self.ridge, 3) > BLURRED) & (self.ridge < LIKELY)
+        blur = is_blur.reshape(len(self.corners), -1).mean(axis=1) * (self.lengths() > MUCH_LINE_PX)
+        most = np.argsort(-blur)[:CROWDED_PATCHES]
+        return np.asarray(self.corners[most[blur[most] > CROWDED_SHARE]])
+
+    @property
     def crispness(self) -> float:
         """About 0.4 on contours, and far less on lines that only might be."""
         return float((self.ridge > SURE).sum() / ((self.ridge > FAINT).sum() + PATCH_PX))
@@ -62,7 +75,7 @@ class _Look:
 
 def calibrate(sheet: Sheet) -> Calibration:
     look = _look(sheet, _spread(sheet.shape, PATCHES_A_SIDE), Fraction(1), None)
-    if look.lengths().sum() < 10 * PATCH_PX or look.crispness < 0.15:  # flat country, or lines too thick at this scale
+    if look.lengths().sum() < MUCH_LINE_PX or look.crispness < 0.15:  # flat country, or lines too thick at this scale
         corners = _spread(sheet.shape, 2 * PATCHES_A_SIDE)
         looks = [_look(sheet, corners, Fraction(1, times), None) for times in (1, 2, 3)]
         looks = [look for look in looks if look.scale == 1 or look.width >= THINNEST_PX]
@@ -75,7 +88,9 @@ def calibrate(sheet: Sheet) -> Calibration:
     if not trials:
         return Calibration(paper, Fraction(1))
     ink = max(trials, key=lambda ink: trials[ink].crispness * likeness(trials[ink].runs(SEEN), ink))
-    look = _at_best_scale(sheet, trials[ink], ink)
+    corners = np.unique(np.vstack([trials[ink].corners, look.most_crowded]), axis=0)
+    look = _look(sheet, corners, look.scale, ink) if len(corners) > len(trials[ink].corners) else trials[ink]
+    look = _at_best_scale(sheet, look, ink)
     return Calibration(remeasured(ink, ink_opponents(look.rgb, look.ridge > SURE)), look.scale)
 
 
@@ -147,9 +162,21 @@ def _at_best_scale(sheet: Sheet, look: _Look, ink: InkProfile) -> _Look:
             trial = _look(sheet, look.corners, scale, ink)
             needed = WORTH_A_STEP * (gain if look.scale == 1 else 1) * look.lengths(least).sum() + CHANCE_PX
             is_too_far = trial.width < THINNEST_PX if scale < look.scale else trial.width > THICKEST_PX
-            if is_too_far or trial.lengths(least).sum() <= needed:
+            is_better = trial.lengths(least).sum() > needed
+            if scale > look.scale:
+                is_better = (is_better or _parts_a_crowd(look, trial)) and not _harms_most(look, trial)
+            if is_too_far or not is_better:
                 break
             look = trial
         if look.scale != possible[start]:
             break
     return look
+
+
+def _parts_a_crowd(look: _Look, larger: _Look) -> bool:
+    return bool(((look.lengths() > MUCH_LINE_PX) & (larger.lengths() > PARTED * look.lengths())).any())
+
+
+def _harms_most(look: _Look, larger: _Look) -> bool:
+    """Enlarged hatching passes for contours, and in one patch it can outweigh the loss in all the others."""
+    return bool(np.median((larger.lengths() + CHANCE_PX) / (look.lengths() + CHANCE_PX)) < UNHARMED)
