@@ -20,7 +20,7 @@ from training.export import export_bridges, export_lines
 from training.fitting import fit
 from training.generator.terrain import read_models
 from training.line_network import LineNetwork, line_loss
-from training.starting import FLOAT_WEIGHTS, load_weights, save_float_weights
+from training.starting import FLOAT_WEIGHTS, average_with, load_weights, save_float_weights
 
 NETWORKS = ("lines", "bridges")
 # The share of the sheets of each kind, and what is fixed in their random styles.
@@ -77,6 +77,8 @@ def main(
             load_weights(lines, start)
         loss, rate = partial(line_loss, lines, examples), FINE_TUNING_RATE if start else LINE_RATE
         fit(lines, loss, steps=line_steps, rate=rate, seed=seed, checkpoint=work / "lines.pt")
+        if start:
+            average_with(lines, start)
         save_float_weights(lines, (FLOAT_WEIGHTS if output == PACKAGE_WEIGHTS else output) / "lines.pt")
         export_lines(lines, examples, output / "lines.onnx")
 

@@ -18,7 +18,17 @@ def save_float_weights(network: nn.Module, path: Path) -> None:
 
 def load_weights(network: nn.Module, path: Path) -> None:
     """From `save_float_weights`, or from a line network as it is shipped, in 8 bits."""
-    network.load_state_dict(_dequantized(path) if path.suffix == ".onnx" else torch.load(path))
+    network.load_state_dict(_read(path))
+
+
+def average_with(network: nn.Module, path: Path) -> None:
+    """Go halfway back to the weights that fine-tuning started from. A short run forgets, and the mean forgets less."""
+    start = _read(path)
+    network.load_state_dict({name: (weight + start[name]) / 2 for name, weight in network.state_dict().items()})
+
+
+def _read(path: Path) -> dict[str, Tensor]:
+    return _dequantized(path) if path.suffix == ".onnx" else torch.load(path)
 
 
 def _dequantized(path: Path) -> dict[str, Tensor]:

@@ -22,9 +22,11 @@ FORK_PX = 12  # the network drops a branch about this far short of its trunk
 CHANCE_ENDS = 4  # so that one short, clean line does not win
 CLEAN_PX = 400  # lines that run this far without a fault are as good as any
 BROWN, BLUE = 0.45, -0.3  # brown and red inks have a first hue above the one, and blue inks below the other
+RED = 0.28  # of the first hue, the second of a red ink
 YELLOW = -0.7  # yellow and green inks have a second hue below this
 # Against black. A stream behaves much as a contour does, and so do the yellow fill of a road and the edge of a wood.
-BROWN_ODDS, BLUE_ODDS, YELLOW_ODDS = 2.0, 0.5, 0.25
+BROWN_ODDS, RED_ODDS, BLUE_ODDS, YELLOW_ODDS = 2.0, 1.4, 0.5, 0.25
+PALE = 0.12  # contours are printed paler than roads, so a paler ink has better odds, down to this contrast
 AROUND = np.ones((3, 3), np.uint8)
 
 
@@ -114,9 +116,14 @@ def likeness(runs: Runs, ink: InkProfile) -> float:
 
 def _odds(ink: InkProfile) -> float:
     assert ink.hue is not None
-    if ink.hue[1] < YELLOW:
-        return YELLOW_ODDS
-    return BROWN_ODDS if ink.hue[0] > BROWN else BLUE_ODDS if ink.hue[0] < BLUE else 1
+    warmth, redness = ink.hue
+    if redness < YELLOW:
+        odds = YELLOW_ODDS
+    elif warmth > BROWN:
+        odds = RED_ODDS if redness > RED * warmth else BROWN_ODDS
+    else:
+        odds = BLUE_ODDS if warmth < BLUE else 1
+    return float(odds / np.sqrt(max(ink.contrast, PALE)))
 
 
 def remeasured(ink: InkProfile, opponents: Array) -> InkProfile:
