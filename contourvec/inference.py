@@ -5,6 +5,7 @@ from functools import cache
 from importlib.resources import files
 
 from contourvec.arrays import Array
+from contourvec.convolution import release_layers
 
 # We promise to work offline, and onnxruntime reports on its use unless told not to.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
@@ -24,8 +25,9 @@ def _session(name: str) -> onnxruntime.InferenceSession:
 
 
 def release_networks() -> None:
-    """Give back the working memory, which onnxruntime keeps for as long as a network is loaded."""
+    """Give back the working memory, which is kept for as long as a network is loaded."""
     _session.cache_clear()
+    release_layers()
 
 
 def run_network(name: str, batch: Array) -> list[Array]:

@@ -17,6 +17,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 log = logging.getLogger(__name__)
+_njit: Any = numba.njit  # its stubs lack the options that leave out wrappers
 
 
 def kernel(function: Function) -> Function:
@@ -25,10 +26,15 @@ def kernel(function: Function) -> Function:
     The code is kept in the first writable place of: NUMBA_CACHE_DIR, the package, the user's cache folder,
     a private temporary folder. Numba notices edits only in the kernel's own file.
     """
-    compiled = numba.njit(nogil=True)(function)
+    compiled = _njit(nogil=True, no_cfunc_wrapper=True)(function)
     if hasattr(compiled, "enable_caching"):  # NUMBA_DISABLE_JIT gives the function back as it is
         _enable_caching(compiled)
     return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """A kernel that only other kernels call. It compiles sooner, since Python needs no way in."""
+    return cast(Function, _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
 
 
 def thread_count() -> int:

@@ -184,7 +184,7 @@ def _find_lines(sheet: Sheet, options: Options, progress: Progress) -> LineLayer
     if options.kind == "contour" and options.ink == "auto":
         from contourvec.ink.ridges import line_layer_by_network
 
-        return line_layer_by_network(sheet, options, progress)
+        return line_layer_by_network(sheet, progress)
     return line_layer_by_colour(sheet, replace(options, ink="auto") if options.ink == "colour" else options, progress)
 
 

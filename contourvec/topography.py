@@ -43,7 +43,7 @@ def trace_contours(
     sheet: Sheet, ink: LineLayer, paths: Lines, options: Options, progress: Progress
 ) -> tuple[list[Layer], dict[str, Any]]:
     """The layers in the sheet's pixels, and what was found out about the elevations."""
-    seen = ink if ink.hints else line_layer_by_network(sheet, options, progress)
+    seen = ink if ink.hints else line_layer_by_network(sheet, progress)
     assert seen.hints is not None
     scale = seen.hints.scale
     control = Control(

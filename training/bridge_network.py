@@ -21,8 +21,8 @@ from contourvec.contours.paths import densified
 from contourvec.contours.pieces import pieces_of, pruned_paths
 from contourvec.contours.tracing import MAX_GAP_PX
 from contourvec.graph import Lines
-from contourvec.ink.calibration import see
 from contourvec.ink.hints import HINTS, Hints
+from contourvec.ink.line_network import see
 from contourvec.ink.ridges import ridge_layer
 from training.examples import make_example, random_sheet
 from training.generator import GeneratedSheet

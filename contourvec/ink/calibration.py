@@ -9,15 +9,14 @@ from PIL import Image
 from scipy import ndimage
 
 from contourvec.arrays import Array, Bytes
-from contourvec.inference import run_network
-from contourvec.ink.features import InkProfile, features, ink_opponents, measure_paper
+from contourvec.ink.features import InkProfile, ink_opponents, measure_paper
 from contourvec.ink.hints import HINTS, WIDEST_PX
+from contourvec.ink.line_network import see
 from contourvec.ink.rivals import Runs, find_runs, likeness, remeasured, rival_inks
 from contourvec.kernels import thread_count
 from contourvec.sheet import Sheet
 
 SCALES = tuple(Fraction(text) for text in ("1/4", "1/3", "1/2", "2/3", "1", "3/2", "2"))
-STRIDE = 16  # the network halves its input four times
 PATCH_PX = 256  # of the sheet
 PATCHES_A_SIDE = 5
 TRIAL_PATCHES = 8
@@ -109,16 +108,6 @@ def read_scaled(sheet: Sheet, scale: Fraction, top: int, left: int, height: int,
     source = Image.fromarray(sheet.read(int(corner[1]), int(corner[0]), int(rows), int(cols)))
     x0, y0, x1, y1 = box - np.tile(corner, 2)
     return np.asarray(source.resize((width, height), Image.Resampling.BICUBIC, (x0, y0, x1, y1)))
-
-
-def see(rgb: Bytes, ink: InkProfile) -> tuple[Bytes, Bytes]:
-    """The network's ridge along each contour, and its hints."""
-    rows, cols = rgb.shape[:2]
-    seen = features(rgb, ink)
-    if rows % STRIDE or cols % STRIDE:
-        seen = np.pad(seen, ((0, 0), (0, -rows % STRIDE), (0, -cols % STRIDE)), mode="reflect")
-    ridge, hints = run_network("lines", seen[None])
-    return ridge[0, 0, :rows, :cols], hints[0, :, : (rows + 1) // 2, : (cols + 1) // 2]
 
 
 def _look(sheet: Sheet, corners: Array, scale: Fraction, ink: InkProfile | None) -> _Look:

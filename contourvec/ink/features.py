@@ -1,6 +1,7 @@
 """What the networks see of a sheet: optical densities, set against its paper and its contour ink."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -54,6 +55,20 @@ def with_ink(paper: InkProfile, opponents: Array) -> InkProfile:
 
 def features(rgb: Bytes, ink: InkProfile) -> Array:
     """(CHANNELS, rows, cols): the opponents, their distance from the contour ink, and whether that ink is known."""
+    mixed = np.empty((CHANNELS, *rgb.shape[:2]), np.float32)
+    write_features(rgb, ink, mixed.transpose(1, 2, 0))
+    return mixed
+
+
+def write_features(rgb: Bytes, ink: InkProfile, target: Array) -> None:
+    """Into the first channels of (rows, cols, channels)."""
+    # A read-only array is another type to numba, which would compile the kernel again.
+    _mix(np.require(rgb, requirements=["C", "W"]), _shares(ink), target)
+
+
+@lru_cache(maxsize=8)
+def _shares(ink: InkProfile) -> Array:
+    """(3, 256, CHANNELS): what each value of each band adds to the features."""
     mix = np.zeros((CHANNELS, 3), np.float32)
     mix[:3] = OPPONENTS * [[2], [2], [4]]
     if ink.hue is not None:
@@ -61,19 +76,15 @@ def features(rgb: Bytes, ink: InkProfile) -> Array:
         mix *= (0.25 / max(ink.contrast, 0.05)) ** 0.7  # faded sheets come out nearly like fresh ones
     offset = -mix @ DENSITY[list(ink.paper)]
     offset[5] = 0.5 * (ink.hue is not None)
-    mixed = np.empty((CHANNELS, *rgb.shape[:2]), np.float32)
-    _mix(np.ascontiguousarray(rgb), DENSITY, mix, offset, mixed)
-    return mixed
+    shares = np.ascontiguousarray(mix.T[:, None] * DENSITY[:, None])
+    shares[0] += offset
+    return shares
 
 
 @kernel
-def _mix(rgb: Bytes, density: Array, mix: Array, offset: Array, mixed: Array) -> None:
-    bands = np.empty((3, rgb.shape[1]), np.float32)
+def _mix(rgb: Bytes, shares: Array, mixed: Array) -> None:
     for row in range(rgb.shape[0]):
         for col in range(rgb.shape[1]):
-            for band in range(3):
-                bands[band, col] = density[rgb[row, col, band]]
-        for channel in range(len(mix)):
-            red, green, blue, base = mix[channel, 0], mix[channel, 1], mix[channel, 2], offset[channel]
-            for col in range(rgb.shape[1]):
-                mixed[channel, row, col] = base + red * bands[0, col] + green * bands[1, col] + blue * bands[2, col]
+            red, green, blue = rgb[row, col, 0], rgb[row, col, 1], rgb[row, col, 2]
+            for at in range(CHANNELS):
+                mixed[row, col, at] = shares[0, red, at] + shares[1, green, at] + shares[2, blue, at]

@@ -1,28 +1,32 @@
 """The line layer by network: contours alone, carried on under labels and other inks."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from contourvec.arrays import Bytes, Mask
+from contourvec.convolution import CELL_PX
 from contourvec.inference import release_networks
-from contourvec.ink.calibration import STRIDE, calibrate, read_scaled, see, working_shape
+from contourvec.ink.calibration import calibrate, read_scaled, working_shape
 from contourvec.ink.hints import HINTS, Hints
 from contourvec.ink.layer import LineLayer
+from contourvec.ink.line_network import cells_of, see_cells
 from contourvec.ink.rivals import CREST
 from contourvec.kernels import kernel, thread_count
-from contourvec.options import Options
 from contourvec.progress import Progress, silent
 from contourvec.sheet import Sheet
-from contourvec.sheet.tiles import Tile, tiles
+from contourvec.sheet.tiles import Tile
 
 MARGIN_PX = 112  # as far as the network sees, so that tiles leave no seam
+WIDEST_BLOCK_PX, TALLEST_BLOCK_PX = 2048, 3072  # memory goes by the width
+MOST_THREADS = 10  # each holds up to 100 MB
 FAINTEST = 64  # of 255; faint stretches are kept for now, and judged as parts of whole lines
 MASK_WIDTH_PX = 2.0
 RIDGE_SIGMA_PX = 0.8  # the network draws each contour as a Gaussian ridge
 
 
-def line_layer_by_network(sheet: Sheet, options: Options, progress: Progress = silent) -> LineLayer:
+def line_layer_by_network(sheet: Sheet, progress: Progress = silent) -> LineLayer:
     progress("finding lines", 0)
     calibration = calibrate(sheet)
     rows, cols = working_shape(sheet, calibration.scale)
@@ -33,15 +37,21 @@ def line_layer_by_network(sheet: Sheet, options: Options, progress: Progress = s
         # The network was trained to carry lines up to the edge of what it is shown, so no margin goes past the sheet's.
         top, left = max(tile.top - MARGIN_PX, 0), max(tile.left - MARGIN_PX, 0)
         bottom, right = min(tile.top + tile.height + MARGIN_PX, rows), min(tile.left + tile.width + MARGIN_PX, cols)
-        seen, hints = see(read_scaled(sheet, calibration.scale, top, left, bottom - top, right - left), calibration.ink)
-        down, across = tile.top - top, tile.left - left
+        shape, down, across = (bottom - top, right - left), tile.top - top, tile.left - left
+
+        def read(first: int, last: int) -> Bytes:
+            return read_scaled(sheet, calibration.scale, top + first, left, last - first, right - left)
+
+        wanted, (high, wide) = np.zeros(cells_of(shape), bool), cells_of((tile.height, tile.width))
+        wanted[down // CELL_PX :, across // CELL_PX :][:high, :wide] = True
+        seen, hints = see_cells(read, shape, calibration.ink, wanted)
         ridge[tile.place] = seen[down:, across:][: tile.height, : tile.width]
         for name, hint in zip(HINTS, hints, strict=True):
             part = hint[down // 2 :, across // 2 :][: (tile.height + 1) // 2, : (tile.width + 1) // 2]
             planes[name][tile.top // 2 :, tile.left // 2 :][: part.shape[0], : part.shape[1]] = part
 
-    work = tiles((rows, cols), options.tile_px // STRIDE * STRIDE)
-    threads = ThreadPoolExecutor(thread_count())
+    work = _blocks(rows, cols)
+    threads = ThreadPoolExecutor(min(thread_count(), MOST_THREADS))
     try:
         for done, _ in enumerate(threads.map(fill, work), 1):
             progress("finding lines", done / len(work))
@@ -49,6 +59,18 @@ def line_layer_by_network(sheet: Sheet, options: Options, progress: Progress = s
         threads.shutdown(cancel_futures=True)
         release_networks()
     return ridge_layer(ridge, Hints(planes, float(calibration.scale), calibration.ink))
+
+
+def _blocks(rows: int, cols: int) -> list[Tile]:
+    """An even number of equal ones. They go by the sheet alone, since rounding differs with where a block starts."""
+    across = 2 * math.ceil(cols / (2 * WIDEST_BLOCK_PX)) if cols > 4 * MARGIN_PX else 1
+    height = CELL_PX * math.ceil(rows / math.ceil(rows / TALLEST_BLOCK_PX) / CELL_PX)
+    width = CELL_PX * math.ceil(cols / across / CELL_PX)
+    return [
+        Tile(top, left, min(height, rows - top), min(width, cols - left), 0)
+        for top in range(0, rows, height)
+        for left in range(0, cols, width)
+    ]
 
 
 def ridge_layer(ridge: Bytes, hints: Hints) -> LineLayer:

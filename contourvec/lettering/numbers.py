@@ -7,14 +7,14 @@ from scipy import ndimage
 from scipy.optimize import linear_sum_assignment
 from scipy.special import expit
 
+from contourvec import convolution
 from contourvec.arrays import Array, Bytes
-from contourvec.inference import run_network
-from contourvec.ink.features import InkProfile, features
+from contourvec.ink.features import InkProfile, write_features
 
 PLANES = ("number", "mark", "across", "down", "log length", "log height")  # what the spot network gives for each cell
 CELL_PX = 4
 UNIT_PX = 16  # of the last four planes
-STRIDE = 16
+STRIDE = convolution.CELL_PX
 FAINTEST_NUMBER, FAINTEST_MARK = 0.38, 0.2
 FARTHEST_MARK = 2.8  # heights of the digits, from their box
 FAR_LOSS = 0.5  # the share of its fit that a mark loses at that distance
@@ -32,8 +32,7 @@ class Number(NamedTuple):
 
 def find_numbers(rgb: Bytes, ink: InkProfile) -> list[Number]:
     """The surest first. A mark belongs to one number."""
-    padding = ((0, -rgb.shape[0] % STRIDE), (0, -rgb.shape[1] % STRIDE), (0, 0))
-    planes = run_network("spots", features(np.pad(rgb, padding, mode="edge"), ink)[None])[0][0]
+    planes = _planes(rgb, ink)
     places, sureness, boxes = _peaks(expit(planes[0]), FAINTEST_NUMBER, planes[2:])
     marks, mark_sureness, _ = _peaks(expit(planes[1]), FAINTEST_MARK, planes[:0])
     numbers: list[Number] = []
@@ -43,6 +42,16 @@ def find_numbers(rgb: Bytes, ink: InkProfile) -> list[Number]:
             continue
         numbers.append(Number(centre, float(size[0]), float(size[1]), float(sure)))
     return _with_marks(numbers, marks, mark_sureness)
+
+
+def _planes(rgb: Bytes, ink: InkProfile) -> Array:
+    rgb = np.pad(rgb, ((0, -rgb.shape[0] % STRIDE), (0, -rgb.shape[1] % STRIDE), (0, 0)), mode="edge")
+    bands = convolution.stream(
+        convolution.layers_of("spots"),
+        np.ones((rgb.shape[0] // STRIDE, rgb.shape[1] // STRIDE), bool),
+        lambda top, target: write_features(rgb[top : top + len(target)], ink, target),
+    )
+    return np.concatenate([band[..., : len(PLANES)].transpose(2, 0, 1).copy() for _, band in bands], axis=1)
 
 
 def _with_marks(numbers: list[Number], marks: Array, sureness: Array) -> list[Number]:

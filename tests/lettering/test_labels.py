@@ -6,7 +6,6 @@ from affine import Affine
 
 from contourvec.ink.ridges import line_layer_by_network
 from contourvec.lettering.labels import read_labels
-from contourvec.options import Options
 from contourvec.sheet import open_sheet
 from tests import generated
 
@@ -15,7 +14,7 @@ from tests import generated
 def test_labels_read_rightly_under_a_placement_that_mirrors(rows):
     truth = generated.sheet()
     sheet = open_sheet(truth.rgb[::rows].copy(), transform=Affine(2, 0, 500_000, 0, 2, 5_200_000))
-    hints = line_layer_by_network(sheet, Options()).hints
+    hints = line_layer_by_network(sheet).hints
     labels = read_labels(sheet, hints)
     assert len(labels) >= 0.7 * len(truth.labels)
     for label in labels:

@@ -7,6 +7,8 @@ import pytest
 import shapely
 
 import contourvec
+from contourvec.ink import ridges
+from contourvec.sheet import open_sheet
 from contourvec.sheet.tiles import tiles
 
 SAMPLES = Path(__file__).parents[2] / "sample_maps"
@@ -32,3 +34,10 @@ def test_small_tiles_give_the_same_lines_as_one(sample, settings):
     )
     assert len(whole.lines) == len(tiled.lines) > 3
     assert shapely.equals_exact(whole.lines, tiled.lines).all()
+
+
+def test_the_line_networks_blocks_leave_no_seam(monkeypatch):
+    with open_sheet(SAMPLES / "hills.tif", window=(0, 0, 440, 400)) as sheet:
+        whole = ridges.line_layer_by_network(sheet).strength
+        monkeypatch.setattr(ridges, "TALLEST_BLOCK_PX", 150)
+        assert np.abs(ridges.line_layer_by_network(sheet).strength - whole.astype(int)).max() <= 1

@@ -68,7 +68,7 @@ def _traced(seed: int, models: Sequence[Array]) -> Traced | None:
     if len(heights) < 3:
         return None
     sheet = open_sheet(printed.rgb)
-    ink = line_layer_by_network(sheet, Options())
+    ink = line_layer_by_network(sheet)
     tracing = join_contours(sheet, ink, ink, pruned_paths(ink), Options())
     if len(tracing.lines) < LEAST_LINES:
         return None

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.random import Generator
 
 from contourvec.arrays import Array, Bytes
-from contourvec.ink.calibration import see
 from contourvec.ink.features import InkProfile, ink_opponents, measure_paper, with_ink
 from contourvec.ink.hints import HINTS
+from contourvec.ink.line_network import see
 from contourvec.lettering.labels import find_bars
 from training.generator import clutter
 from training.generator.clutter import Press
