@@ -22,6 +22,7 @@ from benchmarks.tables import print_hardware, print_table
 from contourvec.kernels import thread_count
 
 LARGER = 19 / 6  # ten times the pixels
+MANY_THREADS = 64
 SMALL_PX = 600  # a sheet that takes every kernel, and little time besides
 
 
@@ -29,6 +30,7 @@ SMALL_PX = 600  # a sheet that takes every kernel, and little time besides
 class Bench:
     work: Path
     size: int
+    real_sheets: list[Path]
 
     def __post_init__(self) -> None:
         self.scan, self.mask = dense_sheet(self.work, self.size)
@@ -38,6 +40,10 @@ class Bench:
         output = self.work / "ours.gpkg"
         output.unlink(missing_ok=True)
         return measure([*CONTOURVEC, "vectorize", sheet, "-o", output, "--json", *options], **environment)
+
+    def dem(self) -> Run:
+        """From the contours that were traced last."""
+        return measure([*CONTOURVEC, "dem", self.work / "ours.gpkg", "-o", self.work / "dem.tif", "--overwrite"])
 
     def peer(self, command: Callable[[Path, Path], list[object]], mask: Path) -> Run:
         output = self.work / "peer.gpkg"
@@ -62,14 +68,14 @@ def thinning(bench: Bench) -> None:
     best = {name: min(timeit.repeat(call, number=1, repeat=times)) for name, (call, times) in contenders.items()}
     ours = next(iter(best.values()))
     rows = ([name, f"{seconds * 1000:.1f}", f"{seconds / ours:.2f}"] for name, seconds in best.items())
-    print_table("Thinning (target: skeletonize takes 20 times as long)", ["", "best time, ms", "times ours"], rows)
+    print_table("Thinning (target: skeletonize takes 30 times as long)", ["", "best time, ms", "times ours"], rows)
 
 
 def contours(bench: Bench) -> None:
     runs = {"contourvec, scan to contours with heights": bench.contours}
     runs["GRASS, mask to lines, by its defaults"] = bench.peer(partial(by_grass, tables=True), bench.mask)
     runs["GRASS, with no attribute tables (-t)"] = bench.peer(by_grass, bench.mask)
-    _print_runs("The whole command (target: GRASS takes 3 times as long; 1,200 MB)", runs)
+    _print_runs("The whole command (target: no slower than GRASS with -t; 1,000 MB)", runs)
     _print_stages({"contours": bench.contours})
 
 
@@ -85,8 +91,24 @@ def lines(bench: Bench) -> None:
 def large(bench: Bench) -> None:
     size = round(bench.size * LARGER)
     runs = {f"{bench.size:,} px": bench.contours, f"{size:,} px": bench.vectorize(mirrored(bench.scan, size))}
-    _print_runs("Ten times the pixels, by mirroring (target: 12 times as long; 4,000 MB)", runs)
+    _print_runs("Ten times the pixels, by mirroring (target: at most 11 times as long; 2,500 MB)", runs)
     _print_stages(runs)
+
+
+def threads(bench: Bench) -> None:
+    runs = {f"{thread_count()} threads": bench.contours}
+    runs[f"{MANY_THREADS} threads"] = bench.vectorize(bench.scan, NUMBA_NUM_THREADS=str(MANY_THREADS))
+    _print_runs("Memory with many threads (target: 2,000 MB)", runs)
+
+
+def real(bench: Bench) -> None:
+    bench.vectorize(bench.small_scan)
+    for sheet in bench.real_sheets:
+        runs = {"vectorize": bench.vectorize(sheet)}
+        bench.dem()  # so that compiling is not timed
+        runs["dem"] = bench.dem()
+        _print_runs(sheet.name, runs)
+        _print_stages({sheet.stem: runs["vectorize"]})
 
 
 def start(bench: Bench) -> None:
@@ -116,14 +138,15 @@ def _print_stages(runs: dict[str, Run]) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (thinning, contours, lines, large, start)}
+    parts = {part.__name__: part for part in (thinning, contours, lines, large, threads, real, start)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--work", type=Path, required=True, help="where the generated sheets are kept")
     parser.add_argument("--size", type=int, default=6000, help="the sheet's side in pixels")
+    parser.add_argument("--sheets", nargs="+", type=Path, default=[], help="real scans to time too, with their DEMs")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
-    bench = Bench(arguments.work, arguments.size)
+    bench = Bench(arguments.work, arguments.size, arguments.sheets)
     print_hardware()
     with rasterio.open(bench.scan) as scan:
         length = int(scan.tags()["LINE_PX"])
