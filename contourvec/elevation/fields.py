@@ -14,13 +14,13 @@ from contourvec.contours.untangling import separate_lines
 from contourvec.elevation.assigning import Assignment
 from contourvec.elevation.attributes import Contours
 from contourvec.elevation.control import Control
+from contourvec.elevation.questions import CLUSTER_PX
 from contourvec.layers import Layer
 from contourvec.lettering.labels import Label
 from contourvec.places import Place, clustered, places_layer, ranked
 
 INKED = 0.5
 LOOSE_END, DOUBTFUL_JOIN = "loose end", "doubtful join"
-CLUSTER_PX = 200.0  # about what fills a screen, at the zoom at which lines are mended
 LONGEST_AT_STAKE_PX = 300.0  # a break matters little more in a line that is longer still
 ON_LINE_PX = 2.0
 LEGIBLE_SPOT = 0.5

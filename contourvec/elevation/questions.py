@@ -14,6 +14,10 @@ ABOUT_HEIGHTS = ("label ", "given height", UNSETTLED, DOUBTFUL, NONE_AT_ALL)  # 
 LEAST_AT_STAKE_PX = 60.0  # of line with an elevation; an empty line is always worth a question
 NEAR_FIGURE_PX = 300.0  # from a label or a spot height, a person can count the lines
 INDEX_PREFERENCE = 1.5
+WRONG_COST = 3.0  # a wrong elevation is worse than none, so doubt about one that was given out counts for more
+CERTAIN = 0.97
+SCRAP_PX = 2000.0
+CLUSTER_PX = 200.0  # about what fills a screen, at the zoom at which lines are edited
 EVERY = 10  # vertices
 
 
@@ -23,9 +27,8 @@ def questions(contours: Contours, control: Control) -> list[Place]:
     if not len(lines):
         return []
     xy, nearness = _readable_places(contours, control)
-    # A wrong elevation is worse than none, so doubt about one that was given out counts for more.
-    at_stake = lines.lengths * np.where(is_empty, 1, np.minimum(3 * (1 - contours.confidence), 1))
-    region = np.unique(np.nan_to_num(contours.region, nan=-1), return_inverse=True)[1]
+    doubt = np.minimum(WRONG_COST * (1 - contours.confidence), 1) * (contours.confidence < CERTAIN)
+    at_stake, region = lines.lengths * np.where(is_empty, 1, doubt), _regions(contours, xy)
     merit = at_stake * nearness * np.where(contours.type == "index", INDEX_PREFERENCE, 1)
     asked = np.zeros(region.max() + 1, int)
     asked[region[np.argsort(merit)]] = np.argsort(merit)
@@ -38,6 +41,15 @@ def questions(contours: Contours, control: Control) -> list[Place]:
     if is_empty.all():
         places[np.argmax(total[worth])] = places[np.argmax(total[worth])]._replace(reason=NONE_AT_ALL)
     return places
+
+
+def _regions(contours: Contours, xy: Array) -> Array:
+    """Lines that are in doubt together. The scraps, and the doubtful lines of a sure region, go by where they lie."""
+    region, lengths = np.unique(np.nan_to_num(contours.region, nan=-1), return_inverse=True)[1], contours.lines.lengths
+    length, sure = (np.bincount(region, part) for part in (lengths, lengths * contours.confidence))
+    stands = ((length > SCRAP_PX) & (sure < CERTAIN * length))[region]
+    square = np.unique(xy // CLUSTER_PX, axis=0, return_inverse=True)[1].ravel()
+    return np.unique(np.where(stands, region, len(length) + square), return_inverse=True)[1]
 
 
 def _readable_places(contours: Contours, control: Control) -> tuple[Array, Array]:
