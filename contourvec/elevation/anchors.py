@@ -64,6 +64,12 @@ class Anchors(_Columns):
     reading: Array
     """Its row in the readings; -1 for a near miss, or an anchor of another source."""
 
+    @classmethod
+    def holding(cls, level: Array, weight: Array) -> Self:
+        """One for each stretch that has some weight, at its level."""
+        at = np.flatnonzero(weight)
+        return cls(at, 0 * at, 2 * level[at], weight[at], 0 * at - 1)
+
     def misses(self, level: Array, uphill: Array) -> Array:
         """By how many levels each lies above its stretch."""
         return np.asarray((self.half_level - 2 * level[self.stretch] - uphill[self.stretch] * self.side) // 2)

@@ -17,6 +17,7 @@ from contourvec.contours.paths import normals
 from contourvec.elevation.anchors import GIVEN, SPOT
 from contourvec.elevation.cuts import fused
 from contourvec.elevation.integration import connected
+from contourvec.elevation.landforms import inverted_hillsides
 from contourvec.elevation.problem import shaken
 from contourvec.elevation.regions import margins
 from contourvec.elevation.solution import Solution, heeded
@@ -25,7 +26,7 @@ from contourvec.elevation.surfaces import local_mean, local_sum
 from contourvec.inference import run_network
 
 SURE = 0.75  # with less, `elev` stays empty: a wrong elevation costs several times what a missing one does
-BEYOND_DOUBT = 0.9
+BEYOND_DOUBT, EVEN = 0.9, 0.5
 REACHES_PX = (30.0, 90.0, 270.0)
 REGION_VERTICES = (0, 1500, 15_000)  # margins are taken over regions of at least these lengths
 MOST_MARGIN = 200.0
@@ -51,7 +52,19 @@ def judge(solution: Solution) -> Confidence:
     own = expit(run_network("confidence", traits)[0][:, 0].astype(float))
     # However well it looks inside, a hillside is no surer than the odds against moving it whole.
     sure = np.minimum(np.maximum(own, _between_neighbours(solution, own)), expit(margin))
-    return Confidence(sure * is_possible(solution), region)
+    hillside = _unproven_hillsides(solution)
+    sure = np.where(hillside < 0, sure, sure.clip(max=EVEN))
+    return Confidence(sure * is_possible(solution), np.where(hillside < 0, region, region.max() + 1 + hillside))
+
+
+def _unproven_hillsides(solution: Solution) -> Array:
+    """For each stretch, its hillside if that seems upside down and neither figures nor a guide say otherwise; or -1."""
+    if solution.guidance is not None:
+        return np.full(len(solution.stretches), -1)
+    hillside, (_, stretch, _, held) = inverted_hillsides(solution.problem, solution.levels[1]), heeded(solution)
+    # One figure proves nothing, since the hillside may be turned about it.
+    named = np.unique(np.column_stack([hillside, solution.levels[0]])[stretch[held]], axis=0)[:, 0]
+    return np.where(np.bincount(named + 1, minlength=hillside.max() + 2)[hillside + 1] > 1, -1, hillside)
 
 
 def _between_neighbours(solution: Solution, sure: Array) -> Array:

@@ -38,11 +38,11 @@ def fused(problem: Problem, first: Levels, second: Levels) -> Levels:
     one_loses = np.where(one_loses < other_loses, one_loses, parting + both_lose - other_loses) - parting / 2
     loss = problem.own_scores(first) - problem.own_scores(second)
     loss += np.bincount(one, one_loses, count) + np.bincount(other, both_lose - one_loses, count)
-    level, uphill = np.where(_cheapest_set(one, other, parting / 2, loss), second, first)
+    level, uphill = np.where(cheapest_set(one, other, parting / 2, loss), second, first)
     return level, uphill
 
 
-def _cheapest_set(one: Array, other: Array, parting: Array, loss: Array) -> Array:
+def cheapest_set(one: Array, other: Array, parting: Array, loss: Array) -> Array:
     """The smallest set of nodes with the least sum of their `loss` and of the `parting` of the edges that leave it."""
     count = len(loss)
     source, sink, each = count, count + 1, np.arange(count)

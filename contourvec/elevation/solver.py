@@ -8,13 +8,14 @@ from numpy.random import Generator
 
 from contourvec.arrays import Array
 from contourvec.elevation import guiding, water
-from contourvec.elevation.anchors import GIVEN, NEAR_MISS, SPOT, SPOT_MISS, Readings, anchors_from, readings_on
+from contourvec.elevation.anchors import GIVEN, NEAR_MISS, SPOT, SPOT_MISS, Anchors, Readings, anchors_from, readings_on
 from contourvec.elevation.control import Control
 from contourvec.elevation.cuts import fused, stepped
 from contourvec.elevation.guide import Guide
 from contourvec.elevation.guiding import Guidance
 from contourvec.elevation.integration import connected, integrate
 from contourvec.elevation.interval import find_scales, index_period, scale_by_guide
+from contourvec.elevation.landforms import BEND_TRUST
 from contourvec.elevation.problem import Levels, Problem, shaken
 from contourvec.elevation.regions import improve
 from contourvec.elevation.scale import Scale
@@ -137,6 +138,17 @@ def _sides(problem: Problem) -> Array:
 
 def polished(problem: Problem, levels: Levels) -> Levels:
     return stepped(problem, improve(problem, *levels))
+
+
+def turned_over(problem: Problem, levels: Levels, is_turned: Array) -> tuple[Problem, Levels]:
+    """With these stretches turned over and counted anew from the others, and the problem that holds them so."""
+    level, uphill = levels[0], np.where(is_turned, -levels[1], levels[1])
+    problem = replace(problem, rising=problem.rising + BEND_TRUST * problem.bends * is_turned)
+    alone = np.rint(integrate(problem.ties, uphill, level.astype(float)))
+    start = np.where(is_turned, alone + np.median((level - alone)[~is_turned]), level)
+    kept = Anchors.holding(level, np.where(is_turned, 0.0, 1.0))
+    counted = np.rint(integrate(problem.ties, uphill, start, kept)).astype(int)
+    return problem, polished(problem, (np.where(is_turned, counted, level), uphill))
 
 
 def _another_try(

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from scipy.special import expit, logit
 
 from contourvec.arrays import Array
-from contourvec.elevation.anchors import Anchors
+from contourvec.elevation.anchors import GIVEN, Anchors
 from contourvec.elevation.attributes import UNLIKELY, Contours, contours_of
 from contourvec.elevation.confidence import SURE, judge
 from contourvec.elevation.control import Control
@@ -20,10 +20,11 @@ from contourvec.elevation.edits import Edits
 from contourvec.elevation.facings import Rays
 from contourvec.elevation.integration import connected, integrate
 from contourvec.elevation.interval import index_period
+from contourvec.elevation.landforms import inverted_hillsides
 from contourvec.elevation.problem import Levels
 from contourvec.elevation.scale import Scale, is_multiple
 from contourvec.elevation.solution import Network, Solution
-from contourvec.elevation.solver import polished, posed, solve
+from contourvec.elevation.solver import polished, posed, solve, turned_over
 from contourvec.elevation.stretches import Stretches
 from contourvec.elevation.symbols import Relief, hilltop_odds, shared_out
 from contourvec.elevation.uphill import bend_odds, uphill_sides
@@ -33,6 +34,7 @@ HEAVY_ODDS = 2.0
 SIDE_ODDS = 3.0  # that a line which was sure still runs with the high ground on its left
 INERTIA = 0.5  # that it still has its level
 STORED_ODDS = 10.0
+FAR_LEVELS = 5  # more than a miscount would explain
 NOTICEABLE = 0.4  # a change in the log odds of a line's confidence
 
 
@@ -98,7 +100,7 @@ def _restored(network: Network, control: Control, scale: Scale, stored: Array) -
     uphill = uphill_sides(ties, rising + relief.bends)
     if not is_known.all():
         at, middles = np.flatnonzero(is_known), relief.stretches.middles
-        anchors = Anchors(at, 0 * at, 2 * level[at], np.full(len(at), STORED_ODDS), 0 * at - 1)
+        anchors = Anchors.holding(level, STORED_ODDS * is_known)
         nearest = level[at[KDTree(middles[at]).query(middles)[1]]]
         level = np.where(is_known, level, np.rint(integrate(ties, uphill, nearest.astype(float), anchors))).astype(int)
     readings = posed(network, control, None, 1, (level, uphill)).readings
@@ -107,16 +109,22 @@ def _restored(network: Network, control: Control, scale: Scale, stored: Array) -
 
 
 def _moved(now: Solution, is_held: Array, control: Control) -> Levels:
-    at = np.flatnonzero(is_held)
-    share = shared_out(now.stretches, np.full(len(now.stretches.lines), INERTIA))[at]
-    problem = replace(
-        now.problem, anchors=now.problem.anchors + Anchors(at, 0 * at, 2 * now.levels[0][at], share, 0 * at - 1)
-    )
-    levels = polished(problem, now.levels)
+    share = shared_out(now.stretches, np.full(len(now.stretches.lines), INERTIA))
+    problem = replace(now.problem, anchors=now.problem.anchors + Anchors.holding(now.levels[0], share * is_held))
+    is_refuted = _refuted_hillsides(now)
+    levels = turned_over(problem, now.levels, is_refuted)[1] if is_refuted.any() else polished(problem, now.levels)
     if control.guide and now.scale:
         afresh = solve(now.network, replace(control, interval=now.scale.interval))
         levels = fused(afresh.problem, *sorted((levels, afresh.levels), key=afresh.problem.score, reverse=True))
     return levels
+
+
+def _refuted_hillsides(now: Solution) -> Array:
+    """The stretches of each hillside that seemed upside down, and on which the user's elevation is far from ours."""
+    hillside, anchors = inverted_hillsides(now.problem, now.levels[1]), now.problem.anchors
+    anchors = anchors[anchors.reading >= 0]
+    refutes = (now.readings.kind[anchors.reading] == GIVEN) & (np.abs(anchors.misses(*now.levels)) > FAR_LEVELS)
+    return np.asarray((hillside >= 0) & np.isin(hillside, hillside[anchors.stretch[refutes]]))
 
 
 def _bearing(now: Solution, levels: Levels, is_edited: Array) -> Levels:
