@@ -15,7 +15,7 @@ from contourvec.elevation.attributes import contours_of
 from contourvec.elevation.confidence import judge
 from contourvec.elevation.control import Control, as_depths, told_apart
 from contourvec.elevation.fields import contour_layers
-from contourvec.elevation.finishing import finished, split_by_level
+from contourvec.elevation.finishing import finished, split_by_level, wrong_links
 from contourvec.elevation.guide import Guide, read_guide
 from contourvec.elevation.height_points import read_given_heights
 from contourvec.elevation.solution import Network, Solution
@@ -37,6 +37,8 @@ from contourvec.sheet import Sheet
 log = logging.getLogger(__name__)
 
 TOLERANCE_PX = 0.14  # in working pixels, where a contour is about 2 px wide
+FINISHING_PROGRESS = (0.5, 0.75)  # at the start of each round; a third gains next to nothing
+FEW_WRONG_JOINS = 0.005  # to a line; with no more left, another round is not worth its time
 
 
 def trace_contours(
@@ -88,16 +90,17 @@ def solve_and_finish(traced: Tracing, control: Control, progress: Progress = sil
     first = solve(network, control)
     if not len(first.stretches):
         return traced, first, is_half
-    progress("solving heights", 0.6)
-    traced = finished(traced, traced.lines.select(is_half), first)
-    network, is_half = _network(traced)
-    stretches = network.relief.stretches
-    start = first.carried(stretches.lines, stretches.starts + stretches.counts // 2)
-    return (
-        traced,
-        refined(network, replace(credible(control, first), unit=first.unit), first.scale, first.problem.period, start),
-        is_half,
-    )
+    solution, control = first, replace(credible(control, first), unit=first.unit)
+    for done in FINISHING_PROGRESS:
+        progress("solving heights", done)
+        traced = finished(traced, traced.lines.select(is_half), solution)
+        network, is_half = _network(traced)
+        stretches = network.relief.stretches
+        start = solution.carried(stretches.lines, stretches.starts + stretches.counts // 2)
+        solution = refined(network, control, first.scale, first.problem.period, start)
+        if wrong_links(solution).sum() <= FEW_WRONG_JOINS * len(stretches.lines):
+            break
+    return traced, solution, is_half
 
 
 def assigned(lines: Lines, is_half: Array, solution: Solution, control: Control) -> Assignment:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from contourvec.arrays import Array
 from contourvec.contours.joining import Advice, join_by_detours, join_once, reach_edge
@@ -11,7 +12,7 @@ from contourvec.contours.pieces import without_strays
 from contourvec.contours.tracing import Tracing
 from contourvec.elevation.confidence import BEYOND_DOUBT
 from contourvec.elevation.solution import Solution
-from contourvec.elevation.stretches import SURE_LINK, Stretches
+from contourvec.elevation.stretches import STRETCH_VERTICES, SURE_LINK, Stretches
 from contourvec.elevation.symbols import doubt_along
 from contourvec.graph import Lines
 
@@ -19,17 +20,28 @@ SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS = 4.0, -5.0
 GAP_SHARES = (1.0, 1.0, 1.6)  # of the longest gap, round by round; ends of one elevation may lie further apart
 END_STEPS = 4  # this far in from its end, a line is surely its own
 LIKELY = 0.6
+BESIDE_SLIP_PX = 10  # a slip needs a neighbour at least this near
+SLIP_MARGIN = 2  # vertices, so that the new ends point along their own contours
+CLEAR_OF_ENDS = BESIDE_SLIP_PX + SLIP_MARGIN  # or a line's own ends would count as dangles beside it
+
+
+def wrong_links(solution: Solution) -> Array:
+    """The stretches whose line runs on at another level."""
+    level, uphill = solution.levels
+    return np.asarray(
+        (solution.stretches.links > 0) & ((level != np.roll(level, -1)) | (uphill != np.roll(uphill, -1)))
+    )
 
 
 def finished(traced: Tracing, halves: Lines, solution: Solution) -> Tracing:
     """`halves` are the supplementary lines, with the node numbers that they had beside the solved ones."""
     stretches, ink_map = solution.stretches, traced.ink_map
-    level, uphill = solution.levels
-    is_wrong = (stretches.links > 0) & ((level != np.roll(level, -1)) | (uphill != np.roll(uphill, -1)))
+    is_wrong = wrong_links(solution)
     doubtful = doubt_along(stretches.lines, ink_map) > 0
     run = np.cumsum(doubtful & ~np.roll(doubtful, 1), dtype=np.int32)
     wrong = stretches.starts[np.flatnonzero(is_wrong & (stretches.links < SURE_LINK)) + 1]
-    drop = np.r_[doubtful & np.isin(run, run[wrong]), np.zeros(len(halves.points), bool)]
+    drop = doubtful & np.isin(run, run[wrong]) | slips(stretches, is_wrong & (stretches.links >= SURE_LINK))
+    drop = np.r_[drop, np.zeros(len(halves.points), bool)]
     lines, doubts = cut(stretches.lines + halves, drop), [traced.doubts]
     for share in GAP_SHARES:
         lines, more = join_once(lines, ink_map, share * traced.max_gap_px, 0, _advice(lines, halves, solution))
@@ -37,6 +49,24 @@ def finished(traced: Tracing, halves: Lines, solution: Solution) -> Tracing:
     lines, more = join_by_detours(lines, ink_map, traced.max_gap_px, _advice(lines, halves, solution))
     doubts.append(more)
     return replace(traced, lines=reach_edge(without_strays(lines, ink_map), ink_map), doubts=np.concatenate(doubts))
+
+
+def slips(stretches: Stretches, ends_level: Array) -> Array:
+    """The vertices at which a line slips from one contour to the next with no gap, as it may where they crowd.
+
+    The solver finds the place only roughly. The dangles of the two contours, which are left beside it, say just where.
+    """
+    lines, drop = stretches.lines, np.zeros(len(stretches.lines.points), bool)
+    tips = KDTree(lines.tips()[lines.degrees.ravel() == 1])
+    for stretch in np.flatnonzero(ends_level).tolist():
+        line, change = stretches.line[stretch], stretches.starts[stretch + 1]
+        first = max(change - STRETCH_VERTICES, lines.offsets[line] + CLEAR_OF_ENDS)
+        last = min(change + STRETCH_VERTICES, lines.offsets[line + 1] - CLEAR_OF_ENDS)
+        away, tip = tips.query(lines.points[first:last], distance_upper_bound=BESIDE_SLIP_PX)
+        beside = [first + np.where(tip == each, away, np.inf).argmin() for each in np.unique(tip[np.isfinite(away)])]
+        span = [change, *sorted(beside, key=lambda vertex: abs(vertex - change))[:2]]
+        drop[min(span) - SLIP_MARGIN : max(span) + SLIP_MARGIN + 1] = True
+    return drop
 
 
 def split_by_level(stretches: Stretches, level: Array, confidence: Array) -> Stretches:

@@ -9,7 +9,7 @@ from contourvec.elevation.anchors import Anchors
 from contourvec.elevation.control import Control, told_apart
 from contourvec.elevation.cuts import stepped
 from contourvec.elevation.facings import Rays
-from contourvec.elevation.finishing import split_by_level
+from contourvec.elevation.finishing import slips, split_by_level
 from contourvec.elevation.integration import integrate
 from contourvec.elevation.problem import Problem
 from contourvec.elevation.regions import improve
@@ -208,3 +208,13 @@ def test_spot_heights_that_contradict_the_only_two_labels_give_a_warning():
     spots = [label(60 + 90 * n, 107 + 14 * n, 7000 - 937 * n) for n in range(6)]
     warnings = elevations(rows(8), labels=labels, spots=spots).findings["warnings"]
     assert any("spot heights do not suit" in warning for warning in warnings)
+
+
+def test_a_slip_is_cut_out_between_the_dangles_that_it_leaves():
+    slipping = np.array([[20.0, 100], [310, 100], [330, 106], [620, 106]])
+    left_over = [np.array([[20.0, 106], [308, 106]]), np.array([[332.0, 100], [620, 100]])]
+    stretches = Stretches.of(densified([slipping, *left_over], np.arange(6).reshape(-1, 2)))
+    ends_level = np.arange(len(stretches)) == 5
+    x, y = stretches.lines.points[slips(stretches, ends_level)].T
+    assert (x.min(), x.max()) == pytest.approx((306, 334), abs=2) and np.ptp(y) == pytest.approx(6)
+    assert not slips(stretches, ends_level & False).any()
