@@ -10,6 +10,7 @@ from contourvec.graph import Lines
 from contourvec.kernels import kernel
 
 CELL_PX = 8.0
+ONE = np.uint32(1)
 
 
 class Obstacles:
@@ -17,7 +18,8 @@ class Obstacles:
 
     def __init__(self, lines: Lines) -> None:
         self.points = np.ascontiguousarray(lines.points, float)
-        self.cols, self.rows = (int(side / CELL_PX) + 1 for side in self.points.max(axis=0, initial=0))
+        # NumPy takes ten times as long over both columns at once.
+        self.cols, self.rows = (int(column.max(initial=0) / CELL_PX) + 1 for column in self.points.T)
         self.starts, self.steps = _sort(self.points, lines.offsets, self.rows, self.cols)
 
     def first_hits(self, origins: Array, targets: Array) -> tuple[Array, Array]:
@@ -41,12 +43,12 @@ def obstacles_of(lines: Lines) -> Obstacles:
     return _KNOWN[lines]
 
 
-def nearest_vertices(lines: Lines, xy: Array) -> tuple[Array, Array]:
-    """For each point, the distance to the nearest vertex, and that vertex."""
+def nearest_vertices(lines: Lines, xy: Array, within: float = 1e9) -> tuple[Array, Array]:
+    """For each point, the distance to the nearest vertex, and that vertex. The search may give up beyond `within`."""
     if not len(xy) or not len(lines):
         return np.full(len(xy), np.inf), np.zeros(len(xy), int)
-    grid = obstacles_of(lines)
-    return _nearest(grid.points, grid.starts, grid.steps, grid.rows, grid.cols, np.ascontiguousarray(xy, float))
+    grid, xy = obstacles_of(lines), np.ascontiguousarray(xy, float)
+    return _nearest(grid.points, grid.starts, grid.steps, grid.rows, grid.cols, xy, float(within))
 
 
 def may_touch(lines: Lines) -> Array:
@@ -68,11 +70,13 @@ def _sort(points: Array, offsets: Array, rows: int, cols: int) -> tuple[Array, A
             for step in range(offsets[line], offsets[line + 1] - 1):
                 left, right = _cells(points[step, 0], points[step + 1, 0], cols)
                 top, bottom = _cells(points[step, 1], points[step + 1, 1], rows)
-                for row in range(top, bottom):
-                    for cell in range(row * cols + left, row * cols + right):
-                        if filling:
-                            steps[starts[cell + 1]] = step
-                        starts[cell + 2 - filling] += 1
+                row, col = top, left
+                while row < bottom and col < right:  # nearly always once, which two loops are slow to find out
+                    cell = row * cols + col
+                    if filling:
+                        steps[starts[cell + 1]] = step
+                    starts[cell + 2 - filling] += 1
+                    row, col = (row, col + 1) if col + 1 < right else (row + 1, left)
         if not filling:
             for cell in range(1, len(starts)):
                 starts[cell] += starts[cell - 1]
@@ -98,24 +102,26 @@ def _cast(
             top, bottom = _cells(y + dy * leg / legs, y + dy * (leg + 1) / legs, rows)
             for row in range(top, bottom if right > left else top):
                 for entry in range(starts[row * cols + left], starts[row * cols + right]):
-                    step = steps[entry]
+                    step = np.uint32(steps[np.uint32(entry)])  # unsigned, to spare the checks for negative indices
                     px, py = points[step, 0] - x, points[step, 1] - y
-                    sx, sy = points[step + 1, 0] - points[step, 0], points[step + 1, 1] - points[step, 1]
-                    turn = dx * sy - dy * sx
-                    if turn != 0 and 0 <= (px * dy - py * dx) / turn <= 1 and 0 <= (px * sy - py * sx) / turn < nearest:
-                        hit, nearest = step, (px * sy - py * sx) / turn
+                    sx, sy = points[step + ONE, 0] - points[step, 0], points[step + ONE, 1] - points[step, 1]
+                    aside, turn = px * dy - py * dx, dx * sy - dy * sx
+                    if aside * (aside - turn) <= 0 and turn != 0 and 0 <= (px * sy - py * sx) / turn < nearest:
+                        hit, nearest = steps[entry], (px * sy - py * sx) / turn
         hits[ray], distances[ray] = hit, nearest * length
     return hits, distances
 
 
 @kernel
-def _nearest(points: Array, starts: Array, steps: Array, rows: int, cols: int, xy: Array) -> tuple[Array, Array]:
+def _nearest(
+    points: Array, starts: Array, steps: Array, rows: int, cols: int, xy: Array, within: float
+) -> tuple[Array, Array]:
     distances, vertices = np.empty(len(xy)), np.zeros(len(xy), np.int64)
     for i in range(len(xy)):
         x, y = xy[i, 0], xy[i, 1]
         reach, least = CELL_PX / 2, np.inf
-        while least > reach * reach and reach < 1e9:
-            reach *= 2
+        while least > reach * reach and reach < within:
+            reach = min(2 * reach, within)
             left, right = _cells(x - reach, x + reach, cols)
             top, bottom = _cells(y - reach, y + reach, rows)
             for row in range(top, bottom if right > left else top):

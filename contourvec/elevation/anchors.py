@@ -8,7 +8,7 @@ import numpy as np
 
 from contourvec.arrays import Array
 from contourvec.contours.paths import normals
-from contourvec.contours.rays import Obstacles, nearest_vertices
+from contourvec.contours.rays import nearest_vertices, obstacles_of
 from contourvec.elevation.scale import is_multiple
 from contourvec.elevation.stretches import Stretches
 from contourvec.graph import Lines
@@ -95,7 +95,7 @@ def labelled_vertices(lines: Lines, labels: Sequence[Label]) -> Array:
     attached, beside = distance <= IN_LINE_PX, (distance > IN_LINE_PX) & (distance <= BESIDE_PX)
     if beside.any():
         away = centres[beside] - lines.points[vertex[beside]]
-        attached[beside] = Obstacles(lines).first_hits(centres[beside], centres[beside] + 2 * away)[0] < 0
+        attached[beside] = obstacles_of(lines).first_hits(centres[beside], centres[beside] + 2 * away)[0] < 0
     return np.where(attached, vertex, -1)
 
 

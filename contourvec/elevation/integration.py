@@ -2,6 +2,8 @@
 lines, wrong joins and misread labels drop out. Rounding comes last.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -27,7 +29,7 @@ def integrate(ties: Ties, uphill: Array, start: Array, anchors: Anchors | None =
         (np.tile([-1.0, 1.0], len(pairs)), pairs.ravel(), 2 * np.arange(len(pairs) + 1)), (len(pairs), count)
     )
     at, wanted, pull = (np.zeros(0, int), np.zeros(0), np.zeros(0)) if anchors is None else anchors.targets(uphill)
-    level, weight, hold = start, trust, pull
+    level, order = start, None
     for tolerance in TOLERANCES if anchors is not None else (np.inf, *TOLERANCES):
         weight = trust / (1 + ((steps @ level - rise) / tolerance) ** 2) ** FADING
         hold = pull / (1 + ((level[at] - wanted) / (ANCHOR_TOLERANCE * tolerance)) ** 2) ** 2
@@ -35,8 +37,19 @@ def integrate(ties: Ties, uphill: Array, start: Array, anchors: Anchors | None =
             np.bincount(at, hold, count) + TETHER
         )
         force = steps.T @ (weight * rise) + np.bincount(at, hold * wanted, count) + TETHER * start
-        level = splu(normal.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve(force)
+        level, order = _solved(normal, force, order)
     return np.asarray(level - _fraction(ties, level))
+
+
+def _solved(normal: sparse.csr_array, force: Array, order: Array | None) -> tuple[Array, Array]:
+    """The solution, and the order of elimination. That takes a third of the time to find, and suits every round."""
+    factored = partial(splu, diag_pivot_thresh=0, relax=1, panel_size=1, options={"SymmetricMode": True})
+    if order is None:
+        factors = factored(normal.tocsc(), "MMD_AT_PLUS_A")
+        return factors.solve(force), np.argsort(factors.perm_c)
+    level = np.empty(len(force))
+    level[order] = factored(normal[order][:, order].tocsc(), "NATURAL").solve(force[order])
+    return level, order
 
 
 def connected(pairs: Array, count: int) -> Array:

@@ -100,8 +100,8 @@ def _tiers(problem: Problem, level: Array, uphill: Array, seed: int) -> Iterator
         parent, size = _merged(pairs, bond, size)
         gather = sparse.csr_array((np.ones(count), (parent, np.arange(count))))
         region, pairs, asked, own, count = parent[region], parent[pairs], gather @ asked, gather @ own, len(size)
-        outer = pairs[:, 0] != pairs[:, 1]
-        pairs, half, weight, agreement, bond = (part[outer] for part in (pairs, half, weight, agreement, bond))
+        outer = np.flatnonzero(pairs[:, 0] != pairs[:, 1])
+        pairs, half, weight, agreement, bond = (part.take(outer, 0) for part in (pairs, half, weight, agreement, bond))
 
 
 def _slowly(odds: Array) -> Array:

@@ -15,7 +15,7 @@ def local_sum(xy: Array, values: Array, reach: float, at: Array) -> Array:
     """With a Gaussian weight that is 1 at each of the points `at`."""
     cells_to_reach = 1.5
     cell, places = (points.clip(0) * (cells_to_reach / reach) for points in (xy, at))
-    cols, rows = np.maximum(cell.max(axis=0, initial=0), places.max(axis=0, initial=0)).astype(int) + 1
+    cols, rows = (int(max(cell[:, axis].max(initial=0), places[:, axis].max(initial=0))) + 1 for axis in (0, 1))
     grid = np.bincount(cell.astype(int) @ (1, cols), values, rows * cols).reshape(rows, cols).astype(float)
     grid = ndimage.gaussian_filter(grid, cells_to_reach, mode="constant") * (2 * np.pi * cells_to_reach**2)
     return np.asarray(ndimage.map_coordinates(grid, places.T[::-1] - 0.5, order=1, mode="nearest"))

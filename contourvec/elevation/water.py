@@ -72,7 +72,7 @@ def find_shores(sheet: Sheet, lines: Lines, scale: float) -> list[Shore]:
 def banks_of(stretches: Stretches, shores: Sequence[Shore]) -> list[Banks]:
     banks, lines = [], stretches.lines
     for shore in shores:
-        away, vertex = nearest_vertices(lines, shore.points)
+        away, vertex = nearest_vertices(lines, shore.points, SHORE_REACH_PX)
         is_near = away < SHORE_REACH_PX
         vertex, towards = vertex[is_near], shore.points[is_near] - lines.points[vertex[is_near]]
         square = (towards * normals(lines, vertex)).sum(axis=1) / (away[is_near] + 1e-9)
