@@ -12,7 +12,6 @@ from contourvec.convolution.winograd import BATCH, BORDER, SIDE, convolve, scrat
 
 CELL_PX = 16  # the networks halve their input four times
 INPUT_ROWS = 32
-FEWEST_TILES = 8 * BATCH  # in one step, so that the weights are not fetched for little work
 
 
 @dataclass
@@ -69,7 +68,7 @@ def _planes(layers: list[Layer], cells: tuple[int, ...]) -> list[_Plane]:
     for layer in layers:
         pixel_px = planes[layer.source].pixel_px * layer.stride // layer.spread
         height, width = (side * layer.spread for side in layer.tile)
-        step = height * -(-FEWEST_TILES // -(-cols // (pixel_px * width)))
+        step = height * -(-BATCH // -(-cols // (pixel_px * width)))  # rows of tiles that fill a batch
         planes.append(_Plane(pixel_px, rows // pixel_px, cols // pixel_px, len(layer.bias), step))
     for layer, plane in zip(layers[::-1], planes[:0:-1], strict=True):
         source = planes[layer.source]
