@@ -27,6 +27,7 @@ from contourvec.ink.morphology import denoise
 from contourvec.layers import Layer
 from contourvec.options import Options
 from contourvec.progress import Progress, silent
+from contourvec.resources import release_memory
 from contourvec.result import Result, on_the_map
 from contourvec.sheet import Sheet, Source, open_sheet
 from contourvec.sheet.clip import clip_layer
@@ -233,6 +234,7 @@ class _Stages:
         self._progress(name, 0.0)
         start = time.perf_counter()
         yield
+        release_memory()
         self.seconds[name] = time.perf_counter() - start
         log.info("%s took %.2f s", name, self.seconds[name])
         self._progress(name, 1.0)

@@ -1,7 +1,7 @@
 """The steps from the edges of a skeleton's graph to whole contours with their elevations."""
 
 import logging
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -20,18 +20,20 @@ from contourvec.elevation.guide import Guide, read_guide
 from contourvec.elevation.height_points import read_given_heights
 from contourvec.elevation.solution import Network, Solution
 from contourvec.elevation.solver import credible, refined, solve
-from contourvec.elevation.symbols import describe_relief, find_supplementary
+from contourvec.elevation.symbols import Relief, describe_relief, find_supplementary
 from contourvec.elevation.water import find_shores
 from contourvec.graph import Lines
+from contourvec.inference import release_networks
 from contourvec.ink.layer import LineLayer
 from contourvec.ink.ridges import line_layer_by_network
 from contourvec.inline_features import Features
 from contourvec.layers import Layer
-from contourvec.lettering.labels import labels_near, read_labels
+from contourvec.lettering.labels import Label, labels_near, read_labels
 from contourvec.lettering.margin import read_margin
 from contourvec.lettering.spots import read_spots
 from contourvec.options import Options
 from contourvec.progress import Progress, silent
+from contourvec.resources import release_memory
 from contourvec.sheet import Sheet
 
 log = logging.getLogger(__name__)
@@ -55,24 +57,13 @@ def trace_contours(
     )
 
     progress("joining", 0)
-    with ThreadPoolExecutor(1) as aside:  # joining leaves cores idle
-        reading = aside.submit(read_labels, sheet, seen.hints)
+    with ThreadPoolExecutor(1) as aside:  # the work on the lines leaves cores idle, so the lettering is read meanwhile
+        labels = aside.submit(read_labels, sheet, seen.hints)
         traced = join_contours(sheet, ink, seen, paths, options)
         progress("reading labels", 0)
-    face = shapely.transform(traced.neatline, lambda xy: xy / scale)
-    note = read_margin(sheet, face)
-    labels, spots = told_apart(labels_near(traced.lines, reading.result()), read_spots(sheet, seen.hints, face))
-    control = replace(
-        control,
-        labels=labels,
-        spots=spots,
-        noted_interval=note.interval if options.unit in (None, note.unit) else None,
-        unit=options.unit or note.unit,
-        shores=find_shores(sheet, traced.lines, scale),
-    )
-    control = as_depths(control) if options.depths else control
-
-    traced, solution, is_half = solve_and_finish(traced, control, progress)
+        reading = aside.submit(_with_lettering, control, sheet, traced, labels, options)
+        traced, solution, is_half = solve_and_finish(traced, reading, progress)
+    control = reading.result()
     found = assigned(traced.lines, is_half, solution, control)
     for warning in found.findings["warnings"]:
         log.warning("%s: %s", sheet.name, warning)
@@ -83,21 +74,49 @@ def trace_contours(
     return [contours, *others], found.findings
 
 
-def solve_and_finish(traced: Tracing, control: Control, progress: Progress = silent) -> tuple[Tracing, Solution, Array]:
+def _with_lettering(
+    control: Control, sheet: Sheet, traced: Tracing, all_labels: Future[list[Label]], options: Options
+) -> Control:
+    """With what the sheet itself says of elevations: its labels, spot heights, margin and shores."""
+    hints = traced.ink_map.hints
+    face = shapely.transform(traced.neatline, lambda xy: xy / hints.scale)
+    note, numbers = read_margin(sheet, face), read_spots(sheet, hints, face)
+    labels, spots = told_apart(labels_near(traced.lines, all_labels.result()), numbers)
+    control = replace(
+        control,
+        labels=labels,
+        spots=spots,
+        noted_interval=note.interval if options.unit in (None, note.unit) else None,
+        unit=options.unit or note.unit,
+        shores=find_shores(sheet, traced.lines, hints.scale),
+    )
+    return as_depths(control) if options.depths else control
+
+
+def solve_and_finish(
+    traced: Tracing, control: Control | Future[Control], progress: Progress = silent
+) -> tuple[Tracing, Solution, Array]:
     """The finished lines, the solution on the ordinary ones, and which lines are supplementary."""
+    relief, is_half = _relief(traced)
+    network = Network.of(relief)
+    control = control.result() if isinstance(control, Future) else control
+    release_networks()
+    release_memory()
     progress("solving heights", 0)
-    network, is_half = _network(traced)
-    first = solve(network, control)
-    if not len(first.stretches):
-        return traced, first, is_half
-    solution, control = first, replace(credible(control, first), unit=first.unit)
+    solution = solve(network, control)
+    del network
+    if not len(solution.stretches):
+        return traced, solution, is_half
+    control = replace(credible(control, solution), unit=solution.unit)
+    scale, period = solution.scale, solution.problem.period
     for done in FINISHING_PROGRESS:
         progress("solving heights", done)
         traced = finished(traced, traced.lines.select(is_half), solution)
-        network, is_half = _network(traced)
-        stretches = network.relief.stretches
+        relief, is_half = _relief(traced)
+        stretches = relief.stretches
         start = solution.carried(stretches.lines, stretches.starts + stretches.counts // 2)
-        solution = refined(network, control, first.scale, first.problem.period, start)
+        del solution  # This is the peak of a run's memory.
+        solution = refined(Network.of(relief), control, scale, period, start)
         if wrong_links(solution).sum() <= FEW_WRONG_JOINS * len(stretches.lines):
             break
     return traced, solution, is_half
@@ -120,9 +139,10 @@ def guide_under(sheet: Sheet, path: str | None, scale: float = 1.0) -> Guide | N
     )
 
 
-def _network(traced: Tracing) -> tuple[Network, Array]:
+def _relief(traced: Tracing) -> tuple[Relief, Array]:
+    release_memory()
     is_half = find_supplementary(traced.lines, traced.ink_map)
-    return Network.of(describe_relief(traced.lines.select(~is_half), traced.ink_map)), is_half
+    return describe_relief(traced.lines.select(~is_half), traced.ink_map), is_half
 
 
 def _shrunk(layer: Layer, scale: float) -> Layer:

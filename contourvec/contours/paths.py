@@ -24,7 +24,8 @@ def rings(lines: Lines) -> Array:
 def normals(lines: Lines, vertices: Array, reach: int = 3) -> Array:
     """Unit vectors to each line's side 1; the other way is its side -1."""
     points, flat = np.ascontiguousarray(lines.points, float), vertices.astype(np.int64).ravel()
-    return _normals(points, lines.offsets, owners(lines)[flat], flat, reach).reshape(*vertices.shape, 2)
+    owner = lines.offsets.searchsorted(flat, side="right") - 1
+    return _normals(points, lines.offsets, owner, flat, reach).reshape(*vertices.shape, 2)
 
 
 @kernel

@@ -11,8 +11,10 @@ from contourvec.contours.paths import normals, owners
 from contourvec.contours.rays import obstacles_of
 from contourvec.elevation.stretches import Stretches
 from contourvec.graph import Lines
+from contourvec.resources import on_threads
 
 RAY_EVERY = 4  # vertices
+BATCH_VERTICES = 20_000  # their rays stay in the processor's cache
 LONGEST_RAY_PX = 400.0
 EVEN_WITHIN = 0.5  # on a slope, the logarithms of successive spacings differ by about this
 RIM_PX = 8.0  # a line that ends this near the outline of them all has left the sheet
@@ -43,11 +45,17 @@ class Rays:
 
     @classmethod
     def cast(cls, lines: Lines, vertices: Array, onto: Lines) -> "Rays":
-        directions = (normals(lines, vertices)[:, None] * np.array([[1], [-1]])).reshape(-1, 2)
-        origins = np.repeat(lines.points[vertices], 2, axis=0)
-        hit, distance = obstacles_of(onto).first_hits(origins + 0.5 * directions, origins + LONGEST_RAY_PX * directions)
-        facing = (normals(onto, np.maximum(hit, 0)) * directions).sum(axis=1)
-        return cls(*(part.reshape(-1, 2) for part in (hit, np.float32(distance + 0.5), np.float32(facing))))
+        obstacles = obstacles_of(onto)
+
+        def cast_from(some: Array) -> tuple[Array, ...]:
+            directions = (normals(lines, some)[:, None] * np.array([[1], [-1]])).reshape(-1, 2)
+            origins = np.repeat(lines.points[some], 2, axis=0)
+            hit, distance = obstacles.first_hits(origins + 0.5 * directions, origins + LONGEST_RAY_PX * directions)
+            facing = (normals(onto, np.maximum(hit, 0)) * directions).sum(axis=1)
+            return hit, np.asarray(distance + 0.5, np.float32), facing.astype(np.float32)
+
+        batches = on_threads(cast_from, np.array_split(vertices, 1 + len(vertices) // BATCH_VERTICES))
+        return cls(*(np.concatenate(part).reshape(-1, 2) for part in zip(*batches, strict=True)))
 
     @classmethod
     def among(cls, lines: Lines) -> "Rays":

@@ -1,6 +1,5 @@
 """A first look at a sheet: its paper, its contour ink, and the scale at which the network sees its lines best."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -13,7 +12,7 @@ from contourvec.ink.features import InkProfile, ink_opponents, measure_paper
 from contourvec.ink.hints import HINTS, WIDEST_PX
 from contourvec.ink.line_network import see
 from contourvec.ink.rivals import Runs, find_runs, likeness, remeasured, rival_inks
-from contourvec.kernels import thread_count
+from contourvec.resources import on_threads
 from contourvec.sheet import Sheet
 
 SCALES = tuple(Fraction(text) for text in ("1/4", "1/3", "1/2", "2/3", "1", "3/2", "2"))
@@ -117,8 +116,7 @@ def _look(sheet: Sheet, corners: Array, scale: Fraction, ink: InkProfile | None)
     ]
     rgb = np.vstack(patches)
     profile = ink or measure_paper(rgb)
-    with ThreadPoolExecutor(thread_count()) as threads:
-        seen = list(threads.map(lambda patch: see(patch, profile), patches))
+    seen = on_threads(lambda patch: see(patch, profile), patches)
     widths = np.concatenate([hints[HINTS.index("width")][ridge[::2, ::2] > LIKELY] for ridge, hints in seen])
     width_px = float(np.median(widths)) / 255 * WIDEST_PX if len(widths) else 0
     return _Look(corners, scale, rgb, np.vstack([ridge for ridge, _ in seen]), width_px)

@@ -41,7 +41,7 @@ def opponents_at(rgb: Bytes, rows: Array, cols: Array) -> Array:
     """(n, 3): how these pixels differ from the ground about them."""
     down, across = np.indices((BACKGROUND_PX, BACKGROUND_PX)).reshape(2, -1) - BACKGROUND_PX // 2
     rows, cols = (rows[:, None] + down).clip(0, len(rgb) - 1), (cols[:, None] + across).clip(0, rgb.shape[1] - 1)
-    around = DENSITY[rgb[rows, cols]]
+    around = DENSITY.take(rgb.reshape(-1, 3).take(rows * rgb.shape[1] + cols, axis=0))
     return np.asarray((around[:, len(down) // 2] - around.mean(axis=1)) @ OPPONENTS.T)
 
 

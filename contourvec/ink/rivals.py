@@ -94,13 +94,14 @@ def _neighbours(mask: Array) -> Array:
 def rival_inks(runs: Runs, paper: InkProfile) -> list[InkProfile]:
     """The colours in which most line is printed, the commonest first."""
     apart = cdist(runs.colours / INK_SPREAD, runs.colours / INK_SPREAD)
+    alike = np.exp(-2 * apart**2)
     left, inks = runs.lengths.astype(float), list[InkProfile]()
     while len(inks) < MOST_RIVALS and left.any():
-        commonest = int((np.exp(-2 * apart**2) @ left * (left > 0)).argmax())
+        commonest = int((alike @ left * (left > 0)).argmax())
         weights = left * (apart[commonest] < 1)
         if inks and weights.sum() < RIVAL_SHARE * runs.lengths.sum():
             break
-        first, second, darkness = np.average(runs.colours, axis=0, weights=weights * np.exp(-2 * apart[commonest] ** 2))
+        first, second, darkness = np.average(runs.colours, axis=0, weights=weights * alike[commonest])
         inks.append(InkProfile(paper.paper, (float(first), float(second)), float(np.exp(darkness))))
         left -= weights
     return inks

@@ -1,7 +1,6 @@
 """Find and read the heights that are printed on contours."""
 
 from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -18,9 +17,9 @@ from contourvec.contours.rays import nearest_vertices
 from contourvec.graph import Lines
 from contourvec.ink.calibration import read_scaled
 from contourvec.ink.hints import Hints, sample
-from contourvec.kernels import thread_count
 from contourvec.lettering.digits import KINDS, read_strips, strip, strip_size
 from contourvec.lettering.orientation import handedness
+from contourvec.resources import thread_pool
 from contourvec.sheet import Sheet
 
 LIKELY = 70  # of 255, in the label hint
@@ -60,7 +59,7 @@ class Bar(NamedTuple):
 
 def read_labels(sheet: Sheet, hints: Hints) -> list[Label]:
     bars = [bar for bar in find_bars(hints.planes["label"]) if bar.sureness > FAINTEST_BAR]
-    with ThreadPoolExecutor(thread_count()) as threads:
+    with thread_pool() as threads:
         trials = [
             [label for label in threads.map(partial(_read, sheet, hints, mirrored), bars) if label]
             for mirrored in handedness(sheet)

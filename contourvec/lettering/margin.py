@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
@@ -10,11 +9,11 @@ from typing import TypeVar
 
 import shapely
 
-from contourvec.kernels import thread_count
 from contourvec.lettering.orientation import handedness
 from contourvec.lettering.rows import Row, find_rows, row_strip
 from contourvec.lettering.wordings import Statement, may_be_a_note, statements
 from contourvec.lettering.words import read_words
+from contourvec.resources import thread_pool
 from contourvec.sheet import Sheet
 
 Way = tuple[int, int]  # the step through a strip's rows, and through its columns
@@ -40,7 +39,7 @@ class MarginNote:
 def read_margin(sheet: Sheet, face: shapely.Geometry) -> MarginNote:
     """What is printed outside `face`, which is in the sheet's pixels."""
     rows = find_rows(sheet, face)
-    with ThreadPoolExecutor(thread_count()) as threads:
+    with thread_pool() as threads:
         for way in [(-step if mirrored else step, step) for mirrored in handedness(sheet) for step in (1, -1)]:
             if said := list(chain.from_iterable(threads.map(partial(_statements, sheet, way), rows))):
                 return _note(said)

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from contourvec import convolution
 from contourvec.arrays import Array, Bytes
-from contourvec.ink.features import InkProfile, write_features
+from contourvec.ink.features import DENSITY, InkProfile, write_features
 
 PLANES = ("number", "mark", "across", "down", "log length", "log height")  # what the spot network gives for each cell
 CELL_PX = 4
@@ -17,6 +17,8 @@ UNIT_PX = 16  # of the last four planes
 STRIDE = convolution.CELL_PX
 FAINTEST_NUMBER, FAINTEST_MARK = 0.38, 0.2
 FARTHEST_MARK = 2.8  # heights of the digits, from their box
+MIDDLE = np.array([0.6, 0.3])  # heights of the digits, across and down from a number's centre
+FAINTEST_STROKE = 0.1  # in optical density, about 20 grey levels
 FAR_LOSS = 0.5  # the share of its fit that a mark loses at that distance
 
 
@@ -35,13 +37,20 @@ def find_numbers(rgb: Bytes, ink: InkProfile) -> list[Number]:
     planes = _planes(rgb, ink)
     places, sureness, boxes = _peaks(expit(planes[0]), FAINTEST_NUMBER, planes[2:])
     marks, mark_sureness, _ = _peaks(expit(planes[1]), FAINTEST_MARK, planes[:0])
-    numbers: list[Number] = []
-    for place, sure, box in zip(places, sureness, boxes, strict=True):
-        centre, size = place + UNIT_PX * box[:2], UNIT_PX * np.exp(box[2:])
-        if any((np.abs(other.centre - centre) < (other.length / 2, other.height / 2)).all() for other in numbers):
-            continue
-        numbers.append(Number(centre, float(size[0]), float(size[1]), float(sure)))
+    centres, sizes = places + UNIT_PX * boxes[:, :2], UNIT_PX * np.exp(boxes[:, 2:])
+    numbers, is_taken = [], np.zeros(len(centres), bool)
+    for at, (centre, size) in enumerate(zip(centres, sizes, strict=True)):
+        if not is_taken[at] and _is_inked(rgb, centre, size[1]):
+            numbers.append(Number(centre, float(size[0]), float(size[1]), float(sureness[at])))
+            is_taken |= (np.abs(centres - centre) < size / 2).all(axis=1)
     return _with_marks(numbers, marks, mark_sureness)
+
+
+def _is_inked(rgb: Bytes, centre: Array, height: float) -> bool:
+    """A stroke crosses the middle of any number. On open water, the network sees hundreds where nothing is printed."""
+    (left, top), (right, bottom) = (np.rint(centre + way * height * MIDDLE).astype(int).clip(0) for way in (-1, 1))
+    middle = rgb[top : bottom + 1, left : right + 1]
+    return bool(middle.size and np.ptp(DENSITY[middle].mean(axis=2)) > FAINTEST_STROKE)
 
 
 def _planes(rgb: Bytes, ink: InkProfile) -> Array:

@@ -1,6 +1,5 @@
 """Find the rows of text in a sheet's margin, and cut each out as a level strip."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
@@ -13,8 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from contourvec.arrays import Array, Bytes, Mask
-from contourvec.kernels import thread_count
 from contourvec.lettering.words import LETTER_ROWS, ROW_ROWS, WIDENING
+from contourvec.resources import on_threads
 from contourvec.sheet import Sheet
 from contourvec.sheet.tiles import Tile, tiles
 
@@ -43,8 +42,7 @@ def find_rows(sheet: Sheet, face: shapely.Geometry) -> list[Row]:
     """The rows outside the face, or at the sheet's foot. They run across it or, if more text does so, down it."""
     rows, cols = sheet.shape
     margin = shapely.box(0, 0, cols, rows).difference(face).union(shapely.box(0, (1 - FOOT) * rows, cols, rows))
-    with ThreadPoolExecutor(thread_count()) as threads:
-        boxes = np.concatenate(list(threads.map(partial(_letters, sheet, margin), tiles(sheet.shape, TILE_PX))))
+    boxes = np.concatenate(on_threads(partial(_letters, sheet, margin), tiles(sheet.shape, TILE_PX)))
     across = _rows(boxes)
     down = [row._replace(centre=row.centre[::-1], angle=np.pi / 2 - row.angle) for row in _rows(boxes[:, :, ::-1])]
     return max(across, down, key=lambda rows: sum(row.length / row.height for row in rows))

@@ -1,7 +1,6 @@
 """Find and read spot heights, bench marks and lake levels."""
 
 from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -13,10 +12,10 @@ from contourvec.arrays import Array, Bytes
 from contourvec.ink.calibration import read_scaled, working_shape
 from contourvec.ink.features import InkProfile
 from contourvec.ink.hints import Hints
-from contourvec.kernels import thread_count
 from contourvec.lettering.digits import KINDS, read_strips, spot_strip_size, strip
 from contourvec.lettering.numbers import Number, find_numbers
 from contourvec.lettering.orientation import Turn, turns
+from contourvec.resources import thread_pool
 from contourvec.sheet import Sheet
 from contourvec.sheet.tiles import Tile, tiles
 
@@ -54,7 +53,7 @@ def read_spots(sheet: Sheet, hints: Hints, face: shapely.Geometry) -> list[Spot]
     inside = shapely.transform(face, lambda xy: xy * float(scale))
     work = _tiles_over(inside, working_shape(sheet, scale))
     expected, *others = turns(sheet)
-    with ThreadPoolExecutor(thread_count()) as threads:
+    with thread_pool() as threads:
 
         def read(some: list[Tile], turn: Turn) -> list[Spot]:
             found = threads.map(partial(_read_tile, sheet, hints, scale, inside, turn), some)

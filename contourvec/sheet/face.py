@@ -5,7 +5,6 @@ the margin inside it.
 """
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +13,7 @@ from PIL import Image
 from scipy import ndimage
 
 from contourvec.arrays import Array, Bytes, Mask
-from contourvec.kernels import thread_count
+from contourvec.resources import on_threads
 from contourvec.sheet.rules import LEAST_SPAN, SEGMENTS, Rule, centred, find_rules
 from contourvec.sheet.scan import Sheet
 
@@ -99,8 +98,7 @@ def find_neatline(sheet: Sheet) -> Neatline:
         return Neatline(sheet.shape, {})
     rgb, scale = sheet.overview(DETAIL_PX)
     views = [np.rot90(rgb, turns) for turns in range(4)]  # each of SIDES in turn is the top
-    with ThreadPoolExecutor(thread_count()) as threads:
-        candidates = list(threads.map(_candidates, views))
+    candidates = on_threads(_candidates, views)
     best = [_best(side) for side in candidates]
     least = HINT if sum(side is not None for side in best) >= 3 else PROOF
     rules = [side.rule if side and side.evidence >= least else None for side in best]

@@ -12,6 +12,7 @@ from rasterio.crs import CRS
 
 from contourvec.arrays import Array, Bytes
 from contourvec.georef.placement import Placement
+from contourvec.resources import on_threads
 from contourvec.sheet.store import STRIP_PIXELS, Store, strips
 
 
@@ -68,8 +69,11 @@ class Sheet:
         rows, cols = self.shape
         step = math.ceil(max(rows, cols) / max_side)
         height = step * max(1, STRIP_PIXELS // (cols * step))
-        parts = (self.read(top, 0, min(height, rows - top), cols) for top in range(0, rows, height))
-        return np.concatenate([np.asarray(Image.fromarray(part).reduce(step)) for part in parts]), 1 / step
+
+        def reduced(top: int) -> Bytes:
+            return np.asarray(Image.fromarray(self.read(top, 0, min(height, rows - top), cols)).reduce(step))
+
+        return np.concatenate(on_threads(reduced, range(0, rows, height))), 1 / step
 
     def close(self) -> None:
         self.store.close()

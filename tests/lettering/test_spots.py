@@ -10,8 +10,10 @@ from affine import Affine
 from PIL import Image, ImageChops, ImageDraw, ImageFont
 
 from contourvec.ink.calibration import calibrate
+from contourvec.ink.features import InkProfile
 from contourvec.ink.hints import Hints
 from contourvec.lettering import spots
+from contourvec.lettering.numbers import find_numbers
 from contourvec.sheet import open_sheet
 from tests import generated
 from training.generator import TRANSFORM
@@ -94,3 +96,9 @@ def test_a_sheet_may_be_stored_south_up():
 
 def test_a_sheet_may_lie_sideways_with_nothing_to_say_so():
     assert_as_printed(read(np.rot90(printed())), lambda x, y: (y, SIZE - x))
+
+
+def test_no_number_is_found_on_open_water():
+    sea = np.random.default_rng(0).normal((148, 163, 155), 1, (320, 480, 3)).astype(np.uint8)
+    sea[150:153] = 50, 75, 120  # a grid line
+    assert not find_numbers(sea, InkProfile((203, 187, 163), (0.47, 0.04), 0.13))
