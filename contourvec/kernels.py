@@ -25,6 +25,7 @@ def kernel(function: Function) -> Function:
 
     The code is kept in the first writable place of: NUMBA_CACHE_DIR, the package, the user's cache folder,
     a private temporary folder. Numba notices edits only in the kernel's own file.
+    Each NumPy function in a kernel adds to the first run's time, so arrays are best made by the caller.
     """
     compiled = _njit(nogil=True, no_cfunc_wrapper=True)(function)
     if hasattr(compiled, "enable_caching"):  # NUMBA_DISABLE_JIT gives the function back as it is

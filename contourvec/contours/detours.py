@@ -38,7 +38,8 @@ def detours(lines: Lines, ridge: Bytes, max_gap_px: float, is_one_contour: Calla
     ends = ends[is_one_contour(ends)]
     if not len(ends):
         return Lines.of([], nodes[ends])
-    taken, obstacles = _taken(np.ascontiguousarray(lines.points, float), *ridge.shape), obstacles_of(lines)
+    taken, obstacles = np.zeros(ridge.shape, np.uint8), obstacles_of(lines)
+    _mark_taken(obstacles.points, taken)
     cells = tips.astype(np.int64).clip(0, np.array(ridge.shape[::-1]) - 1)
     paths, joined = [], []
     for one, other in ends:
@@ -67,8 +68,8 @@ def _near_pairs(tips: Array, loose: Array, max_gap_px: float) -> Array:
 
 
 @kernel
-def _taken(points: Array, rows: int, cols: int) -> Bytes:
-    taken = np.zeros((rows, cols), np.uint8)
+def _mark_taken(points: Array, taken: Bytes) -> None:
+    rows, cols = taken.shape
     for vertex in range(len(points)):
         x, y = points[vertex, 0], points[vertex, 1]
         for row in range(max(int(y) - 2, 0), min(int(y) + 3, rows)):
@@ -76,17 +77,33 @@ def _taken(points: Array, rows: int, cols: int) -> Bytes:
                 square = (col + 0.5 - x) ** 2 + (row + 0.5 - y) ** 2
                 if square < 4:
                     taken[row, col] = max(taken[row, col], ON_LINE if square < 1 else ON_FLANK)
-    return taken
+
+
+def _cheapest_route(ridge: Bytes, taken: Bytes, start: Array, goal: Array, most: float) -> Array:
+    """The cells from `start` to `goal` as (n, 2) columns and rows; none if they cost too much."""
+    left, top = np.maximum(np.minimum(start, goal) - SWING_PX, 0)
+    right, bottom = np.minimum(np.maximum(start, goal) + SWING_PX, ridge.shape[::-1])
+    size = (bottom - top) * (right - left)
+    costs, before, route = np.full(size, float(most)), np.full(size, -1), np.empty(size, np.int64)
+    count = _search(ridge, taken, start, goal, (left, top, right, bottom), costs, before, route)
+    rows, cols = np.divmod(route[:count][::-1], right - left)
+    return np.column_stack([cols + left, rows + top])
 
 
 @kernel
-def _cheapest_route(ridge: Bytes, taken: Bytes, start: Array, goal: Array, most: float) -> Array:
-    """The cells from `start` to `goal` as (n, 2) columns and rows, by Dijkstra's method; none if they cost too much."""
-    left, top = max(min(start[0], goal[0]) - SWING_PX, 0), max(min(start[1], goal[1]) - SWING_PX, 0)
-    right = min(max(start[0], goal[0]) + SWING_PX, ridge.shape[1])
-    bottom = min(max(start[1], goal[1]) + SWING_PX, ridge.shape[0])
+def _search(
+    ridge: Bytes,
+    taken: Bytes,
+    start: Array,
+    goal: Array,
+    box: tuple[int, ...],
+    costs: Array,
+    before: Array,
+    route: Array,
+) -> int:
+    """Dijkstra's method on the cells of `box`. It leaves those from the goal back in `route`, and returns how many."""
+    left, top, right, bottom = box
     width = right - left
-    costs, before = np.full((bottom - top) * width, most), np.full((bottom - top) * width, -1)
     first, last = (start[1] - top) * width + start[0] - left, (goal[1] - top) * width + goal[0] - left
     costs[first] = 0.0
     queue = [(0.0, first)]
@@ -105,8 +122,8 @@ def _cheapest_route(ridge: Bytes, taken: Bytes, start: Array, goal: Array, most:
                 if total < costs[to]:
                     costs[to], before[to] = total, cell
                     heappush(queue, (total, to))
-    cells = [last]
-    while before[cells[-1]] >= 0:
-        cells.append(before[cells[-1]])
-    route = np.array(cells[::-1])[: len(cells) * (cells[-1] == first)]
-    return np.column_stack((route % width + left, route // width + top))
+    route[0], count = last, 1
+    while before[route[count - 1]] >= 0:
+        route[count] = before[route[count - 1]]
+        count += 1
+    return count if route[count - 1] == first else 0

@@ -7,7 +7,7 @@ import numpy as np
 from contourvec.arrays import Array
 from contourvec.contours.paths import owners
 from contourvec.graph import Lines
-from contourvec.kernels import kernel
+from contourvec.kernels import helper, kernel
 
 CELL_PX = 8.0
 ONE = np.uint32(1)
@@ -20,7 +20,8 @@ class Obstacles:
         self.points = np.ascontiguousarray(lines.points, float)
         # NumPy takes ten times as long over both columns at once.
         self.cols, self.rows = (int(column.max(initial=0) / CELL_PX) + 1 for column in self.points.T)
-        self.starts, self.steps = _sort(self.points, lines.offsets, self.rows, self.cols)
+        self.starts = np.zeros(self.rows * self.cols + 2, np.int32)
+        self.steps = _sort(self.points, lines.offsets, self.rows, self.cols, self.starts)
 
     def first_hits(self, origins: Array, targets: Array) -> tuple[Array, Array]:
         """For each ray, the first vertex of the step that it meets first (-1: none), and the distance to that step."""
@@ -53,18 +54,19 @@ def nearest_vertices(lines: Lines, xy: Array, within: float = 1e9) -> tuple[Arra
 
 def may_touch(lines: Lines) -> Array:
     """For each line, whether it meets a line or itself. GEOS is slow to tell that of long lines."""
-    grid = obstacles_of(lines)
-    return _meeting(grid.points, lines.offsets, owners(lines), grid.starts, grid.steps)
+    grid, meets = obstacles_of(lines), np.zeros(len(lines), bool)
+    _mark_meeting(grid.points, lines.offsets, owners(lines), grid.starts, grid.steps, meets)
+    return meets
 
 
-@kernel
+@helper
 def _cells(a: float, b: float, count: int) -> tuple[int, int]:
     return max(int(min(a, b) / CELL_PX), 0), min(int(max(a, b) / CELL_PX) + 1, count)
 
 
 @kernel
-def _sort(points: Array, offsets: Array, rows: int, cols: int) -> tuple[Array, Array]:
-    starts, steps = np.zeros(rows * cols + 2, np.int32), np.empty(0, np.int32)
+def _sort(points: Array, offsets: Array, rows: int, cols: int, starts: Array) -> Array:
+    steps = starts[:0]
     for filling in range(2):
         for line in range(len(offsets) - 1):
             for step in range(offsets[line], offsets[line + 1] - 1):
@@ -81,7 +83,7 @@ def _sort(points: Array, offsets: Array, rows: int, cols: int) -> tuple[Array, A
             for cell in range(1, len(starts)):
                 starts[cell] += starts[cell - 1]
             steps = np.empty(starts[-1], np.int32)
-    return starts, steps
+    return steps
 
 
 @kernel
@@ -116,9 +118,9 @@ def _cast(
 def _nearest(
     points: Array, starts: Array, steps: Array, rows: int, cols: int, xy: Array, within: float
 ) -> tuple[Array, Array]:
-    distances, vertices = np.empty(len(xy)), np.zeros(len(xy), np.int64)
+    distances, vertices = np.empty(len(xy)), np.empty(len(xy), np.int64)
     for i in range(len(xy)):
-        x, y = xy[i, 0], xy[i, 1]
+        x, y, vertices[i] = xy[i, 0], xy[i, 1], 0
         reach, least = CELL_PX / 2, np.inf
         while least > reach * reach and reach < within:
             reach = min(2 * reach, within)
@@ -134,7 +136,7 @@ def _nearest(
     return distances, vertices
 
 
-@kernel
+@helper
 def _straddles(points: Array, one: int, other: int) -> bool:
     """The ends of step `other` lie on both sides of the line through step `one`, or on it."""
     x, y = points[one, 0], points[one, 1]
@@ -145,8 +147,7 @@ def _straddles(points: Array, one: int, other: int) -> bool:
 
 
 @kernel
-def _meeting(points: Array, offsets: Array, owner: Array, starts: Array, steps: Array) -> Array:
-    meets = np.zeros(len(offsets) - 1, np.bool_)
+def _mark_meeting(points: Array, offsets: Array, owner: Array, starts: Array, steps: Array, meets: Array) -> None:
     for cell in range(len(starts) - 2):
         for first in range(starts[cell], starts[cell + 1]):
             for second in range(first + 1, starts[cell + 1]):
@@ -155,4 +156,3 @@ def _meeting(points: Array, offsets: Array, owner: Array, starts: Array, steps: 
                     line, other_line = owner[one], owner[other]
                     if one != offsets[line] or other + 2 != offsets[line + 1]:  # not where a ring closes
                         meets[line] = meets[other_line] = True
-    return meets

@@ -1,11 +1,13 @@
 """Slide a skeleton's pixels to the crest of the ink, to a fraction of a pixel."""
 
+from typing import Any
+
 import numpy as np
 
 from contourvec.arrays import Array, Bytes
 from contourvec.graph.lines import Lines
 from contourvec.ink.layer import LineLayer
-from contourvec.kernels import kernel
+from contourvec.kernels import helper, kernel
 
 TANGENT_STEPS = 2
 """The direction at a pixel is taken this far to either side: more would cut sharp bends."""
@@ -26,7 +28,9 @@ def centre(paths: Lines, ink: LineLayer, *, smoothing: int = 1) -> Lines:
         return Lines(np.empty((0, 2)), paths.offsets, paths.nodes)
     rings = (paths.nodes[:, 0] == paths.nodes[:, 1]) & (paths.degrees[:, 0] == 2)
     climb = max(1, round(ink.line_width_px / 3))
-    lines = Lines(_slide(paths.points, paths.offsets, rings, ink.strength, climb), paths.offsets, paths.nodes)
+    rows, cols = ink.strength.shape
+    points = _slide(paths.points, paths.offsets, rings, ink.strength.ravel(), rows, cols, climb)
+    lines = Lines(points, paths.offsets, paths.nodes)
     _share_nodes(lines)
     _smooth(lines.points, lines.offsets, rings, smoothing)
     _reach_edges(lines, ink)
@@ -67,28 +71,30 @@ def _reach_edges(lines: Lines, ink: LineLayer) -> None:
         lines.points[lines.index_from_ends(step)[ends[moved]]] = np.clip(along[moved], 0, size).round(9)
 
 
-@kernel
-def _crest(profile: Bytes, at: int, climb: int) -> float:
+@helper
+def _crest(flat: Bytes, start: Any, step: int, count: int, at: Any, climb: int) -> float:
     """How far from `at` the nearest crest of a row or column lies; 0 if there is none within reach."""
-    if len(profile) < 3:
+    if count < 3:
         return 0.0
-    top = min(max(at, 1), len(profile) - 2)
+    top = min(max(at, 1), count - 2)
     for _ in range(climb):
-        if profile[top + 1] > max(profile[top], profile[top - 1]) and top + 2 < len(profile):
+        here = start + top * step
+        if flat[here + step] > flat[here] and flat[here + step] > flat[here - step] and top + 2 < count:
             top += 1
-        elif profile[top - 1] > profile[top] and top > 1:
+        elif flat[here - step] > flat[here] and top > 1:
             top -= 1
-    before, middle, after = _LOG[profile[top - 1]], _LOG[profile[top]], _LOG[profile[top + 1]]
+    here = start + top * step
+    before, middle, after = _LOG[flat[here - step]], _LOG[flat[here]], _LOG[flat[here + step]]
     bend = 2 * middle - before - after
     if bend <= 1e-9:
         return 0.0
     shift = (after - before) / (2 * bend)
-    at_edge = (top == 1 and -1.5 <= shift < 0) or (top == len(profile) - 2 and 0 < shift <= 1.5)
+    at_edge = (top == 1 and -1.5 <= shift < 0) or (top == count - 2 and 0 < shift <= 1.5)
     return float(top + shift - at) if abs(shift) <= 0.501 or at_edge else 0.0
 
 
 @kernel
-def _slide(pixels: Array, offsets: Array, rings: Array, strength: Bytes, climb: int) -> Array:
+def _slide(pixels: Array, offsets: Array, rings: Array, flat: Bytes, rows: int, cols: int, climb: int) -> Array:
     """Find the crest along the row or column that is most nearly across the line: that needs no interpolation."""
     xy = np.empty(pixels.shape, np.float64)
     for line in range(len(rings)):
@@ -98,15 +104,14 @@ def _slide(pixels: Array, offsets: Array, rings: Array, strength: Bytes, climb: 
             if rings[line]:
                 before = first + (i - first - TANGENT_STEPS) % (last - first)
                 after = first + (i - first + TANGENT_STEPS) % (last - first)
-            row, col = pixels[i, 0], pixels[i, 1]
+            row, col = np.int64(pixels[i, 0]), np.int64(pixels[i, 1])
             normal_x, normal_y = (
                 float(pixels[after, 0] - pixels[before, 0]),
                 float(pixels[before, 1] - pixels[after, 1]),
             )
-            if abs(normal_x) > abs(normal_y):
-                shift = _crest(strength[row], col, climb) * normal_x
-            else:
-                shift = _crest(strength[:, col], row, climb) * normal_y
+            is_row = abs(normal_x) > abs(normal_y)
+            profile = (row * cols, 1, cols, col) if is_row else (col, cols, rows, row)
+            shift = _crest(flat, *profile, climb) * (normal_x if is_row else normal_y)
             shift /= max(normal_x * normal_x + normal_y * normal_y, 1.0)
             xy[i, 0], xy[i, 1] = col + 0.5 + shift * normal_x, row + 0.5 + shift * normal_y
     return xy

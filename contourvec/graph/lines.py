@@ -49,7 +49,9 @@ class Lines:
 
     @cached_property
     def lengths(self) -> Array:
-        return _lengths(self.points, self.offsets)
+        lengths = np.zeros(len(self))
+        _add_lengths(self.points, self.offsets, lengths)
+        return lengths
 
     @cached_property
     def degrees(self) -> Array:
@@ -94,8 +96,11 @@ class Lines:
 
     def join(self, partner: Array) -> "Lines":
         """Chain the lines: `partner[end]` is the end that carries on from it, or -1."""
-        entered, starts = _chains(partner)
-        points, offsets = _gather(self.points, self.offsets, entered, starts)
+        entered, starts = np.empty(len(self), np.int64), np.zeros(len(self) + 1, np.int64)
+        starts = starts[: _chain(partner, np.zeros(len(self), bool), entered, starts) + 1]
+        points, offsets = np.empty_like(self.points), np.zeros(len(starts), np.int64)
+        _gather(self.points, self.offsets, entered, starts, points, offsets)
+        points = points[: offsets[-1]]
         node = self.nodes.ravel()
         return Lines(points, offsets, np.column_stack([node[entered[starts[:-1]]], node[entered[starts[1:] - 1] ^ 1]]))
 
@@ -127,34 +132,34 @@ def _offsets(counts: Sequence[int] | Array) -> Array:
 
 
 @kernel
-def _lengths(points: Array, offsets: Array) -> Array:
-    lengths = np.zeros(len(offsets) - 1)
+def _add_lengths(points: Array, offsets: Array, lengths: Array) -> None:
     for line in range(len(lengths)):
         for i in range(offsets[line] + 1, offsets[line + 1]):
             a, b = float(points[i, 0] - points[i - 1, 0]), float(points[i, 1] - points[i - 1, 1])
             lengths[line] += np.sqrt(a * a + b * b)
-    return lengths
 
 
-@kernel
 def _stretches(points: Array, starts: Array, stops: Array) -> Array:
-    out, n = np.empty(((stops - starts).sum(), 2), points.dtype), 0
-    for line in range(len(starts)):
-        for i in range(starts[line], stops[line]):
-            out[n, 0], out[n, 1] = points[i, 0], points[i, 1]
-            n += 1
+    out = np.empty(((stops - starts).sum(), 2), points.dtype)
+    _copy_stretches(points, starts, stops, out)
     return out
 
 
 @kernel
-def _chains(partner: Array) -> tuple[Array, Array]:
-    """The end by which each line is entered, chain after chain, and where each chain starts in that list."""
-    count = len(partner) // 2
-    entered, starts = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
-    done = np.zeros(count, np.bool_)
+def _copy_stretches(points: Array, starts: Array, stops: Array, out: Array) -> None:
+    n = 0
+    for line in range(len(starts)):
+        for i in range(starts[line], stops[line]):
+            out[n, 0], out[n, 1] = points[i, 0], points[i, 1]
+            n += 1
+
+
+@kernel
+def _chain(partner: Array, done: Array, entered: Array, starts: Array) -> int:
+    """Note the end by which each line is entered, chain after chain, and where each chain starts. Returns how many."""
     filled = chains = 0
     for rings in range(2):
-        for first in range(2 * count):
+        for first in range(len(partner)):
             if done[first // 2] or (partner[first] >= 0 and not rings):
                 continue
             end = first
@@ -165,12 +170,11 @@ def _chains(partner: Array) -> tuple[Array, Array]:
                 end = partner[end ^ 1]
             chains += 1
             starts[chains] = filled
-    return entered, starts[: chains + 1]
+    return chains
 
 
 @kernel
-def _gather(points: Array, offsets: Array, entered: Array, starts: Array) -> tuple[Array, Array]:
-    out, bounds = np.empty_like(points), np.zeros(len(starts), np.int64)
+def _gather(points: Array, offsets: Array, entered: Array, starts: Array, out: Array, bounds: Array) -> None:
     n = 0
     for chain in range(len(starts) - 1):
         for link in range(starts[chain], starts[chain + 1]):
@@ -182,4 +186,3 @@ def _gather(points: Array, offsets: Array, entered: Array, starts: Array) -> tup
                     out[n, 0], out[n, 1] = points[i, 0], points[i, 1]
                     n += 1
         bounds[chain + 1] = n
-    return out[:n], bounds

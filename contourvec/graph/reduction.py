@@ -17,7 +17,9 @@ def feature_points(lines: Lines, *, tolerance_px: float) -> Lines:
 
 def needed_points(lines: Lines, *, tolerance_px: float) -> Array:
     """For each of `lines.points`, whether it is a feature point."""
-    return _split(np.asarray(lines.points, float), lines.offsets, float(tolerance_px))
+    keep = np.zeros(len(lines.points), bool)
+    _split(np.asarray(lines.points, float), lines.offsets, float(tolerance_px), keep)
+    return keep
 
 
 @kernel
@@ -36,8 +38,7 @@ def farthest(xy: Array, first: int, last: int) -> tuple[int, float]:
 
 
 @kernel
-def _split(xy: Array, offsets: Array, tolerance: float) -> Array:
-    keep = np.zeros(len(xy), np.bool_)
+def _split(xy: Array, offsets: Array, tolerance: float, keep: Array) -> None:
     pending = np.empty(len(xy), np.int64)
     for line in range(len(offsets) - 1):
         first, last = offsets[line], offsets[line + 1] - 1
@@ -52,4 +53,3 @@ def _split(xy: Array, offsets: Array, tolerance: float) -> Array:
             else:
                 depth -= 1
                 first = pending[depth]
-    return keep

@@ -5,7 +5,7 @@ import numpy as np
 from contourvec.arrays import Array, Bytes
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.graph.lines import Lines
-from contourvec.kernels import kernel
+from contourvec.kernels import helper, kernel
 
 MAX_EDGES = 2_000_000
 """networkx needs about a kilobyte an edge. No drawing has this many; noise and dithering do."""
@@ -29,7 +29,9 @@ def paths_and_dots(skeleton: Array) -> tuple[Lines, Array]:
         raise OptionError(f"a skeleton has rows and columns, but this array has shape {skeleton.shape}")
     ink = np.ascontiguousarray(skeleton if skeleton.dtype == bool else skeleton != 0).view(np.uint8)
     links = np.zeros(ink.shape, np.uint8)
-    nodes, ends, steps = _link(ink, links, MAX_EDGES)
+    nodes = np.empty(MAX_EDGES, np.int64)
+    count, ends, steps = _link(ink, np.zeros(ink.shape[1], np.uint8), links, nodes)
+    nodes = nodes[:count]
     if ends > 2 * MAX_EDGES or len(nodes) == MAX_EDGES:
         raise ContourvecError(
             f"the ink falls into more than {MAX_EDGES:,} pieces: it is noise or dithering, not linework"
@@ -43,7 +45,7 @@ def paths_and_dots(skeleton: Array) -> tuple[Lines, Array]:
     return Lines(points, offsets, joined), np.column_stack([lone, *np.divmod(nodes[lone], max(width, 1))])
 
 
-@kernel
+@helper
 def _inked_columns(row: Bytes, columns: Array) -> int:
     """Leave them in `columns` and return their number. It has no branch, which a skeleton would make unpredictable."""
     count = 0
@@ -54,18 +56,19 @@ def _inked_columns(row: Bytes, columns: Array) -> int:
 
 
 @kernel
-def _link(ink: Bytes, links: Bytes, room: int) -> tuple[Array, int, int]:
+def _link(ink: Bytes, blank: Bytes, links: Bytes, nodes: Array) -> tuple[int, int, int]:
     """Tie each pixel to its neighbours so that the only cycles are those round a hole.
 
     A diagonal tie is left out where two straight ones do its work, and so is the lower side of a full 2 x 2 square.
-    Returns the pixels that do not have two ties, the ties that these have, and all ties.
+    `nodes` gets the pixels that do not have two ties. Returns their number, the ties that they have, and all ties.
     """
     rows, cols = ink.shape
-    nodes, blank, columns = np.empty(room, np.int64), np.zeros(cols, np.uint8), np.empty(cols, np.int64)
+    columns = np.empty(cols, np.int64)
     count = ends = ties = 0
     for r in range(rows):
         above, row, below = ink[r - 1] if r else blank, ink[r], ink[r + 1] if r + 1 < rows else blank
-        for c in columns[: _inked_columns(row, columns)]:
+        for at in range(_inked_columns(row, columns)):
+            c = columns[at]
             north, south = above[c] != 0, below[c] != 0
             bits = north | south << 4
             if c + 1 < cols:
@@ -80,17 +83,26 @@ def _link(ink: Bytes, links: Bytes, room: int) -> tuple[Array, int, int]:
                     bits |= (above[c - 1] != 0 and not north) << 7 | (below[c - 1] != 0 and not south) << 5
             links[r, c] = bits
             ties += _DEGREE[bits]
-            if _DEGREE[bits] != 2 and count < room:
+            if _DEGREE[bits] != 2 and count < len(nodes):
                 nodes[count] = r * cols + c
                 count += 1
                 ends += _DEGREE[bits]
-    return nodes[:count], ends, ties // 2
+    return count, ends, ties // 2
+
+
+@helper
+def _number_of(nodes: Array, pixel: int) -> int:
+    """By bisection. Numba's own `searchsorted` takes a second to compile."""
+    low, high = 0, len(nodes)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if nodes[middle] < pixel else (low, middle)
+    return low
 
 
 @kernel
-def _absorb(links: Bytes, step: Array, nodes: Array) -> Array:
-    """Let each junction take in the junctions tied to it. Returns the node that stands for each."""
-    node_at, taken = np.arange(len(nodes)), np.zeros(len(nodes), np.bool_)
+def _absorb(links: Bytes, step: Array, nodes: Array, node_at: Array, taken: Array) -> None:
+    """Let each junction take in the junctions tied to it. `node_at` is the node that stands for each."""
     for node in range(len(nodes)):
         pixel = nodes[node]
         if taken[node] or _DEGREE[links[pixel]] < 3:
@@ -98,13 +110,12 @@ def _absorb(links: Bytes, step: Array, nodes: Array) -> Array:
         taken[node] = True
         for d in range(8):
             if links[pixel] >> d & 1 and _DEGREE[links[pixel + step[d]]] >= 3:
-                other = np.searchsorted(nodes, pixel + step[d])
+                other = _number_of(nodes, pixel + step[d])
                 if not taken[other]:
                     taken[other], node_at[other] = True, node
-    return node_at
 
 
-@kernel
+@helper
 def _walk(links: Bytes, step: Array, pixel: int, out: Array, n: int) -> int:
     """Follow ties from `pixel`, undoing each, until the way forks or ends. Returns the new length of `out`."""
     while True:
@@ -118,16 +129,23 @@ def _walk(links: Bytes, step: Array, pixel: int, out: Array, n: int) -> int:
             return n
 
 
-@kernel
 def _follow(links: Bytes, step: Array, nodes: Array, ends: int, ties: int) -> tuple[Array, Array, Array, Array]:
-    node_at = _absorb(links, step, nodes)
-    ways = links[nodes]
+    node_at, ways = np.arange(len(nodes)), links[nodes]
+    _absorb(links, step, nodes, node_at, np.zeros(len(nodes), bool))
     room = ends // 2 + ties // 4 + 1  # the smallest ring has four pixels
-    out, offsets = np.empty(ties + room + ends, np.int64), np.empty(room + 1, np.int64)
+    out, offsets = np.empty(ties + room + ends, np.int64), np.zeros(room + 1, np.int64)
     joined = np.empty((room, 2), np.int64)
-    n = edges = offsets[0] = 0
     # A node shows all eight ties, so that every walk stops at it; `ways` has those that are still to follow.
     links[nodes] = 255
+    edges = _follow_edges(links, step, nodes, node_at, ways, out, offsets, joined)
+    return node_at, out[: offsets[edges]], offsets[: edges + 1], joined[:edges]
+
+
+@kernel
+def _follow_edges(
+    links: Bytes, step: Array, nodes: Array, node_at: Array, ways: Bytes, out: Array, offsets: Array, joined: Array
+) -> int:
+    n = edges = 0
     for node in range(len(nodes)):
         while ways[node]:
             d = _FIRST[ways[node]]
@@ -142,7 +160,7 @@ def _follow(links: Bytes, step: Array, nodes: Array, ends: int, ties: int) -> tu
                 n = _walk(links, step, out[n + 1], out, n + 2)
             else:
                 n = _walk(links, step, nodes[node], out, n + 1)
-            other = np.searchsorted(nodes, out[n - 1])
+            other = _number_of(nodes, out[n - 1])
             ways[other] &= links[nodes[other]]
             links[nodes[node]] = links[nodes[other]] = 255
             if node_at[other] == node and out[n - 2] == nodes[node] and other != node:
@@ -154,7 +172,8 @@ def _follow(links: Bytes, step: Array, nodes: Array, ends: int, ties: int) -> tu
             joined[edges, 0], joined[edges, 1] = node_at[node], node_at[other]
             edges += 1
             offsets[edges] = n
-    links[nodes] = 0
+    for node in range(len(nodes)):
+        links[nodes[node]] = 0
     ring = len(nodes)
     for pixel in range(len(links)):
         if links[pixel]:
@@ -163,4 +182,4 @@ def _follow(links: Bytes, step: Array, nodes: Array, ends: int, ties: int) -> tu
             joined[edges, 0] = joined[edges, 1] = ring
             edges, ring = edges + 1, ring + 1
             offsets[edges] = n
-    return node_at, out[:n], offsets[: edges + 1], joined[:edges]
+    return edges

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from contourvec.arrays import Array, Mask
-from contourvec.kernels import kernel, thread_count
+from contourvec.kernels import helper, kernel, thread_count
 
 PrePass = Literal["guarded", "literal", "none"]
 
@@ -96,7 +96,7 @@ def _tiles_near(unsettled: Mask, stride: int) -> Array:
 # Indices are unsigned throughout: numba's check for negative ones would stop the vectorizer.
 
 
-@kernel
+@helper
 def _ring(plane: Array, at: Any, stride: Any) -> tuple[Any, ...]:
     """The neighbours of 64 pixels, clockwise from north."""
     up, down = at - ONE, at + ONE
@@ -112,7 +112,7 @@ def _ring(plane: Array, at: Any, stride: Any) -> tuple[Any, ...]:
     )
 
 
-@kernel
+@helper
 def _at_least(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any, Any]:
     """Where at least one, two and three of four bits are set."""
     return a | b | c | d, a & b | c & d | (a | b) & (c | d), a & b & (c | d) | c & d & (a | b)
@@ -146,7 +146,7 @@ def _pre_pass(tiles: Array, stride: Any, ink: Array, bodies: Array, out: Array, 
             out[at] = ink[at] & (side2 | ~literal & (joins | ~(n | ne | e | se | s | sw | w | nw)))
 
 
-@kernel
+@helper
 def _unprotected(n: Any, ne: Any, e: Any, se: Any, s: Any, sw: Any, w: Any, nw: Any) -> Any:
     # Once C3 covers the hanging corners, C1 and C2 are left with the straight runs.
     c1_c2 = n & s & ~(e | w) | e & w & ~(n | s)
