@@ -7,6 +7,7 @@ A move takes a level to `flip * level + shift`, and the uphill side to `flip * u
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,7 @@ from scipy import sparse
 from contourvec.arrays import Array
 from contourvec.elevation.merging import hooks, summed, unit_sizes
 from contourvec.elevation.problem import Problem
+from contourvec.resources import thread_pool
 
 MOST_SWEEPS = 4
 MOST_BEND_ODDS = 20.0
@@ -39,7 +41,7 @@ class _Tier:
 def improve(problem: Problem, level: Array, uphill: Array) -> tuple[Array, Array]:
     """The levels and the uphill sides after every move that gains."""
     for sweep in range(MOST_SWEEPS):
-        tiers = list(_tiers(problem, level, uphill, sweep))
+        tiers = _tiers(problem, level, uphill, sweep)
         move, gain = _best_moves(tiers, is_first=sweep == 0)
         # Two neighbours that each gain by moving may lose if both do.
         one, other = problem.ties.pairs.T
@@ -76,7 +78,7 @@ def _best_moves(tiers: list[_Tier], *, is_first: bool) -> tuple[Array, Array]:
     return move, gain
 
 
-def _tiers(problem: Problem, level: Array, uphill: Array, seed: int) -> Iterator[_Tier]:
+def _tiers(problem: Problem, level: Array, uphill: Array, seed: int) -> list[_Tier]:
     """From single stretches up to islands that nothing ties together."""
     ties, anchors, period, count = problem.ties, problem.anchors, problem.period, len(level)
     half = ties.half_levels(level, uphill)
@@ -91,17 +93,25 @@ def _tiers(problem: Problem, level: Array, uphill: Array, seed: int) -> Iterator
 
     region = parent = np.arange(count)
     pairs, weight, size = ties.pairs, ties.weight, unit_sizes(count, np.random.default_rng(seed))
-    while True:
-        table = asked + _asked(pairs.ravel(), half.ravel(), half[:, ::-1].ravel(), np.repeat(weight, 2), count)
-        turning = -own[:, -2] - _slowly(own[:, -1]) - np.bincount(pairs.ravel(), np.repeat(agreement, 2), count)
-        yield _Tier(region, parent, *_best_of(table, own[:, :-2], turning))
-        if not len(pairs):
-            return
-        parent, size = _merged(pairs, bond, size)
-        gather = sparse.csr_array((np.ones(count), (parent, np.arange(count))))
-        region, pairs, asked, own, count = parent[region], parent[pairs], gather @ asked, gather @ own, len(size)
-        outer = np.flatnonzero(pairs[:, 0] != pairs[:, 1])
-        pairs, half, weight, agreement, bond = (part.take(outer, 0) for part in (pairs, half, weight, agreement, bond))
+    tiers = []
+    with thread_pool() as threads:  # each tier's moves are weighed while the next tiers are gathered
+        while True:
+            tiers.append(threads.submit(_tier, region, parent, asked, own, pairs, half, weight, agreement))
+            if not len(pairs):
+                return [tier.result() for tier in tiers]
+            parent, size = _merged(pairs, bond, size)
+            gather = sparse.csr_array((np.ones(count), (parent, np.arange(count))))
+            region, pairs, asked, own, count = parent[region], parent[pairs], gather @ asked, gather @ own, len(size)
+            outer = np.flatnonzero(pairs[:, 0] != pairs[:, 1])
+            pairs, half, weight, agreement, bond = (of.take(outer, 0) for of in (pairs, half, weight, agreement, bond))
+
+
+def _tier(
+    region: Array, parent: Array, asked: Any, own: Array, pairs: Array, half: Array, weight: Array, agreement: Array
+) -> _Tier:
+    table = asked + _asked(pairs.ravel(), half.ravel(), half[:, ::-1].ravel(), np.repeat(weight, 2), len(own))
+    turning = -own[:, -2] - _slowly(own[:, -1]) - np.bincount(pairs.ravel(), np.repeat(agreement, 2), len(own))
+    return _Tier(region, parent, *_best_of(table, own[:, :-2], turning))
 
 
 def _slowly(odds: Array) -> Array:
