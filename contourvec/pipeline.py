@@ -27,7 +27,7 @@ from contourvec.ink.morphology import denoise
 from contourvec.layers import Layer
 from contourvec.options import Options
 from contourvec.progress import Progress, silent
-from contourvec.resources import release_memory
+from contourvec.resources import release_memory, set_aside
 from contourvec.result import Result, on_the_map
 from contourvec.sheet import Sheet, Source, open_sheet
 from contourvec.sheet.clip import clip_layer
@@ -93,6 +93,7 @@ def vectorize(
         ink = _clean(_find_lines(sheet, options, progress), options)
     with stage("thinning"):
         skeleton = thin(ink.mask, method=options.method)
+        ink = replace(ink, mask=set_aside(ink.mask))
     with stage("building the graph"):
         graph = prune(skeleton_to_graph(skeleton), **_pruning_limits(ink, options))
         paths, skeleton_bits = lines_of(graph), np.packbits(skeleton, axis=1)

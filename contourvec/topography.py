@@ -59,10 +59,10 @@ def trace_contours(
     progress("joining", 0)
     with ThreadPoolExecutor(1) as aside:  # the work on the lines leaves cores idle, so the lettering is read meanwhile
         labels = aside.submit(read_labels, sheet, seen.hints)
-        traced = join_contours(sheet, ink, seen, paths, options)
+        joined = [join_contours(sheet, ink, seen, paths, options)]  # handed over, to be freed when they are outdated
         progress("reading labels", 0)
-        reading = aside.submit(_with_lettering, control, sheet, traced, labels, options)
-        traced, solution, is_half = solve_and_finish(traced, reading, progress)
+        reading = aside.submit(_with_lettering, control, sheet, joined[0], labels, options)
+        traced, solution, is_half = solve_and_finish(joined.pop(), reading, progress)
     control = reading.result()
     found = assigned(traced.lines, is_half, solution, control)
     for warning in found.findings["warnings"]:
@@ -111,11 +111,13 @@ def solve_and_finish(
     scale, period = solution.scale, solution.problem.period
     for done in FINISHING_PROGRESS:
         progress("solving heights", done)
-        traced = finished(traced, traced.lines.select(is_half), solution)
+        halves, traced = traced.lines.select(is_half), replace(traced, lines=solution.stretches.lines)
+        release_memory()
+        traced = finished(traced, halves, solution)
         relief, is_half = _relief(traced)
         stretches = relief.stretches
         start = solution.carried(stretches.lines, stretches.starts + stretches.counts // 2)
-        del solution  # This is the peak of a run's memory.
+        del solution  # the next step needs its memory
         solution = refined(Network.of(relief), control, scale, period, start)
         if wrong_links(solution).sum() <= FEW_WRONG_JOINS * len(stretches.lines):
             break

@@ -5,9 +5,11 @@ standard error, so a command only has to raise.
 """
 
 import atexit
+import ctypes
 import gc
 import json
 import logging
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -25,6 +27,7 @@ log = logging.getLogger("contourvec")
 
 BAR_WIDTH = 30
 OBJECTS_BETWEEN_COLLECTIONS = 200_000
+M_ARENA_MAX = -8  # from glibc's malloc.h
 _CLEAR_LINE = "\r\x1b[K"
 _SECRETS = re.compile(r"(?<=://)([^:/@\s]*):\S*(?=@)|(password\s*=\s*)[^&\s]+", re.IGNORECASE)
 
@@ -60,6 +63,7 @@ class Commands(click.Group):
         log.addHandler(_handler)
         _show_from(logging.WARNING)
         log.propagate = False  # `rio` has a handler of its own.
+        _spare_the_machine()
         try:
             with _rare_collections():
                 return super().invoke(ctx)
@@ -75,6 +79,13 @@ class Commands(click.Group):
             log.removeHandler(_handler)
             log.setLevel(level)
             log.propagate = propagate
+
+
+def _spare_the_machine() -> None:
+    """Settings for the whole process, which a command may make and the library may not."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Our matrices are small, and its idle threads spin.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(M_ARENA_MAX, 1)  # With a heap for each thread, the peak is a fifth higher.
 
 
 @contextmanager

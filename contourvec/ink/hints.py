@@ -7,6 +7,7 @@ import numpy as np
 from contourvec.arrays import Array, Bytes
 from contourvec.ink.features import InkProfile
 from contourvec.kernels import kernel
+from contourvec.resources import put_back
 
 HINTS = (
     "label",  # a bar along the middle of each printed height
@@ -35,7 +36,9 @@ class Hints:
 
 def sample(plane: Bytes, xy: Array, scale: float = 1.0) -> Array:
     """The plane from 0 to 1 in the cells that hold the points. It has `scale` cells to a unit of `xy`."""
-    return _sample(plane, np.ascontiguousarray(xy, float).reshape(-1, 2), float(scale)).reshape(xy.shape[:-1])
+    values = _sample(plane, np.ascontiguousarray(xy, float).reshape(-1, 2), float(scale))
+    put_back(plane)
+    return values.reshape(xy.shape[:-1])
 
 
 @kernel

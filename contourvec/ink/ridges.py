@@ -15,7 +15,7 @@ from contourvec.ink.line_network import cells_of, see_cells
 from contourvec.ink.rivals import CREST
 from contourvec.kernels import kernel
 from contourvec.progress import Progress, silent
-from contourvec.resources import on_threads, thread_pool
+from contourvec.resources import on_threads, set_aside, thread_pool
 from contourvec.sheet import Sheet
 from contourvec.sheet.store import strips
 from contourvec.sheet.tiles import Tile
@@ -61,6 +61,8 @@ def line_layer_by_network(sheet: Sheet, progress: Progress = silent) -> LineLaye
     finally:
         threads.shutdown(cancel_futures=True)
         release_networks()
+    for name in HINTS:
+        planes[name] = set_aside(planes[name])
     return ridge_layer(ridge, Hints(planes, float(calibration.scale), calibration.ink))
 
 
@@ -79,7 +81,7 @@ def _blocks(rows: int, cols: int) -> list[Tile]:
 def ridge_layer(ridge: Bytes, hints: Hints) -> LineLayer:
     mask = np.zeros(ridge.shape, bool)
     on_threads(lambda rows: _mark_crests(ridge, rows.start, rows.stop, mask), strips(ridge.shape))
-    return LineLayer(mask, ridge, MASK_WIDTH_PX, hints.scale, hints)
+    return LineLayer(mask, set_aside(ridge), MASK_WIDTH_PX, hints.scale, hints)
 
 
 @kernel

@@ -19,7 +19,7 @@ from contourvec.ink.calibration import read_scaled
 from contourvec.ink.hints import Hints, sample
 from contourvec.lettering.digits import KINDS, read_strips, strip, strip_size
 from contourvec.lettering.orientation import handedness
-from contourvec.resources import thread_pool
+from contourvec.resources import put_back, thread_pool
 from contourvec.sheet import Sheet
 
 LIKELY = 70  # of 255, in the label hint
@@ -83,7 +83,9 @@ def find_bars(plane: Bytes, least: int = LIKELY) -> list[Bar]:
 
 def blobs(plane: Array, least: int) -> list[Array]:
     """The cells of each connected patch of a hint, as points in working pixels."""
-    xy = np.argwhere(plane >= least)[:, ::-1] * 2.0 + 1
+    rows, cols = np.divmod(np.flatnonzero(plane >= least), plane.shape[1])  # far sooner than by argwhere
+    xy = np.column_stack([cols, rows]) * 2.0 + 1
+    put_back(plane)
     if not len(xy):
         return []
     pairs = KDTree(xy).query_pairs(2.1, output_type="ndarray")
