@@ -65,6 +65,8 @@ def trace_contours(
         traced, solution, is_half = solve_and_finish(joined.pop(), reading, progress)
     control = reading.result()
     found = assigned(traced.lines, is_half, solution, control)
+    del solution
+    release_memory()
     for warning in found.findings["warnings"]:
         log.warning("%s: %s", sheet.name, warning)
     tolerance_px = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px * scale

@@ -43,7 +43,7 @@ def integrate(ties: Ties, uphill: Array, start: Array, anchors: Anchors | None =
 
 def _solved(normal: sparse.csr_array, force: Array, order: Array | None) -> tuple[Array, Array]:
     """The solution, and the order of elimination. That takes a third of the time to find, and suits every round."""
-    factored = partial(splu, diag_pivot_thresh=0, relax=1, panel_size=1, options={"SymmetricMode": True})
+    factored = partial(splu, diag_pivot_thresh=0, relax=1, panel_size=4, options={"SymmetricMode": True})
     if order is None:
         factors = factored(normal.tocsc(), "MMD_AT_PLUS_A")
         return factors.solve(force), np.argsort(factors.perm_c)

@@ -66,7 +66,7 @@ def _unused_ink(name: str, paths: Lines, is_letter: Array, features: Array, ink:
     """Where much of the skeleton is in no feature. It warns if that is so of the sheet as a whole."""
     width = ink.line_width_px / ink.scale
     xy, is_letter = (paths.points[::SAMPLE_STEP, ::-1] + 0.5) / ink.scale, is_letter.repeat(paths.counts)[::SAMPLE_STEP]
-    traced = cKDTree(shapely.get_coordinates(shapely.segmentize(features, width)))
+    traced = cKDTree(shapely.get_coordinates(shapely.segmentize(features, width)), balanced_tree=False)
     unused = np.isinf(traced.query(xy, distance_upper_bound=_near_px(ink))[0])
     lost = unused & ~is_letter
     if len(features) and (lost.sum() > MAX_UNUSED_SHARE * (~is_letter).sum() or unused.mean() > MAX_LETTERING_SHARE):

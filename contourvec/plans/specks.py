@@ -16,9 +16,11 @@ MAX_SPECK_SQUARES = 1.5
 def without_specks(mask: Mask, width_px: float) -> Mask:
     """The mask without its smallest marks, up to the largest size that is strewn all over that part of the sheet."""
     labels, cell = ndimage.label(mask, np.ones((3, 3)))[0], int(CELL_WIDTHS * width_px)
-    rows, cols = np.nonzero(mask)
-    mark = labels[rows, cols]
+    inked = np.flatnonzero(mask)
+    mark = labels.take(inked)
     areas = np.bincount(mark)[mark]
+    small = np.flatnonzero(areas < 2 * MAX_SPECK_SQUARES * width_px**2)
+    (rows, cols), areas = np.divmod(inked[small], mask.shape[1]), areas[small]
     is_strewn = np.ones(np.array(mask.shape) // cell + 1, bool)
     clean, area = mask.copy(), 1
     while area <= MAX_SPECK_SQUARES * width_px**2 and is_strewn.any():
