@@ -13,6 +13,7 @@ import numpy as np
 
 from contourvec.arrays import Array, Mask
 from contourvec.kernels import helper, kernel, thread_count
+from contourvec.resources import on_threads
 
 PrePass = Literal["guarded", "literal", "none"]
 
@@ -66,18 +67,35 @@ def _pack(mask: Mask) -> Array:
     rows, columns = mask.shape
     words = -(-columns // 64)
     plane = np.zeros((words + 2, -(-rows // TILE) * TILE + 2), np.uint64)
-    band = np.zeros((PACKING_ROWS, words * 8), np.uint8)
-    for top in range(0, rows, PACKING_ROWS):
+
+    def pack_band(top: int) -> None:
         packed = np.packbits(mask[top : top + PACKING_ROWS], axis=1, bitorder="little")
-        height, width = packed.shape
-        band[:height, :width] = packed
-        plane[1:-1, top + 1 : top + 1 + height] = band[:height].view("<u8").T
+        band = np.zeros((len(packed), words * 8), np.uint8)
+        band[:, : packed.shape[1]] = packed
+        plane[1:-1, top + 1 : top + 1 + len(band)] = band.view("<u8").T
+
+    _by_bands(pack_band, mask)
     return plane
 
 
 def _unpack(plane: Array, shape: tuple[int, ...]) -> Mask:
-    words = np.ascontiguousarray(plane[1:-1, 1 : shape[0] + 1].T, "<u8")
-    return np.unpackbits(words.view(np.uint8), axis=1, count=shape[1], bitorder="little").view(np.bool_)
+    mask = np.empty(shape, np.uint8)
+
+    def unpack_band(top: int) -> None:
+        band = mask[top : top + PACKING_ROWS]
+        words = np.ascontiguousarray(plane[1:-1, top + 1 : top + 1 + len(band)].T, "<u8")
+        band[:] = np.unpackbits(words.view(np.uint8), axis=1, count=shape[1], bitorder="little")
+
+    _by_bands(unpack_band, mask)
+    return mask.view(np.bool_)
+
+
+def _by_bands(step: Callable[[int], None], mask: Array) -> None:
+    tops = range(0, len(mask), PACKING_ROWS)
+    if mask.size > TILES_PER_THREAD * TILE**2:
+        on_threads(step, tops)
+    else:
+        list(map(step, tops))
 
 
 def _tiles_near(unsettled: Mask, stride: int) -> Array:
