@@ -1,7 +1,6 @@
 """The line layer by colour: survey the sheet, then mark its lines tile by tile."""
 
 import logging
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +11,10 @@ from contourvec.ink import sampling
 from contourvec.ink.filters import absorption, blur, blur_reach, enlarge
 from contourvec.ink.layer import LineLayer
 from contourvec.ink.palette import Ink, contour_ink, named_ink
-from contourvec.kernels import kernel, thread_count
+from contourvec.kernels import kernel
 from contourvec.options import Options
 from contourvec.progress import Progress, silent
+from contourvec.resources import thread_pool
 from contourvec.sheet import Sheet
 from contourvec.sheet.tiles import Tile, tiles
 
@@ -175,7 +175,7 @@ def _by_tiles(sheet: Sheet, method: _ReadyMask | _Ridges, tile_px: int, progress
         for whole, part in zip(wholes, method(sheet.read(*tile.padded)), strict=True):
             whole[fine.place] = part[fine.inner]
 
-    grid, pool = tiles(sheet.shape, tile_px, method.margin_px), ThreadPoolExecutor(thread_count())
+    grid, pool = tiles(sheet.shape, tile_px, method.margin_px), thread_pool()
     try:
         for done, _ in enumerate(pool.map(mark, grid), 1):
             progress("finding lines", done / len(grid))
