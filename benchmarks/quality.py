@@ -33,7 +33,8 @@ HEIGHTS = {"elev_right": ".3f", "elev_wrong": ".3f"}
 MARKS = {f"marks_{kind}": ".2f" for kind in ("transect", "other", "contour", "label_elev")}
 GROUND = dict.fromkeys(("ground_right", "ground_wrong", "ground_far", "spots_read", "spots_right", "spots_far"), ".3f")
 SHAPES = {"touching": ".1f", "typical_line_px": ".0f", "loose_ends": ".0f", "with_elev": ".3f"}
-ONE_INK = "mono"  # it has targets of its own, and is left out of the mean
+# Left out of the means: one is in one ink, and the other's crowded lines are in its truth but were not printed.
+NOT_IN_MEANS = ("mono", "steep")
 
 
 def main() -> None:
@@ -95,7 +96,7 @@ def _compare_with_peers(scans: list[Path], ours: dict[str, Figures], work: Path,
     for name, sheets in list(everyone.items())[1:]:
         _print(name, sheets, LINES)
     rows = [[name, *_cells(_mean(sheets), LINES)] for name, sheets in everyone.items()]
-    print_table(f"Mean of the practice sheets other than {ONE_INK}", ["", *LINES], rows)
+    print_table(f"Mean of the practice sheets other than {' and '.join(NOT_IN_MEANS)}", ["", *LINES], rows)
 
 
 def _north_up(scan: Path, work: Path) -> Path:
@@ -119,7 +120,8 @@ def _north_up(scan: Path, work: Path) -> Path:
 
 def _print(title: str, sheets: dict[str, Figures], forms: dict[str, str]) -> None:
     if sheets:
-        mean = {f"mean without {ONE_INK}" if ONE_INK in sheets else "mean": _mean(sheets)}
+        without = " and ".join(name for name in NOT_IN_MEANS if name in sheets)
+        mean = {f"mean without {without}" if without else "mean": _mean(sheets)}
         print_table(title, ["sheet", *forms], ([name, *_cells(each, forms)] for name, each in (sheets | mean).items()))
 
 
@@ -127,7 +129,7 @@ def _mean(sheets: dict[str, Figures]) -> Figures:
     values: dict[str, list[float]] = {}
     for name, figures in sheets.items():
         for key, value in figures.items():
-            if name != ONE_INK and value is not None:
+            if name not in NOT_IN_MEANS and value is not None:
                 values.setdefault(key, []).append(value)
     return {key: fmean(each) for key, each in values.items()}
 
