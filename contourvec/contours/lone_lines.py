@@ -6,7 +6,9 @@ Without a contour ink to go by, it cannot tell a lone, smooth contour from a roa
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from contourvec.arrays import Array
 from contourvec.contours.paths import densified, means, rings
 from contourvec.contours.pieces import pruned_paths
 from contourvec.graph import Lines, centre, prune_lines, skeleton_paths
@@ -19,7 +21,8 @@ from contourvec.sheet import Sheet
 from contourvec.thinning import thin
 
 LONGER_THAN_LETTERS = 30  # line widths
-SEEN = 0.75
+CROSSING = 4  # line widths: the gap that a line of another ink leaves
+GLIMPSED, SEEN = 0.1, 0.75
 BLIND = 0.25  # if the network takes less than this of all the line, the mask is no map that it knows
 
 
@@ -34,7 +37,7 @@ def with_drawn_lines(
         return ink, paths
     seen = means(lines, sample(ink.strength, lines.points))
     is_alone = lines.degrees.max(axis=1) == 1 + rings(lines)
-    is_long = lines.lengths > LONGER_THAN_LETTERS * max(2, drawn.line_width_px * hints.scale / drawn.scale)
+    is_long = _are_long(lines, seen, max(2, drawn.line_width_px * hints.scale / drawn.scale))
     is_blind = sheet.two_valued and np.average(seen, weights=lines.counts) < BLIND
     missed = lines.select((seen < SEEN) & is_long & (is_alone | is_blind))
     # The network has found contours, and they are not these lines.
@@ -48,3 +51,10 @@ def with_drawn_lines(
         np.maximum.at(ink.strength, (cells[:, 1], cells[:, 0]), height.astype(np.uint8))
     ink = ridge_layer(ink.strength, hints)
     return ink, pruned_paths(ink, options.method)
+
+
+def _are_long(lines: Lines, seen: Array, width_px: float) -> Array:
+    """A piece that a grid line parts from a long one needs only half the length, if the network glimpsed it."""
+    share, tips = lines.lengths / (LONGER_THAN_LETTERS * width_px), lines.tips()
+    away = KDTree(tips[np.repeat(share > 1, 2)]).query(tips)[0].reshape(-1, 2).min(axis=1)
+    return np.asarray(share > np.where((away < CROSSING * width_px) & (seen > GLIMPSED), 0.5, 1))

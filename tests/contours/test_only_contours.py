@@ -6,13 +6,16 @@ import shapely
 from PIL import Image, ImageDraw
 
 from contourvec.contours.ink_map import InkMap
+from contourvec.contours.lone_lines import with_drawn_lines
 from contourvec.contours.other_inks import without_other_inks
 from contourvec.contours.paths import densified
+from contourvec.contours.pieces import pruned_paths
 from contourvec.contours.town_plans import without_plan
 from contourvec.ink.features import InkProfile, ink_opponents, with_ink
 from contourvec.ink.hints import Hints
 from contourvec.ink.ridges import ridge_layer
 from contourvec.ink.rivals import find_runs, likeness, rival_inks
+from contourvec.options import Options
 from contourvec.sheet import open_sheet
 
 SIDE = 400
@@ -81,3 +84,14 @@ def test_a_sheet_of_short_ruled_lines_has_no_contours(caplog, left, right, swing
     kept = without_plan(lines, InkMap(ridge_layer(ridge, hints), ridge, hints, shapely.box(0, 0, SIDE, SIDE)), "a.tif")
     assert len(kept) == (0 if is_plan else len(lines))
     assert ("--kind cadastral" in caplog.text) == is_plan
+
+
+def test_lone_contours_that_the_network_passed_over_run_on_past_a_grid_line():
+    turn = np.linspace(0, 2 * np.pi, 200)
+    hill = [np.column_stack([200 + r * np.cos(turn), 130 + 0.9 * r * np.sin(turn)]) for r in (30, 55, 80, 105)]
+    lone = [wave(y, 0, SIDE - 1, 6) for y in (310, 345)]
+    grid = [np.array([[x, 0.0], [x, SIDE]]) for x in (80, SIDE - 80)]
+    rgb = drawn([(path, BLUE) for path in hill + lone] + [(path, (50, 50, 50)) for path in grid])
+    ink = ridge_layer(ridge_of(hill) + ridge_of(lone) // 5, Hints({}, 1.0, PAPER))
+    y, x = with_drawn_lines(open_sheet(rgb), ink, ink.hints, pruned_paths(ink), Options())[1].points.T
+    assert np.histogram(x[y > 290], [0, 60, 100, SIDE - 100, SIDE - 60, SIDE])[0][::2].min() > 80
