@@ -159,4 +159,5 @@ def _middles_of_bands(halves: Lines, stretches: Stretches, solution: Solution, s
     seen = rays.hit >= 0
     stretch, line = stretches.at(rays.hit[seen]), np.broadcast_to(owners(halves)[vertices, None], seen.shape)[seen]
     middle = solution.levels[0][stretch] + solution.levels[1][stretch] * rays.side_hit[seen] / 2
-    return commonest(line, middle, 1 / (rays.distance[seen] + NEAR_RAY_PX), sure[stretch], len(halves))
+    is_possible = (middle > 0) | (solution.levels[0][sure >= SURE] < 0).any()  # as for the others, a label must say so
+    return commonest(line, middle, 1 / (rays.distance[seen] + NEAR_RAY_PX), sure[stretch] * is_possible, len(halves))
