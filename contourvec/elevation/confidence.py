@@ -18,7 +18,7 @@ from contourvec.elevation.anchors import GIVEN, SPOT
 from contourvec.elevation.cuts import fused
 from contourvec.elevation.integration import connected
 from contourvec.elevation.landforms import inverted_hillsides
-from contourvec.elevation.problem import shaken
+from contourvec.elevation.problem import BEND_SHARE, shaken
 from contourvec.elevation.regions import margins
 from contourvec.elevation.solution import Solution, heeded
 from contourvec.elevation.stretches import Stretches
@@ -61,10 +61,16 @@ def _unproven_hillsides(solution: Solution) -> Array:
     """For each stretch, its hillside if that seems upside down and neither figures nor a guide say otherwise; or -1."""
     if solution.guidance is not None:
         return np.full(len(solution.stretches), -1)
-    hillside, (_, stretch, _, held) = inverted_hillsides(solution.problem, solution.levels[1]), heeded(solution)
-    # One figure proves nothing, since the hillside may be turned about it.
-    named = np.unique(np.column_stack([hillside, solution.levels[0]])[stretch[held]], axis=0)[:, 0]
-    return np.where(np.bincount(named + 1, minlength=hillside.max() + 2)[hillside + 1] > 1, -1, hillside)
+    (level, uphill), (kind, stretch, weight, held) = solution.levels, heeded(solution)
+    hillside = inverted_hillsides(solution.problem, uphill)
+    for number in np.unique(hillside[hillside >= 0]):
+        is_in = hillside == number
+        figures = held & is_in[stretch]
+        # The figures of one level prove nothing, since the hillside may be turned about it.
+        proof = np.sort(np.bincount(level[stretch[figures]] - level.min(), weight[figures]))[:-1].sum()
+        if proof > -BEND_SHARE * (solution.problem.bends * uphill)[is_in].sum():
+            hillside[is_in] = -1
+    return hillside
 
 
 def _between_neighbours(solution: Solution, sure: Array) -> Array:
