@@ -53,9 +53,17 @@ def network_of(lines: Lines, edits: Edits) -> Network:
     lines, kind = lines.select(is_ordinary), edits.type[is_ordinary]
     stretches = Stretches.of(lines)
     heavy = np.select([kind == "index", kind == "intermediate"], [HEAVY_ODDS, -HEAVY_ODDS], 0)[stretches.line]
-    sides = np.where((edits.was_sure & ~edits.is_mended)[is_ordinary], -SIDE_ODDS, hilltop_odds(lines))
-    bends = bend_odds(stretches) + shared_out(stretches, sides)
+    bends = _bends(stretches, edits, -np.ones(len(stretches)))
     return Network.of(Relief(stretches, heavy, np.zeros(len(stretches)), bends, Rays.among(lines)))
+
+
+def _bends(stretches: Stretches, edits: Edits, uphill: Array) -> Array:
+    """The odds that side 1 is uphill. A line that was sure keeps its side in `uphill`; others go by their shape."""
+    stands = (edits.was_sure & ~edits.is_mended)[edits.type != "supplementary"]
+    kept = SIDE_ODDS * np.sign(np.bincount(stretches.line, uphill * stretches.counts, len(stands)))
+    return np.asarray(
+        bend_odds(stretches) + shared_out(stretches, np.where(stands, kept, hilltop_odds(stretches.lines)))
+    )
 
 
 def solved_afresh(lines: Lines, edits: Edits, control: Control) -> Update:
@@ -69,7 +77,8 @@ def updated(
     """`before` is the part of `control` that the earlier run had. It `is_withdrawn` if that run had still more."""
     network = network_of(lines, edits)
     line = np.flatnonzero(edits.type != "supplementary")[network.relief.stretches.line]
-    earlier = _restored(network, before, scale, scale.levels(edits.guess)[line])
+    earlier = _restored(network, edits, before, scale, scale.levels(edits.guess)[line])
+    network = earlier.network
     now = posed(network, control, scale, earlier.problem.period, earlier.levels)
 
     is_edited = edits.is_mended[line]
@@ -89,7 +98,7 @@ def updated(
     return Update(contours, solution, sure, contours.confidence != edits.confidence)
 
 
-def _restored(network: Network, control: Control, scale: Scale, stored: Array) -> Solution:
+def _restored(network: Network, edits: Edits, control: Control, scale: Scale, stored: Array) -> Solution:
     """The earlier solution. `stored` is each stretch's level, or NaN; those are filled in from their neighbours."""
     relief, ties, is_known = network.relief, network.ties, is_multiple(stored, 1)
     level = np.rint(np.where(is_known, stored, 0)).astype(int)
@@ -98,6 +107,8 @@ def _restored(network: Network, control: Control, scale: Scale, stored: Array) -
     votes = ties.weight[:, None] * ties.sides * np.where(np.abs(rise) == 1, rise, 0) * (1, -1)
     rising = np.bincount(ties.pairs.ravel(), votes.ravel(), len(level))
     uphill = uphill_sides(ties, rising + relief.bends)
+    # So may an earlier answer have turned a hillside over, and its lines still run as they did.
+    network = replace(network, relief=replace(relief, bends=_bends(relief.stretches, edits, uphill)))
     if not is_known.all():
         at, middles = np.flatnonzero(is_known), relief.stretches.middles
         anchors = Anchors.holding(level, STORED_ODDS * is_known)
