@@ -34,4 +34,11 @@ def concluded(
     spots_used = heed_spots(solution, sure, len(control.spots))
     counts = {"labels_read": len(labels_used), "labels_used": int(np.isfinite(labels_used).sum())}
     findings = findings_of(contours, solution, control, counts["labels_used"]) | counts
-    return Assignment(contours, labels_used, spots_used, questions(contours, control), conflicts, findings)
+    return Assignment(
+        contours,
+        labels_used,
+        spots_used,
+        questions(contours, control, solution.stretches.middles, sure),
+        conflicts,
+        findings,
+    )

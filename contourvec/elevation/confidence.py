@@ -61,7 +61,7 @@ def _unproven_hillsides(solution: Solution) -> Array:
     """For each stretch, its hillside if that seems upside down and neither figures nor a guide say otherwise; or -1."""
     if solution.guidance is not None:
         return np.full(len(solution.stretches), -1)
-    (level, uphill), (kind, stretch, weight, held) = solution.levels, heeded(solution)
+    (level, uphill), (_, stretch, weight, held) = solution.levels, heeded(solution)
     hillside = inverted_hillsides(solution.problem, uphill)
     for number in np.unique(hillside[hillside >= 0]):
         is_in = hillside == number

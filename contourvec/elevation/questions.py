@@ -7,6 +7,7 @@ from contourvec.arrays import Array
 from contourvec.contours.paths import owners
 from contourvec.elevation.attributes import Contours
 from contourvec.elevation.control import Control
+from contourvec.elevation.facings import Rays
 from contourvec.places import Place
 
 UNSETTLED, DOUBTFUL, NONE_AT_ALL = "height not settled", "height in doubt", "no height on any contour"
@@ -18,15 +19,19 @@ WRONG_COST = 3.0  # a wrong elevation is worse than none, so doubt about one tha
 CERTAIN = 0.97
 SCRAP_PX = 2000.0
 CLUSTER_PX = 200.0  # about what fills a screen, at the zoom at which lines are edited
+ROOMY_PX = 10.0  # to the next line
 EVERY = 10  # vertices
 
 
-def questions(contours: Contours, control: Control) -> list[Place]:
-    """One for each region that is in doubt, with the length of line that is empty or may be wrong there."""
+def questions(contours: Contours, control: Control, middles: Array, sure: Array) -> list[Place]:
+    """One for each region that is in doubt, with the length of line that is empty or may be wrong there.
+
+    `middles` and `sure` are the places of the stretches, and their confidence.
+    """
     lines, is_empty = contours.lines, np.isnan(contours.elev)
     if not len(lines):
         return []
-    xy, nearness = _readable_places(contours, control)
+    xy, nearness = _readable_places(contours, control, middles, sure)
     doubt = np.minimum(WRONG_COST * (1 - contours.confidence), 1) * (contours.confidence < CERTAIN)
     at_stake, region = lines.lengths * np.where(is_empty, 1, doubt), _regions(contours, xy)
     merit = at_stake * nearness * np.where(contours.type == "index", INDEX_PREFERENCE, 1)
@@ -52,8 +57,8 @@ def _regions(contours: Contours, xy: Array) -> Array:
     return np.unique(np.where(stands, region, len(length) + square), return_inverse=True)[1]
 
 
-def _readable_places(contours: Contours, control: Control) -> tuple[Array, Array]:
-    """For each line, where its elevation is easiest to tell, and from 0 to 1 how easy that is."""
+def _readable_places(contours: Contours, control: Control, places: Array, sure: Array) -> tuple[Array, Array]:
+    """For each line, where its elevation is easiest to tell, and how easy that is."""
     lines = contours.lines
     middles = (lines.offsets[:-1] + lines.offsets[1:]) // 2
     vertices = np.union1d(middles, np.arange(0, len(lines.points), EVERY))
@@ -63,6 +68,11 @@ def _readable_places(contours: Contours, control: Control) -> tuple[Array, Array
     # The ends of a line are where it most often strays.
     inward = 1 - np.abs(vertices - middles[line]) / lines.counts[line] * 2
     ease = (0.3 + 0.7 / (1 + (away / NEAR_FIGURE_PX) ** 2)) * np.minimum(0.2 + 2 * inward, 1) + 0.01 * inward
+    # The answer goes to the whole line, so ask where it is most surely itself, and clear of its neighbours.
+    room = Rays.cast(lines, vertices, lines).distance.min(axis=1)
+    ease *= np.minimum(room / ROOMY_PX, 1)
+    if len(places):
+        ease *= 1 - np.log(1.01 - sure[KDTree(places).query(lines.points[vertices])[1]])
     order, best = np.argsort(ease), np.zeros(len(lines), int)
     best[line[order]] = order
     return lines.points[vertices[best]], ease[best]

@@ -218,3 +218,12 @@ def test_a_slip_is_cut_out_between_the_dangles_that_it_leaves():
     x, y = stretches.lines.points[slips(stretches, ends_level)].T
     assert (x.min(), x.max()) == pytest.approx((306, 334), abs=2) and np.ptp(y) == pytest.approx(6)
     assert not slips(stretches, ends_level & False).any()
+
+
+def test_a_question_is_asked_where_its_line_has_room():
+    """The lines run together but for their eastern quarter."""
+    paths = [
+        np.array([[20, 100 + 3.0 * n], [440, 100 + 3.0 * n], [500, 50 + 14.0 * n], [620, 50 + 14.0 * n]])
+        for n in range(9)
+    ]
+    assert elevations(paths).questions[0].xy[0] > 460
