@@ -12,7 +12,8 @@ from contourvec.elevation.integration import connected
 from contourvec.elevation.problem import Problem
 
 BEND_TRUST = 3.0  # overstated, so that the bends of a valley outweigh the ties across its lost crest
-PLAINLY_AGAINST = 15.0  # the sum of its bends' odds; sound hillsides on our sheets came to 11 at most
+PLAINLY_AGAINST = 15.0  # the sum of its bends' odds
+LEAST_STRETCHES = 400  # the contours of a knife-edged ridge point the wrong way too, in patches of up to half this size
 WATER_WORN = 0.2  # the share of the other bends that must agree; dunes and moraines have no such rule
 
 
@@ -23,5 +24,6 @@ def inverted_hillsides(problem: Problem, uphill: Array) -> Array:
     turns = cheapest_set(pairs[:, 0], pairs[:, 1], agreement, problem.rising * uphill + BEND_TRUST * bends)
     hillside = connected(pairs[turns[pairs].all(axis=1)], len(uphill))
     is_inverted = turns & (np.bincount(hillside, bends) < -PLAINLY_AGAINST)[hillside]
+    is_inverted &= (np.bincount(hillside) >= LEAST_STRETCHES)[hillside]
     is_inverted &= bends[~is_inverted].sum() > max(WATER_WORN * np.abs(bends[~is_inverted]).sum(), PLAINLY_AGAINST)
     return np.where(is_inverted, hillside, -1)

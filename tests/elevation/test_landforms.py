@@ -13,31 +13,35 @@ from contourvec.elevation.solver import turned_over
 from contourvec.elevation.updating import updated
 from tests.elevation.test_solver import labelled, rows, slope
 
-RISING = np.ones(60, int)
+UP, DOWN = 1000, 500
+RISING = np.ones(UP + DOWN, int)
 
 
 def ridge(bends):
-    """Forty lines up one side and twenty down the other, with the crest between them lost."""
-    ties = slope([20] * 39 + [0.5] + [20] * 19)
+    """Lines up one side and down the other, with the crest between them lost."""
+    ties = slope([20] * (UP - 1) + [0.5] + [20] * (DOWN - 1))
     return replace(labelled(ties, {0: 0, 20: 20}), bends=np.array(bends, float))
 
 
 def test_a_hillside_whose_contours_point_downstream_is_found():
-    found = inverted_hillsides(ridge([1] * 40 + [-1] * 20), RISING)
-    assert (found[:40] == -1).all() and (found[40:] == found[40]).all() and found[40] >= 0
+    found = inverted_hillsides(ridge([0.1] * UP + [-0.1] * DOWN), RISING)
+    assert (found[:UP] == -1).all() and (found[UP:] == found[UP]).all() and found[UP] >= 0
 
 
-def test_a_few_odd_bends_prove_nothing():
-    assert (inverted_hillsides(ridge([1] * 55 + [-1] * 5), RISING) == -1).all()
-
-
-def test_bends_are_not_heeded_where_the_rest_of_the_sheet_does_not_follow_them():
-    assert (inverted_hillsides(ridge([1, -1] * 20 + [-1] * 20), RISING) == -1).all()
+@pytest.mark.parametrize(
+    "bends",
+    [[0.1] * UP + [-0.02] * DOWN, [0.1] * (UP + DOWN - 50) + [-1] * 50, [0.1, -0.1] * (UP // 2) + [-0.1] * DOWN],
+    ids=["faint bends", "a knife-edged ridge", "dunes"],
+)
+def test_other_odd_bends_prove_nothing(bends):
+    assert (inverted_hillsides(ridge(bends), RISING) == -1).all()
 
 
 def test_turned_over_it_counts_down_from_the_crest():
-    level, uphill = turned_over(ridge([1] * 40 + [-1] * 20), (np.arange(60), RISING), np.arange(60) >= 40)[1]
-    assert level.tolist() == [*range(40), *range(39, 19, -1)] and uphill.tolist() == [1] * 40 + [-1] * 20
+    level = np.arange(UP + DOWN)
+    level, uphill = turned_over(ridge([0.1] * UP + [-0.1] * DOWN), (level, RISING), level >= UP)[1]
+    assert level.tolist() == [*range(UP), *range(UP - 1, UP - DOWN - 1, -1)]
+    assert uphill.tolist() == [1] * UP + [-1] * DOWN
 
 
 @pytest.mark.parametrize("step", [1, -1], ids=["as traced", "turned round"])
