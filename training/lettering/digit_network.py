@@ -11,8 +11,9 @@ from torch.nn import functional
 from contourvec.ink.features import CHANNELS
 from contourvec.lettering.digits import ALPHABET, KINDS, STRIP_ROWS, UPSIDE_DOWN, spot_strip_size, strip, strip_size
 from training.generator.style import between, chance
+from training.lettering.compositor import SHEET_PX, Text
 from training.lettering.layers import batch_of, layer, text_loss
-from training.lettering.sheets import SHEET_PX, LetteredSheet, Text
+from training.lettering.sheets import LetteredSheet
 from training.line_network import shaken
 
 Pool = Sequence[tuple[LetteredSheet, Text]]

@@ -9,8 +9,9 @@ from torch.nn import functional
 
 from contourvec.ink.features import CHANNELS, features
 from contourvec.lettering.numbers import CELL_PX, PLANES, UNIT_PX
+from training.lettering.compositor import SHEET_PX
 from training.lettering.layers import batch_of, layer
-from training.lettering.sheets import SHEET_PX, LetteredSheet
+from training.lettering.sheets import LetteredSheet
 from training.line_network import shaken
 
 CROP_ROWS, CROP_COLS = 128, 192
