@@ -20,7 +20,7 @@ SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS = 4.0, -5.0
 GAP_SHARES = (1.0, 1.0, 1.6)  # of the longest gap, round by round; ends of one elevation may lie further apart
 END_STEPS = 4  # this far in from its end, a line is surely its own
 LIKELY = 0.6
-BESIDE_SLIP_PX = 10  # a slip needs a neighbour at least this near
+BESIDE_SLIP_PX = 10  # the dangles that a slip leaves lie within this of it
 SLIP_MARGIN = 2  # vertices, so that the new ends point along their own contours
 CLEAR_OF_ENDS = BESIDE_SLIP_PX + SLIP_MARGIN  # or a line's own ends would count as dangles beside it
 

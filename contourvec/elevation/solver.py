@@ -140,15 +140,15 @@ def polished(problem: Problem, levels: Levels) -> Levels:
     return stepped(problem, improve(problem, *levels))
 
 
-def turned_over(problem: Problem, levels: Levels, is_turned: Array) -> tuple[Problem, Levels]:
-    """With these stretches turned over and counted anew from the others, and the problem that holds them so."""
+def turned_over(problem: Problem, levels: Levels, is_turned: Array) -> Levels:
+    """With these stretches turned over and counted anew from the others."""
     level, uphill = levels[0], np.where(is_turned, -levels[1], levels[1])
     problem = replace(problem, rising=problem.rising + BEND_TRUST * problem.bends * is_turned)
     alone = np.rint(integrate(problem.ties, uphill, level.astype(float)))
     start = np.where(is_turned, alone + np.median((level - alone)[~is_turned]), level)
     kept = Anchors.holding(level, np.where(is_turned, 0.0, 1.0))
     counted = np.rint(integrate(problem.ties, uphill, start, kept)).astype(int)
-    return problem, polished(problem, (np.where(is_turned, counted, level), uphill))
+    return polished(problem, (np.where(is_turned, counted, level), uphill))
 
 
 def _another_try(

@@ -31,7 +31,7 @@ from contourvec.elevation.uphill import bend_odds, uphill_sides
 from contourvec.graph import Lines
 
 HEAVY_ODDS = 2.0
-SIDE_ODDS = 3.0  # that a line which was sure still runs with the high ground on its left
+SIDE_ODDS = 3.0  # that a line which was sure still has the high ground on the same side
 INERTIA = 0.5  # that it still has its level
 STORED_ODDS = 10.0
 FAR_LEVELS = 5  # more than a miscount would explain
@@ -123,7 +123,7 @@ def _moved(now: Solution, is_held: Array, control: Control) -> Levels:
     share = shared_out(now.stretches, np.full(len(now.stretches.lines), INERTIA))
     problem = replace(now.problem, anchors=now.problem.anchors + Anchors.holding(now.levels[0], share * is_held))
     is_refuted = _refuted_hillsides(now)
-    levels = turned_over(problem, now.levels, is_refuted)[1] if is_refuted.any() else polished(problem, now.levels)
+    levels = turned_over(problem, now.levels, is_refuted) if is_refuted.any() else polished(problem, now.levels)
     if control.guide and now.scale:
         afresh = solve(now.network, replace(control, interval=now.scale.interval))
         levels = fused(afresh.problem, *sorted((levels, afresh.levels), key=afresh.problem.score, reverse=True))

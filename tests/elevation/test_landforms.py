@@ -39,7 +39,7 @@ def test_other_odd_bends_prove_nothing(bends):
 
 def test_turned_over_it_counts_down_from_the_crest():
     level = np.arange(UP + DOWN)
-    level, uphill = turned_over(ridge([0.1] * UP + [-0.1] * DOWN), (level, RISING), level >= UP)[1]
+    level, uphill = turned_over(ridge([0.1] * UP + [-0.1] * DOWN), (level, RISING), level >= UP)
     assert level.tolist() == [*range(UP), *range(UP - 1, UP - DOWN - 1, -1)]
     assert uphill.tolist() == [1] * UP + [-1] * DOWN
 
