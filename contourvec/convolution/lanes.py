@@ -15,7 +15,7 @@ from numba import extending, types
 from contourvec.arrays import Array
 
 LANES = 16
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
 _numba: Any = extending  # it is untyped
 
@@ -30,7 +30,7 @@ _lanes = _LanesType("lanes")
 @_numba.register_model(_LanesType)
 class _LanesModel(_numba.models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, models: Any, kind: Any) -> None:
-        super().__init__(models, kind, _VECTOR)
+        super().__init__(models, kind, VECTOR)
 
 
 def aligned_zeros(*shape: int) -> Array:
@@ -40,11 +40,11 @@ def aligned_zeros(*shape: int) -> Array:
     return room[-room.ctypes.data // room.itemsize % LANES :][:size].reshape(shape)
 
 
-def _intrinsic(define: Callable[..., Any]) -> Any:
+def intrinsic(define: Callable[..., Any]) -> Any:
     return _numba.intrinsic(define)
 
 
-@_intrinsic
+@intrinsic
 def address(_: Any, array: Any) -> Any:
     """Of an array's first float. Nothing checks the indices that are used with it."""
 
@@ -54,61 +54,59 @@ def address(_: Any, array: Any) -> Any:
     return types.CPointer(types.float32)(array), emit
 
 
-@_intrinsic
+@intrinsic
 def load(_: Any, floats: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_lanes_at(builder, *values), align=4)
+        return builder.load(lanes_at(builder, *values), align=4)
 
     return _lanes(floats, types.intp), emit
 
 
-@_intrinsic
+@intrinsic
 def store(_: Any, floats: Any, at: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _lanes_at(builder, *values[:2]), align=4)
+        builder.store(values[2], lanes_at(builder, *values[:2]), align=4)
         return context.get_dummy_value()
 
     return types.none(floats, types.intp, _lanes), emit
 
 
-@_intrinsic
+@intrinsic
 def prefetch(_: Any, floats: Any, at: Any) -> Any:
     """Start to bring these lanes into the cache. They may lie outside the array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = builder.bitcast(builder.gep(values[0], [values[1]]), ir.IntType(8).as_pointer())
-        kind = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
-        to_read, to_keep, is_data = _INDEX(0), _INDEX(3), _INDEX(1)
-        builder.call(
-            builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind), [place, to_read, to_keep, is_data]
-        )
+        emit_prefetch(builder, *values)
         return context.get_dummy_value()
 
     return types.none(floats, types.intp), emit
 
 
-@_intrinsic
+@intrinsic
 def clip(_: Any, lanes: Any, low: Any, high: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         clipped = values[0]
-        for within, bound in ((">", _spread(builder, values[1])), ("<", _spread(builder, values[2]))):
+        for within, bound in ((">", spread(builder, values[1])), ("<", spread(builder, values[2]))):
             clipped = builder.select(builder.fcmp_ordered(within, clipped, bound), clipped, bound)
         return clipped
 
     return _lanes(_lanes, types.float32, types.float32), emit
 
 
-@_intrinsic
-def zeros(_: Any) -> Any:
-    return _lanes(), lambda *_: _VECTOR(None)
+def emit_prefetch(builder: Any, floats: Any, at: Any) -> None:
+    place = builder.bitcast(builder.gep(floats, [at]), ir.IntType(8).as_pointer())
+    kind = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
+    to_read, to_keep, is_data = _INDEX(0), _INDEX(3), _INDEX(1)
+    function = builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind)
+    builder.call(function, [place, to_read, to_keep, is_data])
 
 
-def _lanes_at(builder: Any, floats: Any, at: Any) -> Any:
-    return builder.bitcast(builder.gep(floats, [at]), _VECTOR.as_pointer())
+def lanes_at(builder: Any, floats: Any, at: Any) -> Any:
+    return builder.bitcast(builder.gep(floats, [at]), VECTOR.as_pointer())
 
 
-def _spread(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(_VECTOR(None), number, _INDEX(0))
+def spread(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(VECTOR(None), number, _INDEX(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
 
 
@@ -119,7 +117,7 @@ def _define(operation: Any, instruction: str) -> None:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         left, right = values
         if signature.args[0] != _lanes:
-            left = _spread(builder, context.cast(builder, left, signature.args[0], types.float32))
+            left = spread(builder, context.cast(builder, left, signature.args[0], types.float32))
         return getattr(builder, instruction)(left, right, flags=["contract"])  # into fused multiply-adds
 
     _numba.type_callable(operation)(lambda _: result_type)

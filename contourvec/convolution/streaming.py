@@ -8,7 +8,8 @@ import numpy as np
 from contourvec.arrays import Array, Mask
 from contourvec.convolution.lanes import aligned_zeros
 from contourvec.convolution.layers import INPUT_CHANNELS, Layer
-from contourvec.convolution.winograd import BATCH, BORDER, SIDE, convolve, scratch_for
+from contourvec.convolution.products import TILES
+from contourvec.convolution.winograd import BORDER, SIDE, convolve, scratch_for
 
 CELL_PX = 16  # the networks halve their input four times
 INPUT_ROWS = 32
@@ -68,7 +69,7 @@ def _planes(layers: list[Layer], cells: tuple[int, ...]) -> list[_Plane]:
     for layer in layers:
         pixel_px = planes[layer.source].pixel_px * layer.stride // layer.spread
         height, width = (side * layer.spread for side in layer.tile)
-        step = height * -(-BATCH // -(-cols // (pixel_px * width)))  # rows of tiles that fill a batch
+        step = height * -(-TILES // -(-cols // (pixel_px * width)))  # rows of tiles that fill a batch
         planes.append(_Plane(pixel_px, rows // pixel_px, cols // pixel_px, len(layer.bias), step))
     for layer, plane in zip(layers[::-1], planes[:0:-1], strict=True):
         source = planes[layer.source]

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from contourvec.arrays import Array
-from contourvec.convolution.lanes import LANES, address, aligned_zeros, clip, load, prefetch, store, zeros
+from contourvec.convolution.lanes import LANES, address, aligned_zeros, clip, load, prefetch, store
+from contourvec.convolution.products import BLOCKS, MOST_TILES, TILES, multiply_block, multiply_blocks
 from contourvec.kernels import helper, kernel
 
 SIDE = 8
@@ -18,8 +19,6 @@ POINTS, ROW = SIDE * SIDE, SIDE * LANES
 # The eighth node is at infinity. Each norm is the value, at its own node, of the polynomial that `_forward` applies.
 NODES = np.array([0, 1, -1, 2, -2, 0.5, -0.5])
 NORMS = np.array([1, -4.5, -4.5, 90, 90, 1.40625, 1.40625])
-BATCH = 6  # tiles whose sums fit in the registers
-AHEAD = 16 * LANES  # of the weight in use, the one that is fetched from memory
 BORDER = 2  # columns of zeros to the left of a plane's first
 
 
@@ -35,8 +34,8 @@ def transformed_weights(weights: Array, stride: int) -> Array:
 
 
 def scratch_for(channels: int) -> Array:
-    """Room for a batch at each point and one more, and for a patch."""
-    return aligned_zeros(2, (POINTS + 1) * (BATCH * channels + LANES))
+    """Room for a batch at each point and one more, and for a patch. The kernel may have been compiled elsewhere."""
+    return aligned_zeros(2, (POINTS + 1) * (MOST_TILES * channels + LANES))
 
 
 @kernel
@@ -61,12 +60,12 @@ def convolve(
     source_ring, addend_ring, target_ring = len(source) - 1, len(addend) - 1, len(target) - 1
     source_step, target_step = source.shape[1] * source.shape[2], target.shape[1] * outputs
     read, added, written, factors = address(source), address(addend), address(target), address(weights)
-    # `batch` is (points, channels / LANES, BATCH, LANES). The products at a point overwrite the point before, which is
+    # `batch` is (points, channels / LANES, TILES, LANES). The products at a point overwrite the point before, which is
     # still in the cache; the odd lanes keep the points out of one cache set.
     batch, patch = address(scratch[0]), address(scratch[1])
-    step = BATCH * max(inputs, outputs) + LANES
-    for first in range(0, len(corners), BATCH):
-        count = min(BATCH, len(corners) - first)
+    step = TILES * max(inputs, outputs) + LANES
+    for first in range(0, len(corners), TILES):
+        count = min(TILES, len(corners) - first)
         for tile in range(count):
             top, left = corners[first + tile, 0] * stride - pad_rows, corners[first + tile, 1] * stride - pad_cols
             for phase in range(stride):
@@ -79,20 +78,23 @@ def convolve(
                     for lane in range(0, channels, LANES):
                         _forward(read, start + lane, channels, patch, lane * POINTS + k * ROW, LANES)
                 for lane in range(0, channels, LANES):
-                    to = step + (phase * channels + lane) * BATCH + tile * LANES
+                    to = step + (phase * channels + lane) * TILES + tile * LANES
                     for k in range(SIDE):
                         _forward(patch, lane * POINTS + k * LANES, ROW, batch, to + k * step, SIDE * step)
 
         for point in range(POINTS):
-            for lane in range(0, outputs, LANES):
-                to = point * step + lane * BATCH
-                _multiply(batch, (point + 1) * step, inputs, factors, (point * outputs + lane) * inputs, to)
+            for lane in range(0, outputs, BLOCKS * LANES):
+                to, weight = point * step + lane * TILES, (point * outputs + lane) * inputs
+                if lane + BLOCKS * LANES <= outputs:
+                    multiply_blocks(batch, (point + 1) * step, inputs, factors, weight, to)
+                else:
+                    multiply_block(batch, (point + 1) * step, inputs, factors, weight, to)
 
         for tile in range(count):
             top, left = corners[first + tile, 0], corners[first + tile, 1]
             for lane in range(0, outputs, LANES):
                 for k in range(SIDE):
-                    _back(batch, lane * BATCH + tile * LANES + k * step, SIDE * step, patch, k * LANES, ROW, tile_rows)
+                    _back(batch, lane * TILES + tile * LANES + k * step, SIDE * step, patch, k * LANES, ROW, tile_rows)
                 offset, start = load(address(bias), lane), (left * spread + BORDER) * outputs + lane
                 for k in range(min(tile_rows, rows - top)):
                     _back(patch, k * ROW, LANES, patch, k * ROW, LANES, tile_cols)
@@ -124,28 +126,6 @@ def _forward(source: Any, at: int, step: int, target: Any, to: int, to_step: int
     even = 4.0 * d2 + d6 - 5.0 * d4
     store(target, to + 5 * to_step, even + 0.5 * odd3)
     store(target, to + 6 * to_step, even - 0.5 * odd3)
-
-
-@helper
-def _multiply(batch: Any, start: int, inputs: int, weights: Any, first: int, to: int) -> None:
-    """One point of BATCH tiles, from all their input channels to LANES output channels."""
-    a = b = c = d = e = f = zeros()
-    for lane in range(0, inputs, LANES):
-        for k in range(LANES):
-            at, weight = start + lane * BATCH + k, load(weights, first + (lane + k) * LANES)
-            prefetch(weights, first + (lane + k) * LANES + AHEAD)
-            a = a + batch[at] * weight
-            b = b + batch[at + LANES] * weight
-            c = c + batch[at + 2 * LANES] * weight
-            d = d + batch[at + 3 * LANES] * weight
-            e = e + batch[at + 4 * LANES] * weight
-            f = f + batch[at + 5 * LANES] * weight
-    store(batch, to, a)
-    store(batch, to + LANES, b)
-    store(batch, to + 2 * LANES, c)
-    store(batch, to + 3 * LANES, d)
-    store(batch, to + 4 * LANES, e)
-    store(batch, to + 5 * LANES, f)
 
 
 @helper
