@@ -2,17 +2,39 @@
 
 import numpy as np
 from numpy.random import Generator
-from scipy import sparse
 
 from contourvec.arrays import Array
+from contourvec.kernels import kernel
 
 
 def summed(one: Array, other: Array, votes: Array, count: int) -> tuple[Array, Array, Array]:
     """One edge for each pair of different nodes."""
-    kept = one != other
-    ends = np.minimum(one, other)[kept], np.maximum(one, other)[kept]
-    edges = sparse.csr_array((votes[kept], ends), (count, count)).tocoo()
-    return edges.row, edges.col, edges.data
+    low, high = np.minimum(one, other), np.maximum(one, other)
+    order = grouped(high, count)[0]
+    order = order[grouped(low[order], count)[0]]
+    low, high = low[order], high[order]
+    first = np.flatnonzero(np.diff(low * count + high, prepend=-1))
+    low, high, total = low[first], high[first], np.add.reduceat(votes[order], first)
+    differ = low != high
+    return low[differ], high[differ], total[differ]
+
+
+def grouped(keys: Array, count: int) -> tuple[Array, Array]:
+    """A stable order for keys below `count`, and where each key starts in it. NumPy has no counting sort."""
+    order, starts = np.empty(len(keys), np.int64), np.zeros(count + 2, np.int64)
+    _count_and_place(np.ascontiguousarray(keys, np.int64), starts, order)
+    return order, starts[:-1]
+
+
+@kernel
+def _count_and_place(keys: Array, starts: Array, order: Array) -> None:
+    for at in range(len(keys)):
+        starts[keys[at] + 2] += 1
+    for key in range(2, len(starts)):
+        starts[key] += starts[key - 1]
+    for at in range(len(keys)):
+        order[starts[keys[at] + 1]] = at
+        starts[keys[at] + 1] += 1
 
 
 def hooks(one: Array, other: Array, strength: Array, size: Array) -> tuple[Array, Array, Array]:

@@ -2,26 +2,22 @@
 
 Least squares can neither turn a hillside over nor tell that every fifth line is heavy. So the stretches are gathered
 into a tree of regions, the best tied first, and every move that a tie or an anchor asks of a region is weighed.
-A move takes a level to `flip * level + shift`, and the uphill side to `flip * uphill`.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from contourvec.arrays import Array
 from contourvec.elevation.merging import hooks, summed, unit_sizes
+from contourvec.elevation.moves import FURTHEST_SHIFT, STAY, Asks, best_moves
 from contourvec.elevation.problem import Problem
 from contourvec.resources import thread_pool
 
 MOST_SWEEPS = 4
 MOST_BEND_ODDS = 20.0
 LEAST_GAIN = 0.5
-FURTHEST_SHIFT = 2**14
-STAY = 2 * FURTHEST_SHIFT  # a move is coded as 2 * (shift + FURTHEST_SHIFT), and one more if it flips
 
 
 @dataclass(frozen=True)
@@ -42,7 +38,7 @@ def improve(problem: Problem, level: Array, uphill: Array) -> tuple[Array, Array
     """The levels and the uphill sides after every move that gains."""
     for sweep in range(MOST_SWEEPS):
         tiers = _tiers(problem, level, uphill, sweep)
-        move, gain = _best_moves(tiers, is_first=sweep == 0)
+        move, gain = _chosen_moves(tiers, is_first=sweep == 0)
         # Two neighbours that each gain by moving may lose if both do.
         one, other = problem.ties.pairs.T
         clash = (move[one] != move[other]) & (gain[one] > 0) & (gain[other] > 0)
@@ -63,7 +59,7 @@ def margins(problem: Problem, level: Array, uphill: Array, seed: int = 0) -> Ite
         yield tier.region, losses
 
 
-def _best_moves(tiers: list[_Tier], *, is_first: bool) -> tuple[Array, Array]:
+def _chosen_moves(tiers: list[_Tier], *, is_first: bool) -> tuple[Array, Array]:
     """For each stretch, its move and its region's gain. A region moves as one if its parts could gain no more."""
     move, gain = np.full(len(tiers[0].region), STAY), np.zeros(len(tiers[0].region))
     best = np.zeros(len(move))
@@ -82,36 +78,37 @@ def _tiers(problem: Problem, level: Array, uphill: Array, seed: int) -> list[_Ti
     """From single stretches up to islands that nothing ties together."""
     ties, anchors, period, count = problem.ties, problem.anchors, problem.period, len(level)
     half = ties.half_levels(level, uphill)
-    agreement = ties.alike * uphill[ties.pairs].prod(axis=1)
+    agreement = ties.alike * uphill[ties.pairs[:, 0]] * uphill[ties.pairs[:, 1]]
     bond = ties.weight * np.where(half[:, 0] == half[:, 1], 1, -1) + agreement
     # What each stretch, and then each region, would have of its own after each move.
     at = anchors.stretch
-    asked = _asked(at, 2 * level[at] + uphill[at] * anchors.side, anchors.half_level, anchors.weight, count)
-    own = np.zeros((count, period + 2))
-    own[np.arange(count), level % period] = problem.heavy
-    own[:, -2], own[:, -1] = problem.rising * uphill, problem.bends * uphill
+    anchored = Asks(at, 2 * level[at] + uphill[at] * anchors.side, anchors.half_level, anchors.weight)
+    own = np.zeros((period + 2, count))
+    own[level % period, np.arange(count)] = problem.heavy
+    own[-2], own[-1] = problem.rising * uphill, problem.bends * uphill
 
     region = parent = np.arange(count)
     pairs, weight, size = ties.pairs, ties.weight, unit_sizes(count, np.random.default_rng(seed))
     tiers = []
     with thread_pool() as threads:  # each tier's moves are weighed while the next tiers are gathered
         while True:
-            tiers.append(threads.submit(_tier, region, parent, asked, own, pairs, half, weight, agreement))
+            tiers.append(threads.submit(_tier, region, parent, anchored, own, pairs, half, weight, agreement))
             if not len(pairs):
                 return [tier.result() for tier in tiers]
             parent, size = _merged(pairs, bond, size)
-            gather = sparse.csr_array((np.ones(count), (parent, np.arange(count))))
-            region, pairs, asked, own, count = parent[region], parent[pairs], gather @ asked, gather @ own, len(size)
+            region, pairs, own = parent[region], parent[pairs], np.array([np.bincount(parent, row) for row in own])
             outer = np.flatnonzero(pairs[:, 0] != pairs[:, 1])
             pairs, half, weight, agreement, bond = (of.take(outer, 0) for of in (pairs, half, weight, agreement, bond))
 
 
 def _tier(
-    region: Array, parent: Array, asked: Any, own: Array, pairs: Array, half: Array, weight: Array, agreement: Array
+    region: Array, parent: Array, anchored: Asks, own: Array, pairs: Array, half: Array, weight: Array, agreement: Array
 ) -> _Tier:
-    table = asked + _asked(pairs.ravel(), half.ravel(), half[:, ::-1].ravel(), np.repeat(weight, 2), len(own))
-    turning = -own[:, -2] - _slowly(own[:, -1]) - np.bincount(pairs.ravel(), np.repeat(agreement, 2), len(own))
-    return _Tier(region, parent, *_best_of(table, own[:, :-2], turning))
+    anchored = anchored._replace(region=region[anchored.region])
+    ends = (Asks(pairs[:, end], half[:, end], half[:, 1 - end], weight) for end in (0, 1))
+    asks = Asks(*map(np.concatenate, zip(anchored, *ends, strict=True)))
+    turning = -own[-2] - _slowly(own[-1]) - np.bincount(pairs.ravel(), np.repeat(agreement, 2), own.shape[1])
+    return _Tier(region, parent, *best_moves(asks, own[:-2].T, turning))
 
 
 def _slowly(odds: Array) -> Array:
@@ -126,30 +123,5 @@ def _merged(pairs: Array, bond: Array, size: Array) -> tuple[Array, Array]:
     node, target, _ = hooks(one[agreed], other[agreed], strength[agreed], size)
     becomes = np.arange(len(size))
     becomes[node] = target
-    parent = np.unique(becomes, return_inverse=True)[1]
+    parent = (np.cumsum(becomes == np.arange(len(size))) - 1)[becomes]
     return parent, np.bincount(parent, size)
-
-
-def _asked(region: Array, half_level: Array, wanted: Array, weight: Array, count: int) -> sparse.csr_array:
-    """[region, move]: the weight of the ties or anchors that would hold after it."""
-    shifts = np.concatenate([wanted - half_level, wanted + half_level]) // 2
-    moves = 2 * (shifts.clip(-FURTHEST_SHIFT, FURTHEST_SHIFT) + FURTHEST_SHIFT) + np.repeat([0, 1], len(region))
-    return sparse.csr_array((np.tile(weight, 2), (np.tile(region, 2), moves)), (count, 2 * STAY + 2))
-
-
-def _best_of(table: sparse.csr_array, heavy: Array, turning: Array) -> tuple[Array, Array]:
-    """(regions, 2) moves and gains. `heavy[r, p]` speaks for index lines at region r's levels p, by period."""
-    count, period = heavy.shape
-    # A step of one line or one period may be asked for by nothing, and yet cost little.
-    steps = STAY + 2 * np.unique([-period, -1, 0, 1, period])
-    starts = len(steps) * np.arange(count + 1)
-    table = table + sparse.csr_array((np.full(starts[-1], 1e-9), np.tile(steps, count), starts), table.shape)
-    move, region = table.indices, np.repeat(np.arange(count), np.diff(table.indptr))
-    flips, shift = move % 2, move // 2 - FURTHEST_SHIFT
-    score = table.data + heavy[region, (2 * flips - 1) * shift % period] + flips * turning[region]
-    gain = np.where(move == STAY, -np.inf, score - score[move == STAY][region])
-    key, gains, moves = 2 * region + flips, np.full(2 * count, -np.inf), np.full(2 * count, STAY)
-    np.maximum.at(gains, key, gain)
-    is_best = gain == gains[key]
-    moves[key[is_best]] = move[is_best]
-    return moves.reshape(-1, 2), gains.reshape(-1, 2)
