@@ -4,9 +4,11 @@ import ctypes
 import mmap
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from itertools import pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,14 +21,37 @@ Made = TypeVar("Made")
 MOST_THREADS = 8  # each holds up to 130 MB, and much of a sheet's work is on one thread anyway
 LARGEST_GRID = 64 << 20  # bytes that stay in memory: a mask of 8,200 px a side
 
+_thread = threading.local()
+
 
 def thread_pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(min(thread_count(), MOST_THREADS))
+    return ThreadPoolExecutor(_usable_threads(), initializer=setattr, initargs=(_thread, "is_pooled", True))
 
 
 def on_threads(function: Callable[[Item], Made], items: Iterable[Item]) -> list[Made]:
+    if _usable_threads() == 1:
+        return list(map(function, items))
     with thread_pool() as threads:
         return list(threads.map(function, items))
+
+
+def together(*tasks: Callable[[], Any]) -> list[Any]:
+    """What each task returns. They run side by side."""
+    return on_threads(lambda task: task(), tasks)
+
+
+def in_parts(work: Callable[[slice], object], count: int, least: int) -> None:
+    """Share `count` items out among the threads, each of which is worth starting for `least` or more."""
+    parts = min(_usable_threads(), count // least)
+    if parts < 2:
+        work(slice(0, count))
+    else:
+        on_threads(work, (slice(*bounds) for bounds in pairwise(count * part // parts for part in range(parts + 1))))
+
+
+def _usable_threads() -> int:
+    """One within a pool, whose other threads have the other cores."""
+    return 1 if hasattr(_thread, "is_pooled") else min(thread_count(), MOST_THREADS)
 
 
 def release_memory() -> None:

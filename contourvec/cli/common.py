@@ -27,7 +27,8 @@ log = logging.getLogger("contourvec")
 
 BAR_WIDTH = 30
 OBJECTS_BETWEEN_COLLECTIONS = 200_000
-M_ARENA_MAX = -8  # from glibc's malloc.h
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
+LARGEST_FROM_HEAP = 128 << 20  # bytes
 _CLEAR_LINE = "\r\x1b[K"
 _SECRETS = re.compile(r"(?<=://)([^:/@\s]*):\S*(?=@)|(password\s*=\s*)[^&\s]+", re.IGNORECASE)
 
@@ -86,6 +87,9 @@ def _spare_the_machine() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Our matrices are small, and its idle threads spin.
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(M_ARENA_MAX, 1)  # With a heap for each thread, the peak is a fifth higher.
+        # Memory that is handed back between stages only, not after each array, need not be cleared again.
+        if mallopt(M_MMAP_THRESHOLD, LARGEST_FROM_HEAP):  # an older glibc refuses so large a value
+            mallopt(M_TRIM_THRESHOLD, 2 * LARGEST_FROM_HEAP)
 
 
 @contextmanager

@@ -7,10 +7,11 @@ from scipy.spatial import KDTree
 
 from contourvec.arrays import Array
 from contourvec.contours.ink_map import InkMap
-from contourvec.contours.paths import means, normals, owners
+from contourvec.contours.paths import means, normals
 from contourvec.contours.rays import Obstacles, obstacles_of
 from contourvec.graph import Lines
 from contourvec.graph.lines import unit
+from contourvec.resources import together
 
 SAMPLES = 16
 NEAREST_ENDS = 14
@@ -32,8 +33,11 @@ class Bridges:
 
 def find_bridges(lines: Lines, ink_map: InkMap, max_gap_px: float) -> Bridges:
     tips, headings = lines.tips(), lines.headings(HEADING_STEPS)
-    ends = _facing_pairs(lines, tips, headings, max_gap_px)
-    obstacles = obstacles_of(lines)
+    ends, obstacles, strengths = together(
+        lambda: _facing_pairs(lines, tips, headings, max_gap_px),
+        lambda: obstacles_of(lines),
+        lambda: means(lines, ink_map.strength(lines.points)),
+    )
     beside, away = _neighbours(lines, obstacles, tips, headings)
     ways = [(np.arange(len(ends)), _curves(tips[ends], headings[ends]))]
     shared = np.zeros(len(ends))
@@ -50,8 +54,11 @@ def find_bridges(lines: Lines, ink_map: InkMap, max_gap_px: float) -> Bridges:
     spacing = np.log((away[ends[:, 0]] + 1) / (away[ends[:, 1], ::-1] + 1))
     traits = {"parallel": is_parallel, "shared": shared[pair], "spacing_change": np.abs(spacing).mean(axis=1)}
     traits["room"] = np.log(away[ends].min(axis=(1, 2)) + 1)
-    traits |= _shape_traits(paths, headings[ends], lines, obstacles) | _ink_traits(lines, ends, paths, ink_map)
-    return Bridges(ends, paths, traits)
+    traits["weaker"] = strengths[ends // 2].min(axis=1)
+    of_shape, of_ink = together(
+        lambda: _shape_traits(paths, headings[ends], lines, obstacles), lambda: _ink_traits(lines, ends, paths, ink_map)
+    )
+    return Bridges(ends, paths, traits | of_shape | of_ink)
 
 
 def _facing_pairs(lines: Lines, tips: Array, headings: Array, max_gap_px: float) -> Array:
@@ -63,7 +70,8 @@ def _facing_pairs(lines: Lines, tips: Array, headings: Array, max_gap_px: float)
         _, near = tree.query(tips[loose] + ahead * headings[loose], k=range(1, min(NEAREST_ENDS, len(loose)) + 1))
         pairs.append(np.column_stack([np.repeat(loose, near.shape[1]), loose[near].ravel()]))
     low, high = np.sort(np.concatenate(pairs), axis=1).T
-    ends = np.column_stack(np.divmod(np.unique((low * len(tips) + high)[low != high]), len(tips)))
+    keys = np.sort((low * len(tips) + high)[low != high])  # np.unique hashes, and takes many times as long
+    ends = np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(tips)))
     chord = tips[ends[:, 1]] - tips[ends[:, 0]]
     gap = np.hypot(*chord.T)
     facing = np.einsum("nex,nx->ne", headings[ends], unit(chord)) * (1, -1)
@@ -92,9 +100,9 @@ def _curves(tips: Array, headings: Array) -> Array:
 
 def _parallels(lines: Lines, tips: Array, guides: Array) -> tuple[Array, Array]:
     """Where both ends lie beside one unbroken line, the path that keeps its distance from that line."""
-    owner, steps = owners(lines), np.abs(guides[:, 0] - guides[:, 1])
+    owner, steps = lines.offsets.searchsorted(guides, side="right"), np.abs(guides[:, 0] - guides[:, 1])
     gap = np.linalg.norm(tips[:, 0] - tips[:, 1], axis=1)
-    usable = (guides >= 0).all(axis=1) & (owner[guides[:, 0]] == owner[guides[:, 1]]) & (steps < 2.5 * gap + 5)
+    usable = (guides >= 0).all(axis=1) & (owner[:, 0] == owner[:, 1]) & (steps < 2.5 * gap + 5)
     pairs = np.flatnonzero(usable)
     first, last = guides[pairs, :1], guides[pairs, 1:]
     vertices = np.rint(first + (last - first) * _ALONG[..., 0]).astype(np.int64)
@@ -161,7 +169,6 @@ def _ink_traits(lines: Lines, ends: Array, paths: Array, ink_map: InkMap) -> dic
         "dashed": dashed.min(axis=1),
         "shorter": lengths.min(axis=1),
         "longer": lengths.max(axis=1),
-        "weaker": means(lines, ink_map.strength(lines.points))[line].min(axis=1),
         "to_edge": np.log(ink_map.to_edge(lines.tips())[ends].min(axis=1).clip(0, 30) + 1),
         "closes": line[:, 0] == line[:, 1],
     }

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from contourvec.arrays import Array, Bytes
 from contourvec.contours.paths import densified
-from contourvec.contours.rays import obstacles_of
+from contourvec.contours.rays import Obstacles, obstacles_of
 from contourvec.graph import Lines
 from contourvec.kernels import kernel
 
@@ -38,12 +38,11 @@ def detours(lines: Lines, ridge: Bytes, max_gap_px: float, is_one_contour: Calla
     ends = ends[is_one_contour(ends)]
     if not len(ends):
         return Lines.of([], nodes[ends])
-    taken, obstacles = np.zeros(ridge.shape, np.uint8), obstacles_of(lines)
-    _mark_taken(obstacles.points, taken)
+    obstacles = obstacles_of(lines)
     cells = tips.astype(np.int64).clip(0, np.array(ridge.shape[::-1]) - 1)
     paths, joined = [], []
     for one, other in ends:
-        route = _cheapest_route(ridge, taken, cells[one], cells[other], BARE_SHARE * max_gap_px)
+        route = _cheapest_route(ridge, obstacles, cells[one], cells[other], BARE_SHARE * max_gap_px)
         if not len(route) or one // 2 == other // 2 and len(route) > RING_SHARE * lines.lengths[one // 2]:
             continue
         if ridge[route[:, 1], route[:, 0]].mean() < SEEN * 255:
@@ -68,22 +67,23 @@ def _near_pairs(tips: Array, loose: Array, max_gap_px: float) -> Array:
 
 
 @kernel
-def _mark_taken(points: Array, taken: Bytes) -> None:
+def _mark_taken(points: Array, left: int, top: int, taken: Bytes) -> None:
     rows, cols = taken.shape
     for vertex in range(len(points)):
         x, y = points[vertex, 0], points[vertex, 1]
-        for row in range(max(int(y) - 2, 0), min(int(y) + 3, rows)):
-            for col in range(max(int(x) - 2, 0), min(int(x) + 3, cols)):
-                square = (col + 0.5 - x) ** 2 + (row + 0.5 - y) ** 2
-                if square < 4:
-                    taken[row, col] = max(taken[row, col], ON_LINE if square < 1 else ON_FLANK)
+        for row in range(max(int(y) - top - 2, 0), min(int(y) - top + 3, rows)):
+            for col in range(max(int(x) - left - 2, 0), min(int(x) - left + 3, cols)):
+                dx, dy = left + col + 0.5 - x, top + row + 0.5 - y
+                if dx * dx + dy * dy < 4 and taken[row, col] != ON_LINE:
+                    taken[row, col] = ON_LINE if dx * dx + dy * dy < 1 else ON_FLANK
 
 
-def _cheapest_route(ridge: Bytes, taken: Bytes, start: Array, goal: Array, most: float) -> Array:
+def _cheapest_route(ridge: Bytes, obstacles: Obstacles, start: Array, goal: Array, most: float) -> Array:
     """The cells from `start` to `goal` as (n, 2) columns and rows; none if they cost too much."""
     left, top = np.maximum(np.minimum(start, goal) - SWING_PX, 0)
     right, bottom = np.minimum(np.maximum(start, goal) + SWING_PX, ridge.shape[::-1])
-    size = (bottom - top) * (right - left)
+    size, taken = (bottom - top) * (right - left), np.zeros((bottom - top, right - left), np.uint8)
+    _mark_taken(obstacles.points[obstacles.vertices_in(left - 2, top - 2, right + 2, bottom + 2)], left, top, taken)
     costs, before, route = np.full(size, float(most)), np.full(size, -1), np.empty(size, np.int64)
     count = _search(ridge, taken, start, goal, (left, top, right, bottom), costs, before, route)
     rows, cols = np.divmod(route[:count][::-1], right - left)
@@ -115,9 +115,9 @@ def _search(
         for row in range(max(y - 1, top), min(y + 2, bottom)):
             for col in range(max(x - 1, left), min(x + 2, right)):
                 to_tip = min((col - start[0]) ** 2 + (row - start[1]) ** 2, (col - goal[0]) ** 2 + (row - goal[1]) ** 2)
-                if taken[row, col] == ON_LINE and to_tip > AT_TIP:
+                if taken[row - top, col - left] == ON_LINE and to_tip > AT_TIP:
                     continue
-                toll = FLANK_COST if taken[row, col] else 1 / (1 + RIDGE_GAIN * ridge[row, col] / 255)
+                toll = FLANK_COST if taken[row - top, col - left] else 1 / (1 + RIDGE_GAIN * ridge[row, col] / 255)
                 total, to = cost + toll * np.sqrt((row - y) ** 2 + (col - x) ** 2), (row - top) * width + col - left
                 if total < costs[to]:
                     costs[to], before[to] = total, cell

@@ -61,7 +61,7 @@ def join_once(
         bridges = bridges_through_crowds(joined, lambda nodes: advice(end_at[nodes]) > 0)
         if not len(bridges):
             break
-        joined = (joined + _shortest_apart(bridges)).merged()
+        joined = joined.merged(_shortest_apart(bridges))
     return Joined(joined, doubts)
 
 
@@ -71,7 +71,7 @@ def join_by_detours(lines: Lines, ink_map: InkMap, max_gap_px: float, advice: Ad
     if not len(bridges):
         return Joined(lines, np.empty((0, 2)))
     bridges = _shortest_apart(bridges)
-    return Joined((lines + bridges).merged(), bridges.points[bridges.offsets[:-1] + bridges.counts // 2])
+    return Joined(lines.merged(bridges), bridges.points[bridges.offsets[:-1] + bridges.counts // 2])
 
 
 def _bridged(lines: Lines, ink_map: InkMap, max_gap_px: float, least_odds: float, advice: Advice | None) -> Joined:
@@ -91,7 +91,7 @@ def _bridged(lines: Lines, ink_map: InkMap, max_gap_px: float, least_odds: float
     chosen = choose(shapely.linestrings(bridges.paths), odds, least_odds)
     built = densified(bridges.paths[chosen], lines.nodes.ravel()[bridges.ends[chosen]])
     doubtful = chosen[(odds[chosen] < DOUBTFUL_ODDS) & (built.lengths > DOUBTFUL_LENGTH_PX)]
-    return Joined((lines + built).merged(), bridges.paths[doubtful, bridges.paths.shape[1] // 2])
+    return Joined(lines.merged(built), bridges.paths[doubtful, bridges.paths.shape[1] // 2])
 
 
 def _lead(ends: Array, odds: Array) -> Array:
@@ -142,4 +142,4 @@ def reach_edge(lines: Lines, ink_map: InkMap) -> Lines:
     ends, run = ends[np.isfinite(run)], run[np.isfinite(run)]
     paths = np.stack([tips[ends], tips[ends] + run[:, None] * headings[ends]], axis=1)
     nodes = np.column_stack([lines.nodes.ravel()[ends], lines.unused_node + np.arange(len(ends))])
-    return (lines + densified(paths, nodes)).merged()
+    return lines.merged(densified(paths, nodes))

@@ -24,20 +24,19 @@ def rings(lines: Lines) -> Array:
 def normals(lines: Lines, vertices: Array, reach: int = 3) -> Array:
     """Unit vectors to each line's side 1; the other way is its side -1."""
     points, flat = np.ascontiguousarray(lines.points, float), vertices.astype(np.int64).ravel()
-    owner = lines.offsets.searchsorted(flat, side="right") - 1
-    return _normals(points, lines.offsets, owner, flat, reach).reshape(*vertices.shape, 2)
+    owner, found = lines.offsets.searchsorted(flat, side="right") - 1, np.empty((len(flat), 2))
+    _normals(points, lines.offsets, owner, flat, reach, found)
+    return found.reshape(*vertices.shape, 2)
 
 
 @kernel
-def _normals(points: Array, offsets: Array, owner: Array, vertices: Array, reach: int) -> Array:
-    found = np.empty((len(vertices), 2))
+def _normals(points: Array, offsets: Array, owner: Array, vertices: Array, reach: int, found: Array) -> None:
     for i in range(len(vertices)):
         vertex, line = vertices[i], owner[i]
         before, after = max(vertex - reach, offsets[line]), min(vertex + reach, offsets[line + 1] - 1)
         dx, dy = points[after, 0] - points[before, 0], points[after, 1] - points[before, 1]
         length = max(np.sqrt(dx * dx + dy * dy), 1e-12)
         found[i, 0], found[i, 1] = -dy / length, dx / length
-    return found
 
 
 def near_ends(lines: Lines, steps: Array) -> Array:

@@ -72,7 +72,9 @@ def _weigh(
             move = asked[entry]
             flips, shift = move & 1, (move >> 1) - FURTHEST_SHIFT
             gain = support[move] + heavy[region, (2 * flips - 1) * shift % period] + flips * turning[region] - staying
-            if move != STAY and (gain > gains[region, flips] or gain == gains[region, flips] and move > moves[region, flips]):
+            if move != STAY and (
+                gain > gains[region, flips] or gain == gains[region, flips] and move > moves[region, flips]
+            ):
                 moves[region, flips], gains[region, flips] = move, gain
         for entry in range(count):
             support[asked[entry]] = 0

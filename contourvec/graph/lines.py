@@ -9,6 +9,9 @@ import shapely
 
 from contourvec.arrays import Array
 from contourvec.kernels import kernel
+from contourvec.resources import in_parts
+
+POINTS_FOR_A_THREAD = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,25 +97,17 @@ class Lines:
         index = np.flatnonzero(keep)
         return Lines(self.points.take(index, axis=0), np.searchsorted(index, self.offsets), self.nodes)
 
-    def join(self, partner: Array) -> "Lines":
-        """Chain the lines: `partner[end]` is the end that carries on from it, or -1."""
-        entered, starts = np.empty(len(self), np.int64), np.zeros(len(self) + 1, np.int64)
-        starts = starts[: _chain(partner, np.zeros(len(self), bool), entered, starts) + 1]
-        points, offsets = np.empty_like(self.points), np.zeros(len(starts), np.int64)
-        _gather(self.points, self.offsets, entered, starts, points, offsets)
-        points = points[: offsets[-1]]
-        node = self.nodes.ravel()
-        return Lines(points, offsets, np.column_stack([node[entered[starts[:-1]]], node[entered[starts[1:] - 1] ^ 1]]))
-
-    def merged(self) -> "Lines":
-        """Chain the lines wherever just two ends meet."""
-        ends = np.flatnonzero(self.degrees.ravel() == 2)
-        ends = ends[np.argsort(self.nodes.ravel()[ends], kind="stable")]
+    def merged(self, more: "Lines | None" = None) -> "Lines":
+        """Chain the lines, and any `more`, wherever just two ends meet."""
+        parts = [self] if more is None else [self, more]
+        node = np.concatenate([part.nodes.ravel() for part in parts])
+        ends = np.flatnonzero(np.bincount(node)[node] == 2)
+        ends = ends[np.argsort(node[ends], kind="stable")]
         if (ends[::2] // 2 == ends[1::2] // 2).all():
-            return self
-        partner = np.full(2 * len(self), -1)
+            return self + more if more else self
+        partner = np.full(len(node), -1)
         partner[ends[::2]], partner[ends[1::2]] = ends[1::2], ends[::2]
-        return self.join(partner)
+        return _chained(parts, partner)
 
     def geometries(self) -> Array:
         """The lines as shapely LineStrings."""
@@ -134,24 +129,55 @@ def _offsets(counts: Sequence[int] | Array) -> Array:
 @kernel
 def _add_lengths(points: Array, offsets: Array, lengths: Array) -> None:
     for line in range(len(lengths)):
-        for i in range(offsets[line] + 1, offsets[line + 1]):
+        for i in range(max(offsets[line], 0) + 1, offsets[line + 1]):
             a, b = float(points[i, 0] - points[i - 1, 0]), float(points[i, 1] - points[i - 1, 1])
             lengths[line] += np.sqrt(a * a + b * b)
 
 
 def _stretches(points: Array, starts: Array, stops: Array) -> Array:
-    out = np.empty(((stops - starts).sum(), 2), points.dtype)
-    _copy_stretches(points, starts, stops, out)
+    offsets = _offsets(stops - starts)
+    out = np.empty((offsets[-1], 2), points.dtype)
+    _copy_runs(points, starts, np.ones(len(starts)), stops - starts, offsets[:-1], out)
     return out
 
 
+def _chained(parts: list[Lines], partner: Array) -> Lines:
+    """`partner[end]` is the end that carries on from it, or -1. The lines are numbered on from part to part."""
+    count = len(partner) // 2
+    entered, starts = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
+    starts = starts[: _chain(partner, np.zeros(count, bool), entered, starts) + 1]
+    node, tips, tip_index, counts = (
+        np.concatenate(values)
+        for values in zip(*((p.nodes.ravel(), p.tips(), p.index_from_ends(), p.counts) for p in parts), strict=True)
+    )
+    is_repeat = (tips[entered] == tips[np.roll(entered, 1) ^ 1]).all(axis=1)  # of the point that the last line ends on
+    is_repeat[starts[:-1]] = False
+    step, counts = 1 - 2 * (entered & 1), counts[entered // 2] - is_repeat
+    first, offsets = tip_index[entered] + step * is_repeat, _offsets(counts)
+    points = np.empty((offsets[-1], 2), np.result_type(*(part.points for part in parts)))
+    part_of = np.repeat(np.arange(len(parts)), [len(part) for part in parts])[entered // 2]
+    for number, part in enumerate(parts):
+        _copy_runs(part.points, *(of[part_of == number] for of in (first, step, counts, offsets[:-1])), points)
+    return Lines(
+        points, offsets[starts], np.column_stack([node[entered[starts[:-1]]], node[entered[starts[1:] - 1] ^ 1]])
+    )
+
+
+def _copy_runs(points: Array, first: Array, step: Array, counts: Array, to: Array, out: Array) -> None:
+    runs = np.column_stack([first, step, counts, to]).astype(np.int64)
+    source, target = np.ascontiguousarray(points, out.dtype).ravel(), out.ravel()
+    least = 1 + len(runs) * POINTS_FOR_A_THREAD // (1 + int(counts.sum()))
+    in_parts(lambda some: _copy(source, runs[some], target), len(runs), least)
+
+
 @kernel
-def _copy_stretches(points: Array, starts: Array, stops: Array, out: Array) -> None:
-    n = 0
-    for line in range(len(starts)):
-        for i in range(starts[line], stops[line]):
-            out[n, 0], out[n, 1] = points[i, 0], points[i, 1]
-            n += 1
+def _copy(source: Array, runs: Array, target: Array) -> None:
+    for run in range(len(runs)):
+        first, step, to = runs[run, 0], runs[run, 1], runs[run, 3]
+        for k in range(runs[run, 2]):
+            # Unsigned, to spare the checks for negative indices.
+            target[np.uint64(2 * (to + k))] = source[np.uint64(2 * (first + step * k))]
+            target[np.uint64(2 * (to + k) + 1)] = source[np.uint64(2 * (first + step * k) + 1)]
 
 
 @kernel
@@ -171,18 +197,3 @@ def _chain(partner: Array, done: Array, entered: Array, starts: Array) -> int:
             chains += 1
             starts[chains] = filled
     return chains
-
-
-@kernel
-def _gather(points: Array, offsets: Array, entered: Array, starts: Array, out: Array, bounds: Array) -> None:
-    n = 0
-    for chain in range(len(starts) - 1):
-        for link in range(starts[chain], starts[chain + 1]):
-            first, stop = offsets[entered[link] // 2], offsets[entered[link] // 2 + 1]
-            for k in range(stop - first):
-                i = stop - 1 - k if entered[link] & 1 else first + k
-                repeated = k == 0 and n > bounds[chain] and out[n - 1, 0] == points[i, 0]
-                if not (repeated and out[n - 1, 1] == points[i, 1]):
-                    out[n, 0], out[n, 1] = points[i, 0], points[i, 1]
-                    n += 1
-        bounds[chain + 1] = n

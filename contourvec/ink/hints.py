@@ -7,7 +7,7 @@ import numpy as np
 from contourvec.arrays import Array, Bytes
 from contourvec.ink.features import InkProfile
 from contourvec.kernels import kernel
-from contourvec.resources import put_back
+from contourvec.resources import in_parts, put_back
 
 HINTS = (
     "label",  # a bar along the middle of each printed height
@@ -18,6 +18,8 @@ HINTS = (
     "width",  # on a line: its printed width, as a share of WIDEST_PX
 )
 WIDEST_PX = 8.0
+POINTS_FOR_A_THREAD = 100_000
+SHARES = (np.arange(256) / 255).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -36,16 +38,16 @@ class Hints:
 
 def sample(plane: Bytes, xy: Array, scale: float = 1.0) -> Array:
     """The plane from 0 to 1 in the cells that hold the points. It has `scale` cells to a unit of `xy`."""
-    values = _sample(plane, np.ascontiguousarray(xy, float).reshape(-1, 2), float(scale))
+    points = np.ascontiguousarray(xy, float).reshape(-1, 2)
+    values = np.empty(len(points), np.float32)
+    in_parts(lambda some: _sample(plane, points[some], float(scale), values[some]), len(points), POINTS_FOR_A_THREAD)
     put_back(plane)
     return values.reshape(xy.shape[:-1])
 
 
 @kernel
-def _sample(plane: Bytes, xy: Array, scale: float) -> Array:
+def _sample(plane: Bytes, xy: Array, scale: float, values: Array) -> None:
     rows, cols = plane.shape
-    values = np.empty(len(xy), np.float32)
     for i in range(len(xy)):
         row, col = min(max(int(xy[i, 1] * scale), 0), rows - 1), min(max(int(xy[i, 0] * scale), 0), cols - 1)
-        values[i] = plane[row, col] / 255
-    return values
+        values[i] = SHARES[plane[row, col]]
