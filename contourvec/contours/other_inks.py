@@ -56,10 +56,10 @@ def _company(lines: Lines, vertices: Array, is_contour: Array) -> Array:
 def _opponents(sheet: Sheet, xy: Array, scale: float) -> Array:
     """At these points in working pixels."""
     grid, cells = Fraction(scale).limit_denominator(), xy.astype(int)
-    corners, tile = np.unique(cells // TILE_PX, axis=0, return_inverse=True)
+    corners, tile = np.unique(cells // TILE_PX @ (1, 1j), return_inverse=True)
     found = np.empty((len(xy), 3))
     for number in range(len(corners)):
-        here = tile.ravel() == number
+        here = tile == number
         corner = cells[here].min(axis=0) - BACKGROUND_PX
         cols, rows = (cells[here] - corner).T
         window = corner[1], corner[0], rows.max() + BACKGROUND_PX, cols.max() + BACKGROUND_PX

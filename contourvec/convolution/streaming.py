@@ -45,22 +45,34 @@ def stream(layers: list[Layer], wanted: Mask, read: Callable[[int, Array], None]
     _give_rings(planes)
     scratch = scratch_for(max(max(layer.weights.shape[2], len(layer.bias)) for layer in layers))
     counts = np.pad(wanted, ((1, 0), (1, 0))).cumsum(axis=0).cumsum(axis=1)
-    corners = [_corners(layer, plane, counts) for layer, plane in zip(layers, planes[1:], strict=True)]
+    writers = [_writer(layer, planes, number, counts, scratch) for number, layer in enumerate(layers, 1)]
+    image = planes[0]
+    tops = np.arange(0, image.rows, image.step)
+    is_needed = _any_near(counts, tops, image.step, np.array([0]), image.cols, image.reach_px)[:, 0]
     for number, top in steps:
-        plane = planes[number]
         if number == 0:
-            if _any_near(counts, np.array([top]), plane.step, np.array([0]), plane.cols, plane.reach_px):
-                read(top, plane.view(top))
-            continue
-        layer, source, tiles = layers[number - 1], planes[layers[number - 1].source], corners[number - 1]
-        first, last = tiles[:, 0].searchsorted((top // layer.spread, (top + plane.step) // layer.spread))
-        addend = plane if layer.addend is None else planes[layer.addend]
-        shape = source.rows, plane.rows // layer.spread, plane.cols // layer.spread
-        sizes = (*shape, layer.stride, *layer.pads, *layer.tile, layer.spread, int(addend is not plane))
-        rings, limits = (source.ring, addend.ring, plane.ring), layer.limits + layer.sum_limits
-        convolve(tiles[first:last], *rings, layer.weights, layer.bias, sizes, limits, scratch)
-        if number == len(layers) and last > first:
-            yield top, plane.view(top)
+            if is_needed[top // image.step]:
+                read(top, image.view(top))
+        elif writers[number - 1](top) and number == len(layers):
+            yield top, planes[number].view(top)
+
+
+def _writer(layer: Layer, planes: list[_Plane], number: int, counts: Array, scratch: Array) -> Callable[[int], bool]:
+    """What writes one step of a plane's rows, and says whether any of it is wanted."""
+    plane, source = planes[number], planes[layer.source]
+    addend = plane if layer.addend is None else planes[layer.addend]
+    tiles = _corners(layer, plane, counts)
+    bounds = tiles[:, 0].searchsorted(np.arange(0, plane.rows + plane.step, plane.step) // layer.spread).tolist()
+    shape = source.rows, plane.rows // layer.spread, plane.cols // layer.spread
+    sizes = (*shape, layer.stride, *layer.pads, *layer.tile, layer.spread, int(addend is not plane))
+    rings, limits = (source.ring, addend.ring, plane.ring), layer.limits + layer.sum_limits
+
+    def write(top: int) -> bool:
+        some = tiles[bounds[top // plane.step] : bounds[top // plane.step + 1]]
+        convolve(some, *rings, layer.weights, layer.bias, sizes, limits, scratch)
+        return len(some) > 0
+
+    return write
 
 
 def _planes(layers: list[Layer], cells: tuple[int, ...]) -> list[_Plane]:

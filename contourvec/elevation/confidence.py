@@ -5,6 +5,7 @@ the problem is shaken, and how well the lines, the index lines and the labels ro
 """
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,6 @@ from scipy.spatial import KDTree
 from scipy.special import expit
 
 from contourvec.arrays import Array
-from contourvec.contours.paths import normals
 from contourvec.elevation.anchors import GIVEN, SPOT
 from contourvec.elevation.cuts import fused
 from contourvec.elevation.integration import connected
@@ -22,8 +22,9 @@ from contourvec.elevation.problem import BEND_SHARE, shaken
 from contourvec.elevation.regions import margins
 from contourvec.elevation.solution import Solution, heeded
 from contourvec.elevation.stretches import Stretches
-from contourvec.elevation.surfaces import local_mean, local_sum
+from contourvec.elevation.surfaces import local_sum
 from contourvec.inference import run_network
+from contourvec.resources import on_threads
 
 SURE = 0.75  # with less, `elev` stays empty: a wrong elevation costs several times what a missing one does
 BEYOND_DOUBT, EVEN = 0.9, 0.5
@@ -32,7 +33,6 @@ REGION_VERTICES = (0, 1500, 15_000)  # margins are taken over regions of at leas
 MOST_MARGIN = 200.0
 SHAKES, SHAKE = 3, 1.2
 NEAR_READINGS = (1, 3, 8)
-COURSE_PX = 20.0
 WIDEST_GAP_LEVELS = 6
 MOST_ASKEW = 0.55  # the squared sine of a line's angle to those round it, beyond which it runs across the slope
 
@@ -93,7 +93,7 @@ def is_possible(solution: Solution) -> Array:
     problem, stretches, level = solution.problem, solution.stretches, solution.levels[0]
     anchors, island = problem.anchors, connected(problem.ties.pairs, len(stretches))
     held = anchors.misses(*solution.levels) == 0
-    askew = np.bincount(stretches.line, _askew(stretches) * stretches.counts) / stretches.lines.counts
+    askew = np.bincount(stretches.line, stretches.askew * stretches.counts) / stretches.lines.counts
     is_loose = (stretches.lines.degrees == 1).all(axis=1)
     may_be_low = (anchors.half_level[held] <= 0).any() or bool(solution.scale and solution.scale.datum)
     is_anchored = np.isin(island, island[anchors.stretch[held]])
@@ -114,10 +114,10 @@ def _is_in_range(solution: Solution) -> Array:
 
 def traits_of(solution: Solution) -> tuple[Array, Array, Array]:
     """(stretches, traits) for the network; each stretch's weakest region; and the least margin of its large ones."""
-    stretches = solution.stretches
-    of_margins, region, margin = _margins(solution)
-    shape = [np.log(stretches.counts), np.log(stretches.lines.counts[stretches.line].clip(max=3000)), _askew(stretches)]
-    traits = [*of_margins, *_shaken(solution), *_agreement(solution), *_readings(solution), *_guide(solution), *shape]
+    (of_margins, region, margin), *others = on_threads(
+        lambda traits: traits(solution), (_margins, _shaken, _agreement, _readings, _guide, _shape)
+    )
+    traits = [*of_margins, *chain.from_iterable(others)]
     return np.column_stack(traits).astype(np.float32), region, margin
 
 
@@ -214,12 +214,6 @@ def _guide(solution: Solution) -> list[Array]:
     return [spread, np.abs(miss), *np.abs(_nearby(stretches, miss * counts, counts))]
 
 
-def _askew(stretches: Stretches) -> Array:
-    """The squared sine of each stretch's angle to the lines round it."""
-    lines = stretches.lines
-    vertices = np.arange(0, len(lines.points), 8)
-    xy, way = lines.points[vertices], (normals(lines, vertices) @ (1, 1j)) ** 2
-    usual = [local_mean(xy, part, np.ones(len(xy)), COURSE_PX, at=xy) for part in (way.real, way.imag)]
-    askew = (1 - (way.real * usual[0] + way.imag * usual[1]) / (np.hypot(*usual) + 0.1)) / 2
-    stretch = stretches.at(vertices)
-    return np.asarray(np.bincount(stretch, askew, len(stretches)) / np.bincount(stretch, None, len(stretches)).clip(1))
+def _shape(solution: Solution) -> list[Array]:
+    stretches = solution.stretches
+    return [np.log(stretches.counts), np.log(stretches.lines.counts[stretches.line].clip(max=3000)), stretches.askew]

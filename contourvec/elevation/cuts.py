@@ -18,17 +18,19 @@ WORTH_ANOTHER_STEP = 20.0
 
 def stepped(problem: Problem, levels: Levels) -> Levels:
     """With every region moved up or down, by a line or by a period of index lines, wherever that gains."""
+    score = problem.score(levels)
     for shift in dict.fromkeys((1, -1, problem.period, -problem.period)):
         for _ in range(MOST_STEPS):
-            before, levels = problem.score(levels), fused(problem, levels, (levels[0] + shift, levels[1]))
-            if problem.score(levels) < before + WORTH_ANOTHER_STEP:
+            levels = fused(problem, levels, (levels[0] + shift, levels[1]))
+            before, score = score, problem.score(levels)
+            if score < before + WORTH_ANOTHER_STEP:
                 break
     return levels
 
 
 def fused(problem: Problem, first: Levels, second: Levels) -> Levels:
     """The first solution, but the second wherever that fits better."""
-    count, (one, other) = len(first[0]), problem.ties.pairs.T
+    count, (one, other) = len(first[0]), problem.ties.columns[:2]
     kept = problem.tie_scores(first, first)
     one_loses, other_loses, both_lose = (
         kept - problem.tie_scores(*ends) for ends in ((second, first), (first, second), (second, second))

@@ -48,10 +48,11 @@ class Rays:
         obstacles = obstacles_of(onto)
 
         def cast_from(some: Array) -> tuple[Array, ...]:
-            directions = (normals(lines, some)[:, None] * np.array([[1], [-1]])).reshape(-1, 2)
+            directions = np.repeat(normals(lines, some), 2, axis=0)
+            directions[1::2] *= -1
             origins = np.repeat(lines.points[some], 2, axis=0)
             hit, distance = obstacles.first_hits(origins + 0.5 * directions, origins + LONGEST_RAY_PX * directions)
-            facing = (normals(onto, np.maximum(hit, 0)) * directions).sum(axis=1)
+            facing = np.add(*(normals(onto, np.maximum(hit, 0)) * directions).T)
             return hit, np.asarray(distance + 0.5, np.float32), facing.astype(np.float32)
 
         batches = on_threads(cast_from, np.array_split(vertices, 1 + len(vertices) // BATCH_VERTICES))
@@ -77,28 +78,40 @@ def same_neighbours(stretches: Stretches, rays: Rays) -> Array:
     return ~changes
 
 
-def find_facings(stretches: Stretches, rays: Rays, heavy: Array) -> Facings:
+def find_facings(stretches: Stretches, rays: Rays, heavy: Array, room: Array) -> Facings:
     owner = np.repeat(np.arange(len(stretches), dtype=np.int32), stretches.counts)
-    return _facings(stretches, rays, owner, heavy, of_index_lines=False)
+    return _facings(stretches, rays, owner, heavy, room, of_index_lines=False)
 
 
-def find_index_facings(stretches: Stretches, heavy: Array) -> Facings:
+def find_index_facings(stretches: Stretches, heavy: Array, room: Array) -> Facings:
     """Index lines survive where the others are dropped or run together, and so carry the count over a cliff."""
     lines, chosen = stretches.lines, np.flatnonzero((heavy > 0) & (stretches.counts > 1))
     first = stretches.starts[chosen]
     last = np.minimum(first + stretches.counts[chosen], lines.offsets[stretches.line[chosen] + 1] - 1)
     index_lines = lines.stretches(first, last, np.zeros((len(chosen), 2), int))
-    return _facings(stretches, Rays.among(index_lines), chosen[owners(index_lines)], heavy, of_index_lines=True)
+    return _facings(stretches, Rays.among(index_lines), chosen[owners(index_lines)], heavy, room, of_index_lines=True)
+
+
+def room_from_dangles(stretches: Stretches) -> Array:
+    """(stretches, 2): the logarithm of the way to the nearest dangle, and to the sixth nearest.
+
+    A line that is lost in a band leaves dangles where it comes back.
+    """
+    away = KDTree(dangles_of(stretches.lines)).query(stretches.middles, k=[1, 6])[0]
+    return np.asarray(np.log(np.minimum(away, 2 * LONGEST_RAY_PX) + 5))
 
 
 def dangles_of(lines: Lines) -> Array:
     """The ends of lines, other than those at the rim."""
     tips = lines.tips()[lines.degrees.ravel() == 1]
-    rim = shapely.multipoints(np.vstack([tips, lines.points[::50]])).convex_hull.boundary
+    outline = np.vstack([tips, lines.points[::50]])
+    rim = shapely.LineString(np.vstack([outline, outline[:1]])).convex_hull.boundary  # sooner than from as many points
     return np.asarray(tips[shapely.distance(rim, shapely.points(tips)) > RIM_PX])
 
 
-def _facings(stretches: Stretches, rays: Rays, owner: Array, heavy: Array, *, of_index_lines: bool) -> Facings:
+def _facings(
+    stretches: Stretches, rays: Rays, owner: Array, heavy: Array, room: Array, *, of_index_lines: bool
+) -> Facings:
     """`owner` is the stretch of each vertex of the lines among which the rays were cast."""
     source = owner[::RAY_EVERY]
     ray, way = np.nonzero((rays.hit >= 0) & (owner[rays.hit] != source[:, None]))
@@ -122,18 +135,16 @@ def _facings(stretches: Stretches, rays: Rays, owner: Array, heavy: Array, *, of
     for mean in (1, 1 + len(looks)):
         traits[mean + 1] = np.sqrt(np.maximum(traits[mean + 1] - traits[mean] ** 2, 0))
     traits += [np.log(count), np.log(count_of_lines), line[:, 0] == line[:, 1], np.full(len(pairs), of_index_lines)]
-    # A line that is lost in a band leaves dangles where it comes back.
-    dangles = KDTree(dangles_of(stretches.lines))
-    away = np.log(np.minimum(dangles.query(stretches.middles, k=[1, 6])[0], 2 * LONGEST_RAY_PX) + 5)
     of_each_end = [
         np.log(count[:, None] / stretches.counts[pairs]),
         np.log(count_of_lines[:, None] / stretches.lines.counts[line]),
         np.log(stretches.lines.counts[line].clip(max=3000)),
         np.tanh(heavy[pairs] / 2),
-        away[pairs, 0],
-        away[pairs, 1],
+        room[pairs, 0],
+        room[pairs, 1],
     ]
-    table = np.column_stack([*traits, *(np.sort(both, axis=1) for both in of_each_end)]).astype(np.float32)
+    traits += [extreme(*both.T) for both in of_each_end for extreme in (np.minimum, np.maximum)]
+    table = np.ascontiguousarray(np.array(traits, np.float32).T)
     return Facings(pairs, 1 - 2 * (ends % 2), count, count_of_lines, table)
 
 

@@ -18,6 +18,7 @@ from contourvec.elevation.questions import CLUSTER_PX
 from contourvec.layers import Layer
 from contourvec.lettering.labels import Label
 from contourvec.places import Place, clustered, places_layer, ranked
+from contourvec.resources import together
 
 INKED = 0.5
 LOOSE_END, DOUBTFUL_JOIN = "loose end", "doubtful join"
@@ -69,10 +70,12 @@ def contour_layers(found: Assignment, control: Control, traced: Tracing, toleran
     """In working pixels."""
     contours, ink_map = found.contours, traced.ink_map
     lines = contours.lines
-    unseen = (ink_map.strength(lines.points) < INKED) | (ink_map.hints.at("hidden", lines.points) > INKED)
+    unseen, (shapes, source) = together(
+        lambda: (ink_map.strength(lines.points) < INKED) | (ink_map.hints.at("hidden", lines.points) > INKED),
+        lambda: separate_lines(lines, tolerance_px),
+    )
     fields = height_fields(contours, found.findings["unit"])
     fields["bridged"] = means(lines, unseen.astype(np.float32)).astype(float).round(3)
-    shapes, source = separate_lines(lines, tolerance_px)
     # Side 1 is on the right as the sheet is seen, and lines run with the high ground on their left.
     shapes = np.where(contours.uphill[source] > 0, shapely.reverse(shapes), shapes)
     fields = {name: values[source] for name, values in fields.items()}

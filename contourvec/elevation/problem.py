@@ -41,7 +41,7 @@ class Problem:
     def tie_scores(self, first: Levels, second: Levels) -> Array:
         """For each tie, with its first end as in one solution and its second end as in another."""
         ties = self.ties
-        (one, other), (side, its_side) = ties.pairs.T, ties.sides.T
+        one, other, side, its_side = ties.columns
         uphill, its_uphill = first[1][one], second[1][other]
         holds = 2 * first[0][one] + uphill * side == 2 * second[0][other] + its_uphill * its_side
         return np.asarray(ties.weight * holds + ties.alike * uphill * its_uphill / 2)

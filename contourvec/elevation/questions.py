@@ -4,11 +4,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from contourvec.arrays import Array
-from contourvec.contours.paths import owners
 from contourvec.elevation.attributes import Contours
 from contourvec.elevation.control import Control
 from contourvec.elevation.facings import Rays
 from contourvec.places import Place
+from contourvec.resources import together
 
 UNSETTLED, DOUBTFUL, NONE_AT_ALL = "height not settled", "height in doubt", "no height on any contour"
 ABOUT_HEIGHTS = ("label ", "given height", UNSETTLED, DOUBTFUL, NONE_AT_ALL)  # how the reasons about elevations begin
@@ -61,18 +61,21 @@ def _readable_places(contours: Contours, control: Control, places: Array, sure: 
     """For each line, where its elevation is easiest to tell, and how easy that is."""
     lines = contours.lines
     middles = (lines.offsets[:-1] + lines.offsets[1:]) // 2
-    vertices = np.union1d(middles, np.arange(0, len(lines.points), EVERY))
-    line = owners(lines)[vertices]
+    vertices = np.sort(np.r_[middles[middles % EVERY > 0], np.arange(0, len(lines.points), EVERY)])
+    xy, line = lines.points[vertices], lines.offsets.searchsorted(vertices, side="right") - 1
     figures = np.reshape([figure.centre for figure in (*control.labels, *control.spots)], (-1, 2))
-    away = KDTree(figures).query(lines.points[vertices], distance_upper_bound=3 * NEAR_FIGURE_PX)[0]
+    room, away, nearest = together(
+        lambda: np.minimum(*Rays.cast(lines, vertices, lines).distance.T),
+        lambda: KDTree(figures).query(xy, distance_upper_bound=3 * NEAR_FIGURE_PX)[0],
+        lambda: KDTree(places).query(xy)[1],
+    )
     # The ends of a line are where it most often strays.
     inward = 1 - np.abs(vertices - middles[line]) / lines.counts[line] * 2
     ease = (0.3 + 0.7 / (1 + (away / NEAR_FIGURE_PX) ** 2)) * np.minimum(0.2 + 2 * inward, 1) + 0.01 * inward
     # The answer goes to the whole line, so ask where it is most surely itself, and clear of its neighbours.
-    room = Rays.cast(lines, vertices, lines).distance.min(axis=1)
     ease *= np.minimum(room / ROOMY_PX, 1)
     if len(places):
-        ease *= 1 - np.log(1.01 - sure[KDTree(places).query(lines.points[vertices])[1]])
+        ease *= 1 - np.log(1.01 - sure[nearest])
     order, best = np.argsort(ease), np.zeros(len(lines), int)
     best[line[order]] = order
-    return lines.points[vertices[best]], ease[best]
+    return xy[best], ease[best]

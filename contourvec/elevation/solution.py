@@ -8,7 +8,7 @@ from contourvec.arrays import Array
 from contourvec.contours.paths import normals
 from contourvec.contours.rays import nearest_vertices
 from contourvec.elevation.anchors import GIVEN, LABEL, Readings
-from contourvec.elevation.facings import find_facings, find_index_facings
+from contourvec.elevation.facings import find_facings, find_index_facings, room_from_dangles
 from contourvec.elevation.guiding import Guidance
 from contourvec.elevation.problem import Levels, Problem
 from contourvec.elevation.scale import Scale
@@ -16,6 +16,7 @@ from contourvec.elevation.stretches import Stretches
 from contourvec.elevation.symbols import Relief
 from contourvec.elevation.ties import INDEX_SHARE, Ties, ties_across, ties_along
 from contourvec.graph import Lines
+from contourvec.resources import together
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,13 @@ class Network:
     def of(cls, relief: Relief) -> "Network":
         stretches = relief.stretches
         heavy = stretches.smoothed(relief.heavy)
-        ties = ties_along(stretches, relief.rays) + ties_across(find_facings(stretches, relief.rays, heavy))
-        return cls(relief, ties, ties_across(find_index_facings(stretches, heavy), INDEX_SHARE))
+        room = room_from_dangles(stretches)
+        across, along, of_index_lines = together(
+            lambda: ties_across(find_facings(stretches, relief.rays, heavy, room)),
+            lambda: ties_along(stretches, relief.rays),
+            lambda: ties_across(find_index_facings(stretches, heavy, room), INDEX_SHARE),
+        )
+        return cls(relief, along + across, of_index_lines)
 
 
 @dataclass(frozen=True)

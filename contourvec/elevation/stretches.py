@@ -7,12 +7,14 @@ from typing import Self
 import numpy as np
 
 from contourvec.arrays import Array
-from contourvec.contours.paths import owners, rings
+from contourvec.contours.paths import normals, rings
+from contourvec.elevation.surfaces import local_mean
 from contourvec.graph import Lines
 
 STRETCH_VERTICES = 50  # a vertex lies about every working pixel
 SHORTEST_STRETCH = 10  # less has too few neighbours to be judged apart from its line
 MOST_MERGED = 6
+COURSE_PX = 20.0
 SURE_LINK = 11.0  # log odds that a line which was plainly seen runs on
 LEAST_DOUBT = 0.8
 LINK_BY_DOUBT = ((1, 5, 30), (6.5, 4.5, 2.2))  # the longer and fainter a gap, the likelier that it was joined wrongly
@@ -50,11 +52,21 @@ class Stretches:
 
     @cached_property
     def line(self) -> Array:
-        return np.asarray(owners(self.lines)[self.starts])
+        return np.searchsorted(self.lines.offsets, self.starts, side="right") - 1
 
     @cached_property
     def middles(self) -> Array:
         return np.asarray(self.lines.points[self.starts + self.counts // 2])
+
+    @cached_property
+    def askew(self) -> Array:
+        """The squared sine of each stretch's angle to the lines round it."""
+        vertices = np.arange(0, len(self.lines.points), 8)
+        xy, way = self.lines.points[vertices], (normals(self.lines, vertices) @ (1, 1j)) ** 2
+        usual = [local_mean(xy, part, np.ones(len(xy)), COURSE_PX, at=xy) for part in (way.real, way.imag)]
+        askew = (1 - (way.real * usual[0] + way.imag * usual[1]) / (np.hypot(*usual) + 0.1)) / 2
+        stretch = self.at(vertices)
+        return np.asarray(np.bincount(stretch, askew, len(self)) / np.bincount(stretch, None, len(self)).clip(1))
 
     @cached_property
     def linked(self) -> tuple[Array, Array]:

@@ -8,12 +8,13 @@ import shapely
 from contourvec.arrays import Array
 from contourvec.contours.ink_map import InkMap
 from contourvec.contours.paths import means, normals, owners, rings
-from contourvec.contours.rays import nearest_vertices
+from contourvec.contours.rays import nearest_vertices, obstacles_of
 from contourvec.elevation.facings import RAY_EVERY, Rays, same_neighbours
 from contourvec.elevation.stretches import Stretches
 from contourvec.elevation.uphill import bend_odds
 from contourvec.graph import Lines
-from contourvec.lettering.labels import blobs
+from contourvec.lettering.labels import middles_of_blobs
+from contourvec.resources import together
 
 DASHED, DASHED_IF_GAPPY, GAPPY = 0.5, 0.28, 0.1  # in the middle of a long dash, the network sees no gap
 MOST_DASHED = 0.6  # of a sheet, or of a line's neighbours
@@ -69,21 +70,29 @@ def find_supplementary(lines: Lines, ink_map: InkMap) -> Array:
 
 
 def describe_relief(lines: Lines, ink_map: InkMap) -> Relief:
-    rays, stretches = Rays.among(lines), Stretches.of(lines, doubt_along(lines, ink_map))
+    _, stretches, ticks, inside = together(
+        lambda: obstacles_of(lines),
+        lambda: Stretches.of(lines, doubt_along(lines, ink_map)),
+        lambda: middles_of_blobs(ink_map.hints.planes["tick"], LIKELY_TICK),
+        lambda: ring_sides(lines),
+    )
+    rays = Rays.among(lines)
     stretches = stretches.merged(same_neighbours(stretches, rays))
-    ticks = np.array([xy.mean(axis=0) for xy in blobs(ink_map.hints.planes["tick"], LIKELY_TICK)]).reshape(-1, 2)
+    heavy, bends, hilltops = together(
+        lambda: _heavy(stretches, ink_map), lambda: bend_odds(stretches), lambda: hilltop_odds(lines, inside)
+    )
     distance, vertex = nearest_vertices(lines, ticks)
     near = (distance > 1.5) & (distance < TICK_REACH_PX)
     ticks, vertex = ticks[near], vertex[near]
     downhill = np.sign(((ticks - lines.points[vertex]) * normals(lines, vertex)).sum(axis=1))
     rising = np.bincount(stretches.at(vertex), -TICK_WEIGHT * downhill, len(stretches))
-    tick_count, inside = np.bincount(owners(lines)[vertex], minlength=len(lines)), ring_sides(lines)
+    tick_count = np.bincount(stretches.line[stretches.at(vertex)], minlength=len(lines))
     ticked_all_round = (inside != 0) & (tick_count >= np.maximum(4, lines.lengths / HOLLOW_TICK_SPACING_PX))
     # Where hollows of its size are ticked, a ring with no ticks is a rise.
     is_small = lines.lengths < 1.5 * lines.lengths[ticked_all_round].max(initial=0)
     rises = UNTICKED_WEIGHT * inside * (tick_count == 0) * is_small
-    bends = bend_odds(stretches) + shared_out(stretches, rises + hilltop_odds(lines))
-    return Relief(stretches, _heavy(stretches, ink_map), rising.clip(-MOST_TICK_WEIGHT, MOST_TICK_WEIGHT), bends, rays)
+    bends = bends + shared_out(stretches, rises + hilltops)
+    return Relief(stretches, heavy, rising.clip(-MOST_TICK_WEIGHT, MOST_TICK_WEIGHT), bends, rays)
 
 
 def heavy_odds(relief: Relief) -> Array:
@@ -113,9 +122,12 @@ def ring_sides(lines: Lines) -> Array:
     return sides
 
 
-def hilltop_odds(lines: Lines) -> Array:
-    """For each line, the log odds that its side 1 is uphill, going only by its being an innermost ring."""
-    odds = HILLTOP_WEIGHT * ring_sides(lines) * (lines.counts < LARGEST_HILLTOP_PX)
+def hilltop_odds(lines: Lines, sides: Array) -> Array:
+    """For each line, the log odds that its side 1 is uphill, going only by its being an innermost ring.
+
+    `sides` are the `ring_sides`.
+    """
+    odds = HILLTOP_WEIGHT * sides * (lines.counts < LARGEST_HILLTOP_PX)
     closed = np.flatnonzero(odds)
     if len(closed):
         vertices = np.zeros(len(lines.points), bool)

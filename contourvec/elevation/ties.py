@@ -5,6 +5,7 @@ A level is an elevation counted in intervals. Side 1 of a line is the one that `
 """
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -39,6 +40,11 @@ class Ties:
     def __add__(self, other: Self) -> Self:
         return type(self)(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
 
+    @cached_property
+    def columns(self) -> Array:
+        """Those of `pairs` and of `sides`, each in one piece, which NumPy works through sooner."""
+        return np.array([*self.pairs.T, *self.sides.T])
+
     def half_levels(self, level: Array, uphill: Array) -> Array:
         return np.asarray(2 * level[self.pairs] + uphill[self.pairs] * self.sides)
 
@@ -57,7 +63,9 @@ class Ties:
 
 def ties_along(stretches: Stretches, rays: Rays) -> Ties:
     pairs, odds = stretches.linked
-    room = ndimage.minimum_filter1d(rays.distance.min(axis=1), CROWD_RAYS)[stretches.starts[pairs[:, 1]] // RAY_EVERY]
+    room = ndimage.minimum_filter1d(np.minimum(*rays.distance.T), CROWD_RAYS)[
+        stretches.starts[pairs[:, 1]] // RAY_EVERY
+    ]
     odds = odds * np.interp(room, *LINK_BY_ROOM)
     return Ties(pairs, np.zeros_like(pairs), odds, odds / 2)
 

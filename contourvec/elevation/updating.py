@@ -26,7 +26,7 @@ from contourvec.elevation.scale import Scale, is_multiple
 from contourvec.elevation.solution import Network, Solution
 from contourvec.elevation.solver import polished, posed, solve, turned_over
 from contourvec.elevation.stretches import Stretches
-from contourvec.elevation.symbols import Relief, hilltop_odds, shared_out
+from contourvec.elevation.symbols import Relief, hilltop_odds, ring_sides, shared_out
 from contourvec.elevation.uphill import bend_odds, uphill_sides
 from contourvec.graph import Lines
 
@@ -61,9 +61,8 @@ def _bends(stretches: Stretches, edits: Edits, uphill: Array) -> Array:
     """The odds that side 1 is uphill. A line that was sure keeps its side in `uphill`; others go by their shape."""
     stands = (edits.was_sure & ~edits.is_mended)[edits.type != "supplementary"]
     kept = SIDE_ODDS * np.sign(np.bincount(stretches.line, uphill * stretches.counts, len(stands)))
-    return np.asarray(
-        bend_odds(stretches) + shared_out(stretches, np.where(stands, kept, hilltop_odds(stretches.lines)))
-    )
+    hilltops = hilltop_odds(stretches.lines, ring_sides(stretches.lines))
+    return np.asarray(bend_odds(stretches) + shared_out(stretches, np.where(stands, kept, hilltops)))
 
 
 def solved_afresh(lines: Lines, edits: Edits, control: Control) -> Update:

@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 from PIL import Image
-from scipy import ndimage
 
 from contourvec.arrays import Array, Bytes
 from contourvec.ink.features import InkProfile, ink_opponents, measure_paper
+from contourvec.ink.filters import over_squares
 from contourvec.ink.hints import HINTS, WIDEST_PX
 from contourvec.ink.line_network import see
 from contourvec.ink.rivals import Runs, find_runs, likeness, remeasured, rival_inks
@@ -60,7 +60,7 @@ class _Look:
     @property
     def most_crowded(self) -> Array:
         """The corners of the patches with most ground on which the network sees lines, but cannot part them."""
-        is_blur = (ndimage.minimum_filter(self.ridge, 3) > BLURRED) & (self.ridge < LIKELY)
+        is_blur = (over_squares(np.minimum, self.ridge, "edge") > BLURRED) & (self.ridge < LIKELY)
         blur = is_blur.reshape(len(self.corners), -1).mean(axis=1) * (self.lengths() > MUCH_LINE_PX)
         most = np.argsort(-blur)[:CROWDED_PATCHES]
         return np.asarray(self.corners[most[blur[most] > CROWDED_SHARE]])
@@ -85,7 +85,8 @@ def calibrate(sheet: Sheet) -> Calibration:
     trials = {ink: trial for ink, trial in trials.items() if trial.lengths().any()}
     if not trials:
         return Calibration(paper, Fraction(1))
-    ink = max(trials, key=lambda ink: trials[ink].crispness * likeness(trials[ink].runs(SEEN), ink))
+    merits = on_threads(lambda ink: trials[ink].crispness * likeness(trials[ink].runs(SEEN), ink), trials)
+    ink = list(trials)[int(np.argmax(merits))]
     corners = np.unique(np.vstack([trials[ink].corners, look.most_crowded]), axis=0)
     look = _look(sheet, corners, look.scale, ink) if len(corners) > len(trials[ink].corners) else trials[ink]
     look = _at_best_scale(sheet, look, ink)

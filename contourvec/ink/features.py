@@ -39,10 +39,20 @@ def ink_opponents(rgb: Bytes, on_contour: Mask) -> Array:
 
 def opponents_at(rgb: Bytes, rows: Array, cols: Array) -> Array:
     """(n, 3): how these pixels differ from the ground about them."""
-    down, across = np.indices((BACKGROUND_PX, BACKGROUND_PX)).reshape(2, -1) - BACKGROUND_PX // 2
-    rows, cols = (rows[:, None] + down).clip(0, len(rgb) - 1), (cols[:, None] + across).clip(0, rgb.shape[1] - 1)
-    around = DENSITY.take(rgb.reshape(-1, 3).take(rows * rgb.shape[1] + cols, axis=0))
-    return np.asarray((around[:, len(down) // 2] - around.mean(axis=1)) @ OPPONENTS.T)
+    own, sums = DENSITY[rgb[rows, cols]], np.zeros((len(rows), 3), np.float32)
+    _add_around(np.require(rgb, requirements=["C", "W"]), np.column_stack([rows, cols]).astype(np.int64), sums)
+    return np.asarray((own - sums / BACKGROUND_PX**2) @ OPPONENTS.T)
+
+
+@kernel
+def _add_around(rgb: Bytes, pixels: Array, sums: Array) -> None:
+    for pixel in range(len(pixels)):
+        top, left = pixels[pixel, 0] - BACKGROUND_PX // 2, pixels[pixel, 1] - BACKGROUND_PX // 2
+        for row in range(top, top + BACKGROUND_PX):
+            for col in range(left, left + BACKGROUND_PX):
+                r, c = min(max(row, 0), rgb.shape[0] - 1), min(max(col, 0), rgb.shape[1] - 1)
+                for band in range(3):
+                    sums[pixel, band] += DENSITY[rgb[r, c, band]]
 
 
 def with_ink(paper: InkProfile, opponents: Array) -> InkProfile:

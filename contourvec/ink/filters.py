@@ -1,5 +1,7 @@
 """The few image filters that the colour method needs, several times as fast as scipy's general ones."""
 
+from typing import Literal
+
 import numpy as np
 
 from contourvec.arrays import Array, Bytes
@@ -69,3 +71,10 @@ def _convolve(image: Array, taps: Array) -> Array:
             for c in range(cols):
                 target[c] += tap * source[c]
     return out
+
+
+def over_squares(combine: np.ufunc, plane: Array, border: Literal["edge", "constant"]) -> Array:
+    """Each pixel combined with its eight neighbours. SciPy's filters take many times as long."""
+    padded = np.pad(plane, 1, border)
+    down = combine(combine(padded[:-2], padded[1:-1]), padded[2:])
+    return np.asarray(combine(combine(down[:, :-2], down[:, 1:-1]), down[:, 2:]))

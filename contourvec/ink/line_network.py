@@ -31,8 +31,10 @@ def see_cells(
 
     def fill(top: int, target: Array) -> None:
         some = mirrored[top : top + len(target)]
-        rgb = read(int(some.min()), int(some.max()) + 1)[some - some.min()]
-        write_features(np.pad(rgb, ((0, 0), (0, -cols % CELL_PX), (0, 0)), "reflect"), ink, target)
+        rgb = read(int(some.min()), int(some.max()) + 1)
+        if rgb.shape[:2] != target.shape[:2] or top + len(target) > rows:
+            rgb = np.pad(rgb[some - some.min()], ((0, 0), (0, -cols % CELL_PX), (0, 0)), "reflect")
+        write_features(rgb, ink, target)
 
     half_rows, half_cols = (count * CELL_PX // 2 for count in wanted.shape)
     ridge = np.zeros((2 * half_rows, 2 * half_cols), np.uint8)

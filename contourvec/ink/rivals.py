@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from contourvec.arrays import Array, Bytes
 from contourvec.ink.features import INKED, MOST_INK_PIXELS, InkProfile, opponents_at, with_ink
+from contourvec.ink.filters import over_squares
 from contourvec.thinning import thin
 
 CREST = 0.66  # a pixel weaker than this share of its strongest neighbour is on the flank, or between two lines
@@ -27,6 +28,7 @@ YELLOW = -0.7  # yellow and green inks have a second hue below this
 # Against black. A stream behaves much as a contour does, and so do the yellow fill of a road and the edge of a wood.
 BROWN_ODDS, RED_ODDS, BLUE_ODDS, YELLOW_ODDS = 2.0, 1.4, 0.5, 0.25
 PALE = 0.12  # contours are printed paler than roads, so a paler ink has better odds, down to this contrast
+LEAST_POWER = -100.0  # exp is slow where it underflows
 AROUND = np.ones((3, 3), np.uint8)
 
 
@@ -64,7 +66,7 @@ class Runs:
 def find_runs(rgb: Bytes, ridge: Bytes, patches: int, least: int) -> Runs:
     """`rgb` and `ridge` hold the patches one under the other. A line is where the ridge is above `least`."""
     height, width = len(ridge) // patches, ridge.shape[1]
-    is_crest = (ridge > least) & (ridge > CREST * ndimage.maximum_filter(ridge, 3))
+    is_crest = (ridge > least) & (ridge > CREST * over_squares(np.maximum, ridge, "edge"))
     is_crest[::height] = False
     skeleton = thin(is_crest)
     plain = skeleton & (_neighbours(skeleton) <= 2)
@@ -88,17 +90,18 @@ def find_runs(rgb: Bytes, ridge: Bytes, patches: int, least: int) -> Runs:
 
 
 def _neighbours(mask: Array) -> Array:
-    return np.asarray(ndimage.convolve(mask.view(np.uint8), AROUND, mode="constant") - mask)
+    return np.asarray(over_squares(np.add, mask.view(np.uint8), "constant") - mask)
 
 
 def rival_inks(runs: Runs, paper: InkProfile) -> list[InkProfile]:
     """The colours in which most line is printed, the commonest first."""
-    apart = cdist(runs.colours / INK_SPREAD, runs.colours / INK_SPREAD)
-    alike = np.exp(-2 * apart**2)
+    colours = runs.colours / INK_SPREAD
+    alike = cdist(colours, colours, "sqeuclidean")  # the largest array of a first look, so it is worked on in place
+    np.exp(np.multiply(alike, -2, out=alike).clip(LEAST_POWER, out=alike), out=alike)
     left, inks = runs.lengths.astype(float), list[InkProfile]()
     while len(inks) < MOST_RIVALS and left.any():
         commonest = int((alike @ left * (left > 0)).argmax())
-        weights = left * (apart[commonest] < 1)
+        weights = left * (np.linalg.norm(colours - colours[commonest], axis=1) < 1)
         if inks and weights.sum() < RIVAL_SHARE * runs.lengths.sum():
             break
         first, second, darkness = np.average(runs.colours, axis=0, weights=weights * alike[commonest])

@@ -83,14 +83,23 @@ def find_bars(plane: Bytes, least: int = LIKELY) -> list[Bar]:
 
 def blobs(plane: Array, least: int) -> list[Array]:
     """The cells of each connected patch of a hint, as points in working pixels."""
+    xy, blob = _cells_of_blobs(plane, least)
+    return np.split(xy[np.argsort(blob, kind="stable")], np.cumsum(np.bincount(blob))[:-1]) if len(xy) else []
+
+
+def middles_of_blobs(plane: Array, least: int) -> Array:
+    xy, blob = _cells_of_blobs(plane, least)
+    return np.column_stack([np.bincount(blob, column) / np.bincount(blob) for column in xy.T])
+
+
+def _cells_of_blobs(plane: Array, least: int) -> tuple[Array, Array]:
     rows, cols = np.divmod(np.flatnonzero(plane >= least), plane.shape[1])  # far sooner than by argwhere
     xy = np.column_stack([cols, rows]) * 2.0 + 1
     put_back(plane)
     if not len(xy):
-        return []
+        return xy, np.zeros(0, int)
     pairs = KDTree(xy).query_pairs(2.1, output_type="ndarray")
-    _, blob = connected_components(coo_array((np.ones(len(pairs)), pairs.T), (len(xy),) * 2), directed=False)
-    return np.split(xy[np.argsort(blob, kind="stable")], np.cumsum(np.bincount(blob))[:-1])
+    return xy, connected_components(coo_array((np.ones(len(pairs)), pairs.T), (len(xy),) * 2), directed=False)[1]
 
 
 def _axis(xy: Array) -> tuple[float, float]:

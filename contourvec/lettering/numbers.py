@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 from scipy.optimize import linear_sum_assignment
 from scipy.special import expit
 
 from contourvec import convolution
 from contourvec.arrays import Array, Bytes
 from contourvec.ink.features import DENSITY, InkProfile, write_features
+from contourvec.ink.filters import over_squares
 
 PLANES = ("number", "mark", "across", "down", "log length", "log height")  # what the spot network gives for each cell
 CELL_PX = 4
@@ -76,7 +76,7 @@ def _with_marks(numbers: list[Number], marks: Array, sureness: Array) -> list[Nu
 
 def _peaks(heat: Array, least: float, values: Array) -> tuple[Array, Array, Array]:
     """The place and heat of each peak, hottest first, and the mean of `values` about it."""
-    rows, cols = np.nonzero((heat > least) & (heat == ndimage.maximum_filter(heat, 3)))
+    rows, cols = np.nonzero((heat > least) & (heat == over_squares(np.maximum, heat, "edge")))
     order = np.argsort(-heat[rows, cols])
     rows, cols = rows[order], cols[order]
     down, across = np.indices((3, 3)).reshape(2, 1, 9) - 1

@@ -62,8 +62,11 @@ class Neatline:
         for edge in self.edges.values():
             inward = 2 * (edge[-1] - edge[0])[::-1] * (-1, 1) * max(rows, cols) / math.dist(edge[0], edge[-1])
             inside = shapely.Polygon(np.vstack([edge, edge[[-1, 0]] + inward]))
+            # Only the points near the edge count, since the counts are taken from each other.
+            depths, depth = edge @ inward / np.hypot(*inward), on_contours @ inward / np.hypot(*inward)
+            close = on_contours[(depth > depths.min() - 2 * REACH_PX) & (depth < depths.max() + 2 * REACH_PX)]
             beyond, outside, near = (
-                np.count_nonzero(~shapely.contains_xy(inside.buffer(away), on_contours))
+                np.count_nonzero(~shapely.contains_xy(inside.buffer(away), close))
                 for away in (CLEAR_PX + REACH_PX, CLEAR_PX, -REACH_PX)
             )
             if outside - beyond <= RUNNING_ON * (near - outside) + CLEAR_PX:
@@ -98,7 +101,8 @@ def find_neatline(sheet: Sheet) -> Neatline:
         return Neatline(sheet.shape, {})
     rgb, scale = sheet.overview(DETAIL_PX)
     views = [np.rot90(rgb, turns) for turns in range(4)]  # each of SIDES in turn is the top
-    candidates = on_threads(_candidates, views)
+    grey = np.asarray(Image.fromarray(rgb).convert("L"))
+    candidates = on_threads(lambda turns: _candidates(views[turns], np.rot90(grey, turns)), range(4))
     best = [_best(side) for side in candidates]
     least = HINT if sum(side is not None for side in best) >= 3 else PROOF
     rules = [side.rule if side and side.evidence >= least else None for side in best]
@@ -108,9 +112,9 @@ def find_neatline(sheet: Sheet) -> Neatline:
     return Neatline(sheet.shape, edges)
 
 
-def _candidates(view: Bytes) -> list[_Candidate]:
+def _candidates(view: Bytes, grey_view: Bytes) -> list[_Candidate]:
     step = math.ceil(max(view.shape) / SEARCH_PX)
-    grey = np.asarray(Image.fromarray(view).convert("L").reduce(step), np.float32)
+    grey = np.asarray(Image.fromarray(np.ascontiguousarray(grey_view)).reduce(step), np.float32)
     is_stroke = (ndimage.grey_closing(grey, size=(1, 5)) - grey > STROKE_DARKNESS)[..., None]
     rules = [rule for rule in find_rules(grey) if _has_margin(rule, is_stroke)]
     return [_examined(centred(rule.scaled(step), view), view) for rule in rules]

@@ -7,6 +7,7 @@ from numpy.polynomial import Polynomial
 from scipy import ndimage
 
 from contourvec.arrays import Array
+from contourvec.kernels import kernel
 
 STEEPEST = 0.06  # the most that a sheet is taken to lie askew on the scanner
 OUTER_SHARE = 0.42  # of the sheet, from each side, in which a neatline may lie
@@ -53,24 +54,27 @@ def find_rules(grey: Array) -> list[Rule]:
     rows, cols = np.nonzero((darkness > FAINTEST) & (darkness >= ndimage.maximum_filter1d(darkness, 3, axis=0)))
     width, pad = grey.shape[1], int(STEEPEST * grey.shape[1]) + 2
     slopes = np.arange(-STEEPEST, STEEPEST, 1 / width)
-    votes = np.array(
-        [
-            np.bincount((rows - slope * (cols - width / 2) + pad + 0.5).astype(int), minlength=len(strip) + 2 * pad)
-            for slope in slopes
-        ]
-    )
+    votes = np.zeros((len(slopes), len(strip) + 2 * pad), np.int64)
+    _vote(rows.astype(float), cols - width / 2, slopes, pad, votes)
     wide = ndimage.convolve1d(votes, [1, 1, 1], axis=1)
     # Hatching and crowded contours vote for every line alike.
     spans = (wide - ndimage.percentile_filter(wide, 30, size=(1, 15))).max(axis=0)
     is_peak = (spans == ndimage.maximum_filter1d(spans, 5)) & (spans > np.roll(spans, 1))
-    rules = []
+    rules, x, y = [], cols + 0.5, rows + 0.5
     for peak in np.flatnonzero(is_peak & (spans >= 0.6 * LEAST_SPAN * width)):
         slope = slopes[wide[:, peak].argmax()]
         straight = Polynomial([peak - pad + 0.5 - slope * width / 2, slope])
-        rule = _followed(straight, cols + 0.5, rows + 0.5, width)
+        rule = _followed(straight, x, y, width)
         if rule.span >= LEAST_SPAN * width:
             rules.append(rule)
     return rules
+
+
+@kernel
+def _vote(rows: Array, cols: Array, slopes: Array, pad: int, votes: Array) -> None:
+    for slope in range(len(slopes)):
+        for point in range(len(rows)):
+            votes[slope, np.uint32(rows[point] - slopes[slope] * cols[point] + pad + 0.5)] += 1
 
 
 def _followed(depth: Polynomial, x: Array, y: Array, width: int) -> Rule:

@@ -53,6 +53,8 @@ class Sheet:
 
     def read(self, top: int, left: int, height: int, width: int) -> Bytes:
         """A window as (height, width, 3) RGB. Past the sheet's edge, the edge is repeated."""
+        if 0 <= top < top + height <= self.shape[0] and 0 <= left < left + width <= self.shape[1]:
+            return _in_colour(self.store.read(slice(top, top + height), slice(left, left + width)))
         rows = np.arange(top, top + height).clip(0, self.shape[0] - 1)
         cols = np.arange(left, left + width).clip(0, self.shape[1] - 1)
         if height <= 0 or width <= 0:
@@ -62,7 +64,7 @@ class Sheet:
             pixels = pixels.take(rows - rows[0], axis=0)
         if pixels.shape[1] < width:
             pixels = pixels.take(cols - cols[0], axis=1)
-        return pixels if pixels.shape[2] == 3 else np.stack([pixels[..., 0]] * 3, axis=-1)
+        return _in_colour(pixels)
 
     def overview(self, max_side: int) -> tuple[Bytes, float]:
         """The whole sheet within `max_side`, and its scale: overview pixels to one sheet pixel, 1 / a whole number."""
@@ -83,3 +85,7 @@ class Sheet:
 
     def __exit__(self, *error: object) -> None:
         self.close()
+
+
+def _in_colour(pixels: Bytes) -> Bytes:
+    return pixels if pixels.shape[2] == 3 else np.stack([pixels[..., 0]] * 3, axis=-1)

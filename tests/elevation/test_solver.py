@@ -16,7 +16,7 @@ from contourvec.elevation.regions import improve
 from contourvec.elevation.solution import Network
 from contourvec.elevation.solver import solve
 from contourvec.elevation.stretches import Stretches
-from contourvec.elevation.symbols import Relief, find_supplementary, hilltop_odds, shared_out
+from contourvec.elevation.symbols import Relief, find_supplementary, hilltop_odds, ring_sides, shared_out
 from contourvec.elevation.ties import Ties
 from contourvec.elevation.uphill import uphill_sides
 from contourvec.elevation.water import Shore
@@ -56,7 +56,9 @@ def elevations(paths, **control):
     lines = densified(paths, np.array([(2 * n, 2 * n + (not is_ring)) for n, is_ring in enumerate(closed)]))
     stretches = Stretches.of(lines)
     zeros, control = np.zeros(len(stretches)), Control(**control)
-    relief = Relief(stretches, zeros, zeros, shared_out(stretches, hilltop_odds(lines)), Rays.among(lines))
+    relief = Relief(
+        stretches, zeros, zeros, shared_out(stretches, hilltop_odds(lines, ring_sides(lines))), Rays.among(lines)
+    )
     return assigned(lines, np.zeros(len(lines), bool), solve(Network.of(relief), control), control)
 
 

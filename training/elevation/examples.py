@@ -7,7 +7,7 @@ import numpy as np
 
 from contourvec.arrays import Array
 from contourvec.elevation.confidence import is_possible, traits_of
-from contourvec.elevation.facings import find_facings, find_index_facings
+from contourvec.elevation.facings import find_facings, find_index_facings, room_from_dangles
 from contourvec.elevation.symbols import describe_relief, find_supplementary
 from contourvec.topography import solve_and_finish
 from training.elevation.tracings import Traced
@@ -29,7 +29,9 @@ def facing_examples(traced: Traced, rng: np.random.Generator) -> Iterator[Exampl
         relief = describe_relief(lines, tracing.ink_map)
         stretches, heavy = relief.stretches, relief.stretches.smoothed(relief.heavy)
         level, uphill = traced.truth_of(stretches)
-        ordinary, of_index = find_facings(stretches, relief.rays, heavy), find_index_facings(stretches, heavy)
+        room = room_from_dangles(stretches)
+        ordinary = find_facings(stretches, relief.rays, heavy, room)
+        of_index = find_index_facings(stretches, heavy, room)
         apart = np.abs(np.diff(level[of_index.pairs]))
         period = 4 if (apart == 4).sum() > (apart == 5).sum() else 5
         for facings, span in ((ordinary, 1), (of_index, period)):
