@@ -4,6 +4,8 @@ import os
 from functools import cache
 from importlib.resources import files
 
+import numpy as np
+
 from contourvec.arrays import Array
 from contourvec.convolution import release_layers
 
@@ -13,6 +15,8 @@ os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 import onnxruntime  # noqa: E402
 
 onnxruntime.disable_telemetry_events()
+
+BATCH_ROWS = 8192  # onnxruntime keeps the memory of its largest batch
 
 
 @cache
@@ -33,3 +37,10 @@ def release_networks() -> None:
 def run_network(name: str, batch: Array) -> list[Array]:
     outputs: list[Array] = _session(name).run(None, {"features": batch})
     return outputs
+
+
+def run_on_rows(name: str, table: Array) -> Array:
+    """For a network that judges each row of a table by itself."""
+    return np.concatenate(
+        [run_network(name, table[at : at + BATCH_ROWS])[0] for at in range(0, len(table), BATCH_ROWS)]
+    )

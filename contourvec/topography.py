@@ -1,7 +1,7 @@
 """The steps from the edges of a skeleton's graph to whole contours with their elevations."""
 
 import logging
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -9,18 +9,11 @@ import numpy as np
 import shapely
 
 from contourvec.arrays import Array
-from contourvec.contours.tracing import Tracing, join_contours
-from contourvec.elevation.assigning import Assignment, concluded
-from contourvec.elevation.attributes import contours_of
-from contourvec.elevation.confidence import judge
+from contourvec.contours.tracing import join_pieces, trace_pieces
 from contourvec.elevation.control import Control, as_depths, told_apart
 from contourvec.elevation.fields import contour_layers
-from contourvec.elevation.finishing import finished, split_by_level, wrong_links
 from contourvec.elevation.guide import Guide, read_guide
 from contourvec.elevation.height_points import read_given_heights
-from contourvec.elevation.solution import Network, Solution
-from contourvec.elevation.solver import credible, refined, solve
-from contourvec.elevation.symbols import Relief, describe_relief, find_supplementary
 from contourvec.elevation.water import find_shores
 from contourvec.graph import Lines
 from contourvec.inference import release_networks
@@ -29,18 +22,17 @@ from contourvec.ink.ridges import line_layer_by_network
 from contourvec.inline_features import Features
 from contourvec.layers import Layer
 from contourvec.lettering.labels import Label, labels_near, read_labels
-from contourvec.lettering.margin import read_margin
+from contourvec.lettering.margin import MarginNote, read_margin
 from contourvec.lettering.spots import read_spots
 from contourvec.options import Options
-from contourvec.progress import Progress, silent
+from contourvec.progress import Progress
 from contourvec.resources import release_memory
+from contourvec.settling import Settling, assigned
 from contourvec.sheet import Sheet
 
 log = logging.getLogger(__name__)
 
 TOLERANCE_PX = 0.14  # in working pixels, where a contour is about 2 px wide
-FINISHING_PROGRESS = (0.5, 0.75)  # at the start of each round; a third gains next to nothing
-FEW_WRONG_JOINS = 0.005  # to a line; with no more left, another round is not worth its time
 
 
 def trace_contours(
@@ -59,13 +51,20 @@ def trace_contours(
     progress("joining", 0)
     with ThreadPoolExecutor(1) as aside:  # the work on the lines leaves cores idle, so the lettering is read meanwhile
         labels = aside.submit(read_labels, sheet, seen.hints)
-        joined = [join_contours(sheet, ink, seen, paths, options)]  # handed over, to be freed when they are outdated
+        traced = trace_pieces(sheet, ink, seen, paths, options)
+        face = shapely.transform(traced.neatline, lambda xy: xy / scale)
+        numbers, note = aside.submit(read_spots, sheet, seen.hints, face), aside.submit(read_margin, sheet, face)
+        traced = join_pieces(traced, sheet.name)
         progress("reading labels", 0)
-        reading = aside.submit(_with_lettering, control, sheet, joined[0], labels, options)
-        traced, solution, is_half = solve_and_finish(joined.pop(), reading, progress)
-    control = reading.result()
-    found = assigned(traced.lines, is_half, solution, control)
-    del solution
+        settling = Settling(traced)
+        del traced
+        control = replace(control, shores=find_shores(sheet, settling.traced.lines, scale))
+    near = labels_near(settling.traced.lines, labels.result())
+    control = _with_lettering(control, *told_apart(near, numbers.result()), note.result(), options)
+    release_networks()
+    solution = settling.solve(control, progress)
+    found, traced = assigned(settling.traced.lines, solution, control), settling.traced
+    del solution, settling
     release_memory()
     for warning in found.findings["warnings"]:
         log.warning("%s: %s", sheet.name, warning)
@@ -77,62 +76,13 @@ def trace_contours(
 
 
 def _with_lettering(
-    control: Control, sheet: Sheet, traced: Tracing, all_labels: Future[list[Label]], options: Options
+    control: Control, labels: list[Label], spots: list[Label], note: MarginNote, options: Options
 ) -> Control:
-    """With what the sheet itself says of elevations: its labels, spot heights, margin and shores."""
-    hints = traced.ink_map.hints
-    face = shapely.transform(traced.neatline, lambda xy: xy / hints.scale)
-    note, numbers = read_margin(sheet, face), read_spots(sheet, hints, face)
-    labels, spots = told_apart(labels_near(traced.lines, all_labels.result()), numbers)
+    noted_interval = note.interval if options.unit in (None, note.unit) else None
     control = replace(
-        control,
-        labels=labels,
-        spots=spots,
-        noted_interval=note.interval if options.unit in (None, note.unit) else None,
-        unit=options.unit or note.unit,
-        shores=find_shores(sheet, traced.lines, hints.scale),
+        control, labels=labels, spots=spots, noted_interval=noted_interval, unit=options.unit or note.unit
     )
     return as_depths(control) if options.depths else control
-
-
-def solve_and_finish(
-    traced: Tracing, control: Control | Future[Control], progress: Progress = silent
-) -> tuple[Tracing, Solution, Array]:
-    """The finished lines, the solution on the ordinary ones, and which lines are supplementary."""
-    relief, is_half = _relief(traced)
-    network = Network.of(relief)
-    control = control.result() if isinstance(control, Future) else control
-    release_networks()
-    release_memory()
-    progress("solving heights", 0)
-    solution = solve(network, control)
-    del network
-    if not len(solution.stretches):
-        return traced, solution, is_half
-    control = replace(credible(control, solution), unit=solution.unit)
-    scale, period = solution.scale, solution.problem.period
-    for done in FINISHING_PROGRESS:
-        progress("solving heights", done)
-        halves, traced = traced.lines.select(is_half), replace(traced, lines=solution.stretches.lines)
-        release_memory()
-        traced = finished(traced, halves, solution)
-        relief, is_half = _relief(traced)
-        stretches = relief.stretches
-        start = solution.carried(stretches.lines, stretches.starts + stretches.counts // 2)
-        del solution  # the next step needs its memory
-        solution = refined(Network.of(relief), control, scale, period, start)
-        if wrong_links(solution).sum() <= FEW_WRONG_JOINS * len(stretches.lines):
-            break
-    return traced, solution, is_half
-
-
-def assigned(lines: Lines, is_half: Array, solution: Solution, control: Control) -> Assignment:
-    confidence = judge(solution)
-    stretches = split_by_level(solution.stretches, solution.levels[0], confidence.of_stretches)
-    lines = stretches.lines + lines.select(is_half) if is_half.any() else stretches.lines
-    is_half = np.arange(len(lines)) >= len(stretches.lines)
-    contours = contours_of(lines, is_half, stretches, solution, confidence.of_stretches, confidence.region)
-    return concluded(contours, solution, confidence.of_stretches, control)
 
 
 def guide_under(sheet: Sheet, path: str | None, scale: float = 1.0) -> Guide | None:
@@ -141,12 +91,6 @@ def guide_under(sheet: Sheet, path: str | None, scale: float = 1.0) -> Guide | N
     return read_guide(
         path, np.array(sheet.shape[::-1]) * scale, lambda xy: sheet.to_map(xy / scale), sheet.crs, sheet.name
     )
-
-
-def _relief(traced: Tracing) -> tuple[Relief, Array]:
-    release_memory()
-    is_half = find_supplementary(traced.lines, traced.ink_map)
-    return describe_relief(traced.lines.select(~is_half), traced.ink_map), is_half
 
 
 def _shrunk(layer: Layer, scale: float) -> Layer:

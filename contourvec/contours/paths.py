@@ -58,8 +58,8 @@ def cut(lines: Lines, drop: Array) -> Lines:
     fresh = lines.unused_node + np.arange(2 * len(starts)).reshape(-1, 2)
     old = lines.nodes[np.searchsorted(lines.offsets, starts, side="right") - 1]
     nodes = np.where(np.column_stack([first[starts], last[finishes]]), old, fresh)
-    pieces = Lines(lines.points.compress(~drop, axis=0), np.r_[0, np.cumsum(finishes - starts + 1)], nodes)
-    return pieces.select(pieces.counts > 1).merged()
+    is_line = finishes > starts
+    return lines.stretches(starts[is_line], finishes[is_line], nodes[is_line]).merged()
 
 
 def densified(paths: Array | list[Array], nodes: Array) -> Lines:

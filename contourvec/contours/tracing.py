@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import shapely
 
 from contourvec.arrays import Array
@@ -37,7 +38,7 @@ class Tracing:
         return self.ink_map.face
 
 
-def join_contours(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, options: Options) -> Tracing:
+def trace_pieces(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, options: Options) -> Tracing:
     """`paths` come from `ink`. `seen` is the network's line layer, which is the same unless an ink was named."""
     hints = seen.hints
     assert hints is not None
@@ -50,7 +51,12 @@ def join_contours(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, o
     if ink.hints:  # a user who names an ink wants all its lines
         lines = without_other_inks(lines, sheet, hints)
     ink_map = replace(ink_map, face=map_face(sheet, lines, ink_map))
-    lines, doubts = join(within_face(lines, ink_map), ink_map, max_gap_px)
-    if ink.hints:
-        lines = without_plan(lines, ink_map, sheet.name)
-    return Tracing(reach_edge(lines, ink_map), doubts, ink_map, max_gap_px)
+    return Tracing(within_face(lines, ink_map), np.empty((0, 2)), ink_map, max_gap_px)
+
+
+def join_pieces(pieces: Tracing, sheet_name: str) -> Tracing:
+    ink_map = pieces.ink_map
+    lines, doubts = join(pieces.lines, ink_map, pieces.max_gap_px)
+    if ink_map.ink.hints:
+        lines = without_plan(lines, ink_map, sheet_name)
+    return replace(pieces, lines=reach_edge(lines, ink_map), doubts=doubts)

@@ -13,7 +13,7 @@ MOST_TILES = 12
 
 def _has_avx512() -> bool:
     try:
-        return bool(binding.get_host_cpu_features().get("avx512f"))  # type: ignore[no-untyped-call]
+        return bool(binding.get_host_cpu_features().get("avx512f"))
     except RuntimeError:  # LLVM cannot tell on every system
         return False
 

@@ -5,6 +5,7 @@ the problem is shaken, and how well the lines, the index lines and the labels ro
 """
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -23,8 +24,8 @@ from contourvec.elevation.regions import margins
 from contourvec.elevation.solution import Solution, heeded
 from contourvec.elevation.stretches import Stretches
 from contourvec.elevation.surfaces import local_sum
-from contourvec.inference import run_network
-from contourvec.resources import on_threads
+from contourvec.inference import run_on_rows
+from contourvec.resources import together
 
 SURE = 0.75  # with less, `elev` stays empty: a wrong elevation costs several times what a missing one does
 BEYOND_DOUBT, EVEN = 0.9, 0.5
@@ -49,7 +50,7 @@ def judge(solution: Solution) -> Confidence:
     if solution.scale is None or not count:
         return Confidence(np.zeros(count), connected(solution.problem.ties.pairs, count))
     traits, region, margin = traits_of(solution)
-    own = expit(run_network("confidence", traits)[0][:, 0].astype(float))
+    own = expit(run_on_rows("confidence", traits)[:, 0].astype(float))
     # However well it looks inside, a hillside is no surer than the odds against moving it whole.
     sure = np.minimum(np.maximum(own, _between_neighbours(solution, own)), expit(margin))
     hillside = _unproven_hillsides(solution)
@@ -114,9 +115,8 @@ def _is_in_range(solution: Solution) -> Array:
 
 def traits_of(solution: Solution) -> tuple[Array, Array, Array]:
     """(stretches, traits) for the network; each stretch's weakest region; and the least margin of its large ones."""
-    (of_margins, region, margin), *others = on_threads(
-        lambda traits: traits(solution), (_margins, _shaken, _agreement, _readings, _guide, _shape)
-    )
+    kinds = (_margins, _shaken, _agreement, _readings, _guide, _shape)
+    (of_margins, region, margin), *others = together(*(partial(kind, solution) for kind in kinds))
     traits = [*of_margins, *chain.from_iterable(others)]
     return np.column_stack(traits).astype(np.float32), region, margin
 

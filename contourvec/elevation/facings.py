@@ -1,6 +1,8 @@
 """Which stretches of contour see each other across a band of ground, and what that band looks like."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import shapely
@@ -46,17 +48,20 @@ class Rays:
     @classmethod
     def cast(cls, lines: Lines, vertices: Array, onto: Lines) -> "Rays":
         obstacles = obstacles_of(onto)
+        rays = cls(*(np.empty((len(vertices), 2), kind) for kind in (np.int32, np.float32, np.float32)))
 
-        def cast_from(some: Array) -> tuple[Array, ...]:
-            directions = np.repeat(normals(lines, some), 2, axis=0)
+        def cast_from(first: int) -> None:
+            batch = slice(first, first + BATCH_VERTICES)
+            directions = np.repeat(normals(lines, vertices[batch]), 2, axis=0)
             directions[1::2] *= -1
-            origins = np.repeat(lines.points[some], 2, axis=0)
+            origins = np.repeat(lines.points.take(vertices[batch], axis=0), 2, axis=0)
             hit, distance = obstacles.first_hits(origins + 0.5 * directions, origins + LONGEST_RAY_PX * directions)
             facing = np.add(*(normals(onto, np.maximum(hit, 0)) * directions).T)
-            return hit, np.asarray(distance + 0.5, np.float32), facing.astype(np.float32)
+            for table, values in ((rays.hit, hit), (rays.distance, distance + 0.5), (rays.facing, facing)):
+                table[batch] = values.reshape(-1, 2)
 
-        batches = on_threads(cast_from, np.array_split(vertices, 1 + len(vertices) // BATCH_VERTICES))
-        return cls(*(np.concatenate(part).reshape(-1, 2) for part in zip(*batches, strict=True)))
+        on_threads(cast_from, range(0, len(vertices), BATCH_VERTICES))
+        return rays
 
     @classmethod
     def among(cls, lines: Lines) -> "Rays":
@@ -113,26 +118,16 @@ def _facings(
     stretches: Stretches, rays: Rays, owner: Array, heavy: Array, room: Array, *, of_index_lines: bool
 ) -> Facings:
     """`owner` is the stretch of each vertex of the lines among which the rays were cast."""
-    source = owner[::RAY_EVERY]
-    ray, way = np.nonzero((rays.hit >= 0) & (owner[rays.hit] != source[:, None]))
-    met, gap, square = rays.hit[ray, way], np.log(rays.distance[ray, way]), rays.facing[ray, way] ** 2
-    its_way = (rays.facing[ray, way] >= 0).astype(np.int8)
-    behind = gap - np.log(rays.distance[ray, 1 - way])
-    beyond = gap - np.log(rays.distance[np.minimum((met + RAY_EVERY // 2) // RAY_EVERY, len(source) - 1), 1 - its_way])
-    even = square**4 * np.exp(-(behind**2 + beyond**2) / EVEN_WITHIN**2)
-
-    # A stretch's side 1 is numbered 2 * stretch, and its side -1 one more.
-    ends, pair = _distinct(2 * source[ray] + way, 2 * owner[met] + its_way)
+    batches = [slice(first, first + BATCH_VERTICES) for first in range(0, len(rays.hit) or 1, BATCH_VERTICES)]
+    keys, totals = map(np.hstack, zip(*on_threads(partial(_looks, rays, owner), batches), strict=True))
+    keys, (count, *sums) = _by_key(keys, totals)
+    ends = np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
     pairs, line = ends // 2, stretches.line[ends // 2]
-    _, of_lines = _distinct(*(2 * line + ends % 2).T)
-    count = np.bincount(pair, minlength=len(pairs))
+    of_lines = np.unique(_keys(*(2 * line + ends % 2).T), return_inverse=True)[1]
     count_of_lines = np.bincount(of_lines, count)[of_lines]
-    looks = [square, gap, gap**2, np.minimum(behind, beyond), np.maximum(behind, beyond), even]
-    sums = [np.bincount(pair, look, len(pairs)) for look in looks]
-    traits = [total / count for total in sums] + [
-        np.bincount(of_lines, total)[of_lines] / count_of_lines for total in sums
-    ]
-    for mean in (1, 1 + len(looks)):
+    traits = [total / count for total in sums]
+    traits += [np.bincount(of_lines, total)[of_lines] / count_of_lines for total in sums]
+    for mean in (1, 1 + len(sums)):
         traits[mean + 1] = np.sqrt(np.maximum(traits[mean + 1] - traits[mean] ** 2, 0))
     traits += [np.log(count), np.log(count_of_lines), line[:, 0] == line[:, 1], np.full(len(pairs), of_index_lines)]
     of_each_end = [
@@ -143,12 +138,31 @@ def _facings(
         room[pairs, 0],
         room[pairs, 1],
     ]
-    traits += [extreme(*both.T) for both in of_each_end for extreme in (np.minimum, np.maximum)]
-    table = np.ascontiguousarray(np.array(traits, np.float32).T)
+    traits += [extreme(*both.T, dtype=np.float32) for both in of_each_end for extreme in (np.minimum, np.maximum)]
+    table = np.stack(traits, axis=1, dtype=np.float32)
     return Facings(pairs, 1 - 2 * (ends % 2), count, count_of_lines, table)
 
 
-def _distinct(one: Array, other: Array) -> tuple[Array, Array]:
-    """The distinct pairs, whichever way round, and which of them each pair is."""
-    keys, which = np.unique(np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other), return_inverse=True)
-    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF]), which
+def _looks(rays: Rays, owner: Array, batch: slice) -> tuple[Array, Array]:
+    """The pairs of sides that some rays run between. For each: how many do, and the sums of what they tell."""
+    hit, source = rays.hit[batch], owner[::RAY_EVERY][batch]
+    ray = np.flatnonzero((hit >= 0) & (owner[hit] != source[:, None]))  # two for each vertex
+    met, facing, gaps = hit.take(ray), rays.facing[batch].take(ray), np.log(rays.distance[batch])
+    its_way, gap, square = facing >= 0, gaps.take(ray), facing**2
+    its_vertex = np.minimum((met + RAY_EVERY // 2) // RAY_EVERY, len(rays.hit) - 1)
+    behind, beyond = gap - gaps.take(ray ^ 1), gap - np.log(rays.distance.take(2 * its_vertex + 1 - its_way))
+    even = square**4 * np.exp(-(behind**2 + beyond**2) / EVEN_WITHIN**2)
+    looks = [np.ones(len(ray)), square, gap, gap**2, np.minimum(behind, beyond), np.maximum(behind, beyond), even]
+    # A stretch's side 1 is numbered 2 * stretch, and its side -1 one more.
+    return _by_key(_keys(2 * source[ray >> 1] + (ray & 1), 2 * owner[met] + its_way), looks)
+
+
+def _keys(one: Array, other: Array) -> Array:
+    """A number for each pair, whichever way round."""
+    return np.asarray(np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other))
+
+
+def _by_key(keys: Array, rows: Iterable[Array]) -> tuple[Array, Array]:
+    """The distinct keys, and each row summed for each."""
+    distinct, which = np.unique(keys, return_inverse=True)
+    return distinct, np.array([np.bincount(which, row, len(distinct)) for row in rows])

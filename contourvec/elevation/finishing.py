@@ -1,17 +1,18 @@
 """Use the solved levels to undo wrong joins, and to close the gaps that shape alone could not."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from contourvec.arrays import Array
 from contourvec.contours.joining import Advice, join_by_detours, join_once, reach_edge
-from contourvec.contours.paths import cut, rings
+from contourvec.contours.paths import cut, normals, rings
 from contourvec.contours.pieces import without_strays
+from contourvec.contours.rays import CELL_PX, nearest_vertices
 from contourvec.contours.tracing import Tracing
 from contourvec.elevation.confidence import BEYOND_DOUBT
-from contourvec.elevation.solution import Solution
+from contourvec.elevation.problem import Levels
 from contourvec.elevation.stretches import STRETCH_VERTICES, SURE_LINK, Stretches
 from contourvec.elevation.symbols import doubt_along
 from contourvec.graph import Lines
@@ -25,30 +26,53 @@ SLIP_MARGIN = 2  # vertices, so that the new ends point along their own contours
 CLEAR_OF_ENDS = BESIDE_SLIP_PX + SLIP_MARGIN  # or a line's own ends would count as dangles beside it
 
 
-def wrong_links(solution: Solution) -> Array:
+@dataclass(frozen=True)
+class Levelled:
+    """Stretches with their levels: all that is still wanted of a solution, once its lines are being mended."""
+
+    stretches: Stretches
+    levels: Levels
+
+    def carried(self, lines: Lines, vertices: Array) -> Levels:
+        """The levels at vertices of other lines, which lie where these do."""
+        nearest = nearest_vertices(self.stretches.lines, lines.points[vertices])[1]
+        same_way = (normals(lines, vertices) * normals(self.stretches.lines, nearest)).sum(axis=1) >= 0
+        level, uphill = (part[self.stretches.at(nearest)] for part in self.levels)
+        return level, np.where(same_way, uphill, -uphill)
+
+
+def wrong_links(stretches: Stretches, levels: Levels) -> Array:
     """The stretches whose line runs on at another level."""
-    level, uphill = solution.levels
-    return np.asarray(
-        (solution.stretches.links > 0) & ((level != np.roll(level, -1)) | (uphill != np.roll(uphill, -1)))
-    )
+    level, uphill = levels
+    return np.asarray((stretches.links > 0) & ((level != np.roll(level, -1)) | (uphill != np.roll(uphill, -1))))
 
 
-def finished(traced: Tracing, halves: Lines, solution: Solution) -> Tracing:
-    """`halves` are the supplementary lines, with the node numbers that they had beside the solved ones."""
-    stretches, ink_map = solution.stretches, traced.ink_map
-    is_wrong = wrong_links(solution)
-    doubtful = doubt_along(stretches.lines, ink_map) > 0
-    run = np.cumsum(doubtful & ~np.roll(doubtful, 1), dtype=np.int32)
+def finished(traced: Tracing, is_half: Array, levelled: Levelled) -> Tracing:
+    """The supplementary lines come after the levelled ones."""
+    stretches, ink_map, halves = levelled.stretches, traced.ink_map, traced.lines.select(is_half)
+    is_wrong = wrong_links(stretches, levelled.levels)
     wrong = stretches.starts[np.flatnonzero(is_wrong & (stretches.links < SURE_LINK)) + 1]
-    drop = doubtful & np.isin(run, run[wrong]) | slips(stretches, is_wrong & (stretches.links >= SURE_LINK))
+    drop = _runs_at(doubt_along(stretches.lines, ink_map) > 0, wrong) | slips(
+        stretches, is_wrong & (stretches.links >= SURE_LINK)
+    )
     drop = np.r_[drop, np.zeros(len(halves.points), bool)]
-    lines, doubts = cut(stretches.lines + halves, drop), [traced.doubts]
+    lines, doubts = cut(traced.lines, drop), [traced.doubts]
     for share in GAP_SHARES:
-        lines, more = join_once(lines, ink_map, share * traced.max_gap_px, 0, _advice(lines, halves, solution))
+        lines, more = join_once(lines, ink_map, share * traced.max_gap_px, 0, _advice(lines, halves, levelled))
         doubts.append(more)
-    lines, more = join_by_detours(lines, ink_map, traced.max_gap_px, _advice(lines, halves, solution))
+    lines, more = join_by_detours(lines, ink_map, traced.max_gap_px, _advice(lines, halves, levelled))
     doubts.append(more)
     return replace(traced, lines=reach_edge(without_strays(lines, ink_map), ink_map), doubts=np.concatenate(doubts))
+
+
+def _runs_at(is_doubtful: Array, vertices: Array) -> Array:
+    """The runs of doubtful vertices that start last before each of these."""
+    doubtful = np.flatnonzero(is_doubtful)
+    starts = doubtful[~is_doubtful[doubtful - 1]]
+    run, chosen = (starts.searchsorted(some, side="right") for some in (doubtful, vertices))
+    is_in = np.zeros(len(is_doubtful), bool)
+    is_in[doubtful[np.isin(run, chosen)]] = True
+    return is_in
 
 
 def slips(stretches: Stretches, ends_level: Array) -> Array:
@@ -101,11 +125,11 @@ def split_by_level(stretches: Stretches, level: Array, confidence: Array) -> Str
     )
 
 
-def _advice(lines: Lines, halves: Lines, solution: Solution) -> Advice:
+def _advice(lines: Lines, halves: Lines, levelled: Levelled) -> Advice:
     vertices = lines.index_from_ends(END_STEPS)
-    level, uphill = solution.carried(lines, vertices)
+    level, uphill = levelled.carried(lines, vertices)
     uphill = uphill * np.tile([1, -1], len(lines))  # as seen going in from each end
-    is_solved = ~np.isin(lines.points[vertices] @ (1, 1j), halves.points @ (1, 1j))
+    is_solved = nearest_vertices(halves, lines.points[vertices], within=CELL_PX)[0] > 0
 
     def advice(ends: Array) -> Array:
         one, other = ends.T

@@ -5,18 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from contourvec.arrays import Array
-from contourvec.contours.paths import normals
-from contourvec.contours.rays import nearest_vertices
 from contourvec.elevation.anchors import GIVEN, LABEL, Readings
-from contourvec.elevation.facings import find_facings, find_index_facings, room_from_dangles
+from contourvec.elevation.facings import Rays, find_facings, find_index_facings, room_from_dangles
 from contourvec.elevation.guiding import Guidance
 from contourvec.elevation.problem import Levels, Problem
 from contourvec.elevation.scale import Scale
 from contourvec.elevation.stretches import Stretches
 from contourvec.elevation.symbols import Relief
 from contourvec.elevation.ties import INDEX_SHARE, Ties, ties_across, ties_along
-from contourvec.graph import Lines
-from contourvec.resources import together
 
 
 @dataclass(frozen=True)
@@ -28,16 +24,12 @@ class Network:
     index_ties: Ties
 
     @classmethod
-    def of(cls, relief: Relief) -> "Network":
+    def of(cls, relief: Relief, rays: Rays) -> "Network":
         stretches = relief.stretches
         heavy = stretches.smoothed(relief.heavy)
         room = room_from_dangles(stretches)
-        across, along, of_index_lines = together(
-            lambda: ties_across(find_facings(stretches, relief.rays, heavy, room)),
-            lambda: ties_along(stretches, relief.rays),
-            lambda: ties_across(find_index_facings(stretches, heavy, room), INDEX_SHARE),
-        )
-        return cls(relief, along + across, of_index_lines)
+        ties = ties_along(stretches, rays) + ties_across(find_facings(stretches, rays, heavy, room))
+        return cls(relief, ties, ties_across(find_index_facings(stretches, heavy, room), INDEX_SHARE))
 
 
 @dataclass(frozen=True)
@@ -54,13 +46,6 @@ class Solution:
     @property
     def stretches(self) -> Stretches:
         return self.network.relief.stretches
-
-    def carried(self, lines: Lines, vertices: Array) -> Levels:
-        """The levels at vertices of other lines, which lie where these do."""
-        nearest = nearest_vertices(self.stretches.lines, lines.points[vertices])[1]
-        same_way = (normals(lines, vertices) * normals(self.stretches.lines, nearest)).sum(axis=1) >= 0
-        level, uphill = (part[self.stretches.at(nearest)] for part in self.levels)
-        return level, np.where(same_way, uphill, -uphill)
 
 
 def heeded(solution: Solution) -> tuple[Array, Array, Array, Array]:

@@ -47,7 +47,6 @@ class Relief:
     """That its side 1 is uphill."""
     bends: Array
     """The same, going by the shape of its line."""
-    rays: Rays
 
 
 def find_supplementary(lines: Lines, ink_map: InkMap) -> Array:
@@ -69,7 +68,8 @@ def find_supplementary(lines: Lines, ink_map: InkMap) -> Array:
     return np.asarray((beyond_solid > WEAR_MARGIN * wear) & (alike <= MOST_DASHED * total))
 
 
-def describe_relief(lines: Lines, ink_map: InkMap) -> Relief:
+def describe_relief(lines: Lines, ink_map: InkMap) -> tuple[Relief, Rays]:
+    """And the rays among the lines, which take too much memory to be kept with it."""
     _, stretches, ticks, inside = together(
         lambda: obstacles_of(lines),
         lambda: Stretches.of(lines, doubt_along(lines, ink_map)),
@@ -92,7 +92,7 @@ def describe_relief(lines: Lines, ink_map: InkMap) -> Relief:
     is_small = lines.lengths < 1.5 * lines.lengths[ticked_all_round].max(initial=0)
     rises = UNTICKED_WEIGHT * inside * (tick_count == 0) * is_small
     bends = bends + shared_out(stretches, rises + hilltops)
-    return Relief(stretches, heavy, rising.clip(-MOST_TICK_WEIGHT, MOST_TICK_WEIGHT), bends, rays)
+    return Relief(stretches, heavy, rising.clip(-MOST_TICK_WEIGHT, MOST_TICK_WEIGHT), bends), rays
 
 
 def heavy_odds(relief: Relief) -> Array:

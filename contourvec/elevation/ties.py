@@ -14,7 +14,7 @@ from scipy import ndimage
 from contourvec.arrays import Array
 from contourvec.elevation.facings import RAY_EVERY, Facings, Rays
 from contourvec.elevation.stretches import SURE_LINK, Stretches
-from contourvec.inference import run_network
+from contourvec.inference import run_on_rows
 
 # The rays between one pair of lines tell much the same, so many count for little more than a few.
 FEW_RAYS, FACING_POWER, SLOPING_POWER = 10, 0.45, 0.3
@@ -72,7 +72,7 @@ def ties_along(stretches: Stretches, rays: Rays) -> Ties:
 
 def ties_across(facings: Facings, share: float = 1.0) -> Ties:
     """A small network says of each facing whether a line was lost in its band, and whether the band is a slope."""
-    whole, sloping = run_network("facings", facings.traits)[0].T if len(facings.pairs) else np.zeros((2, 0))
+    whole, sloping = run_on_rows("facings", facings.traits).T if len(facings.pairs) else np.zeros((2, 0))
     part, many = share * facings.rays / facings.rays_of_lines, facings.rays_of_lines / FEW_RAYS
     weight = part * np.logaddexp(0, whole) * many**FACING_POWER
     alike = -facings.sides.prod(axis=1) * SLOPING_SHARE * part * sloping * many**SLOPING_POWER

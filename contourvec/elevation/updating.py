@@ -54,7 +54,7 @@ def network_of(lines: Lines, edits: Edits) -> Network:
     stretches = Stretches.of(lines)
     heavy = np.select([kind == "index", kind == "intermediate"], [HEAVY_ODDS, -HEAVY_ODDS], 0)[stretches.line]
     bends = _bends(stretches, edits, -np.ones(len(stretches)))
-    return Network.of(Relief(stretches, heavy, np.zeros(len(stretches)), bends, Rays.among(lines)))
+    return Network.of(Relief(stretches, heavy, np.zeros(len(stretches)), bends), Rays.among(lines))
 
 
 def _bends(stretches: Stretches, edits: Edits, uphill: Array) -> Array:

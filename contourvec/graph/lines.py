@@ -83,14 +83,23 @@ class Lines:
 
     def select(self, keep: Array) -> "Lines":
         """The lines for which `keep` is true."""
-        if keep.all():
+        return self if keep.all() else self.take(np.flatnonzero(keep))
+
+    def take(self, numbers: Array) -> "Lines":
+        return self.stretches(self.offsets[numbers], self.offsets[numbers + 1] - 1, self.nodes[numbers])
+
+    def head(self, count: int) -> "Lines":
+        """The first lines, which share their points with these."""
+        if count == len(self):
             return self
-        points = _stretches(self.points, self.offsets[:-1][keep], self.offsets[1:][keep])
-        return Lines(points, _offsets(self.counts[keep]), self.nodes[keep])
+        return Lines(self.points[: self.offsets[count]], self.offsets[: count + 1], self.nodes[:count])
 
     def stretches(self, first: Array, last: Array, nodes: Array) -> "Lines":
         """New lines between these `nodes`, each through the points from index `first` to index `last`."""
-        return Lines(_stretches(self.points, first, last + 1), _offsets(last + 1 - first), nodes)
+        offsets = _offsets(last + 1 - first)
+        points = np.empty((offsets[-1], 2), self.points.dtype)
+        _copy_runs(self.points, np.column_stack([first, np.ones_like(first), np.diff(offsets), offsets[:-1]]), points)
+        return Lines(points, offsets, nodes)
 
     def keep_points(self, keep: Array) -> "Lines":
         """The same lines through only some of their points."""
@@ -134,13 +143,6 @@ def _add_lengths(points: Array, offsets: Array, lengths: Array) -> None:
             lengths[line] += np.sqrt(a * a + b * b)
 
 
-def _stretches(points: Array, starts: Array, stops: Array) -> Array:
-    offsets = _offsets(stops - starts)
-    out = np.empty((offsets[-1], 2), points.dtype)
-    _copy_runs(points, starts, np.ones(len(starts)), stops - starts, offsets[:-1], out)
-    return out
-
-
 def _chained(parts: list[Lines], partner: Array) -> Lines:
     """`partner[end]` is the end that carries on from it, or -1. The lines are numbered on from part to part."""
     count = len(partner) // 2
@@ -157,16 +159,17 @@ def _chained(parts: list[Lines], partner: Array) -> Lines:
     points = np.empty((offsets[-1], 2), np.result_type(*(part.points for part in parts)))
     part_of = np.repeat(np.arange(len(parts)), [len(part) for part in parts])[entered // 2]
     for number, part in enumerate(parts):
-        _copy_runs(part.points, *(of[part_of == number] for of in (first, step, counts, offsets[:-1])), points)
+        _copy_runs(part.points, np.column_stack([first, step, counts, offsets[:-1]])[part_of == number], points)
     return Lines(
         points, offsets[starts], np.column_stack([node[entered[starts[:-1]]], node[entered[starts[1:] - 1] ^ 1]])
     )
 
 
-def _copy_runs(points: Array, first: Array, step: Array, counts: Array, to: Array, out: Array) -> None:
-    runs = np.column_stack([first, step, counts, to]).astype(np.int64)
+def _copy_runs(points: Array, runs: Array, out: Array) -> None:
+    """Each run is its first point, the step to the next, their number, and the place of the first in `out`."""
+    runs = runs.astype(np.int64)
     source, target = np.ascontiguousarray(points, out.dtype).ravel(), out.ravel()
-    least = 1 + len(runs) * POINTS_FOR_A_THREAD // (1 + int(counts.sum()))
+    least = 1 + len(runs) * POINTS_FOR_A_THREAD // (1 + int(runs[:, 2].sum()))
     in_parts(lambda some: _copy(source, runs[some], target), len(runs), least)
 
 

@@ -23,7 +23,7 @@ from contourvec.elevation.water import Shore
 from contourvec.ink.hints import Hints
 from contourvec.lettering.labels import Label
 from contourvec.lettering.spots import Spot
-from contourvec.topography import assigned
+from contourvec.settling import assigned
 
 
 def slope(weights):
@@ -56,10 +56,8 @@ def elevations(paths, **control):
     lines = densified(paths, np.array([(2 * n, 2 * n + (not is_ring)) for n, is_ring in enumerate(closed)]))
     stretches = Stretches.of(lines)
     zeros, control = np.zeros(len(stretches)), Control(**control)
-    relief = Relief(
-        stretches, zeros, zeros, shared_out(stretches, hilltop_odds(lines, ring_sides(lines))), Rays.among(lines)
-    )
-    return assigned(lines, np.zeros(len(lines), bool), solve(Network.of(relief), control), control)
+    relief = Relief(stretches, zeros, zeros, shared_out(stretches, hilltop_odds(lines, ring_sides(lines))))
+    return assigned(lines, solve(Network.of(relief, Rays.among(lines)), control), control)
 
 
 def test_one_tick_gives_a_whole_slope_its_uphill_side():

@@ -9,7 +9,7 @@ from contourvec.arrays import Array
 from contourvec.elevation.confidence import is_possible, traits_of
 from contourvec.elevation.facings import find_facings, find_index_facings, room_from_dangles
 from contourvec.elevation.symbols import describe_relief, find_supplementary
-from contourvec.topography import solve_and_finish
+from contourvec.settling import Settling
 from training.elevation.tracings import Traced
 from training.elevation.variants import posed
 
@@ -26,11 +26,11 @@ def facing_examples(traced: Traced, rng: np.random.Generator) -> Iterator[Exampl
     """Whether no line was lost in the band, and whether the band is a slope."""
     for tracing in (traced.tracing, posed(traced, rng)[0]):
         lines = tracing.lines.select(~find_supplementary(tracing.lines, tracing.ink_map))
-        relief = describe_relief(lines, tracing.ink_map)
+        relief, rays = describe_relief(lines, tracing.ink_map)
         stretches, heavy = relief.stretches, relief.stretches.smoothed(relief.heavy)
         level, uphill = traced.truth_of(stretches)
         room = room_from_dangles(stretches)
-        ordinary = find_facings(stretches, relief.rays, heavy, room)
+        ordinary = find_facings(stretches, rays, heavy, room)
         of_index = find_index_facings(stretches, heavy, room)
         apart = np.abs(np.diff(level[of_index.pairs]))
         period = 4 if (apart == 4).sum() > (apart == 5).sum() else 5
@@ -44,7 +44,8 @@ def facing_examples(traced: Traced, rng: np.random.Generator) -> Iterator[Exampl
 def confidence_examples(traced: Traced, rng: np.random.Generator, variants: int) -> Iterator[Examples]:
     """Whether each stretch came out with its true level."""
     for _ in range(variants):
-        _, solution, _ = solve_and_finish(*posed(traced, rng))
+        tracing, control = posed(traced, rng)
+        solution = Settling(tracing).solve(control)
         if len(stretches := solution.stretches):
             true_level = traced.truth_of(stretches)[0]
             # A bridge that strays a little from its contour has the right elevation still.

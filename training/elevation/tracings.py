@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from contourvec.arrays import Array
 from contourvec.contours.paths import normals
 from contourvec.contours.pieces import pruned_paths
-from contourvec.contours.tracing import Tracing, join_contours
+from contourvec.contours.tracing import Tracing, join_pieces, trace_pieces
 from contourvec.elevation.stretches import Stretches
 from contourvec.graph import Lines
 from contourvec.ink.ridges import line_layer_by_network
@@ -69,7 +69,7 @@ def _traced(seed: int, models: Sequence[Array]) -> Traced | None:
         return None
     sheet = open_sheet(printed.rgb)
     ink = line_layer_by_network(sheet)
-    tracing = join_contours(sheet, ink, ink, pruned_paths(ink), Options())
+    tracing = join_pieces(trace_pieces(sheet, ink, ink, pruned_paths(ink), Options()), sheet.name)
     if len(tracing.lines) < LEAST_LINES:
         return None
     paths = [contour.path * ink.scale for contour in printed.contours]

@@ -1,0 +1,81 @@
+"""Elevations mend the lines, and mended lines give better elevations: the two are settled in turns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from contourvec.arrays import Array
+from contourvec.contours.tracing import Tracing
+from contourvec.elevation.assigning import Assignment, concluded
+from contourvec.elevation.attributes import contours_of
+from contourvec.elevation.confidence import judge
+from contourvec.elevation.control import Control
+from contourvec.elevation.finishing import Levelled, finished, split_by_level, wrong_links
+from contourvec.elevation.solution import Network, Solution
+from contourvec.elevation.solver import credible, refined, solve
+from contourvec.elevation.symbols import describe_relief, find_supplementary
+from contourvec.graph import Lines
+from contourvec.progress import Progress, silent
+from contourvec.resources import release_memory
+
+FINISHING_PROGRESS = (0.5, 0.75)  # at the start of each round; a third gains next to nothing
+FEW_WRONG_JOINS = 0.005  # to a line; with no more left, another round is not worth its time
+
+
+class Settling:
+    """It alone holds the lines, so that each round frees those of the last. Starting needs no elevations."""
+
+    traced: Tracing
+    is_half: Array
+    """Which lines are supplementary. They come last, so that the others need no copy of their points."""
+
+    def __init__(self, traced: Tracing) -> None:
+        self._take(traced)
+        del traced
+        self._network = self._surveyed()
+
+    def solve(self, control: Control, progress: Progress = silent) -> Solution:
+        """For the ordinary lines, as `traced` has them afterwards. Call it once."""
+        progress("solving heights", 0)
+        solution = solve(self._network, control)
+        if not len(solution.stretches):
+            return solution
+        control = replace(credible(control, solution), unit=solution.unit)
+        scale, period = solution.scale, solution.problem.period
+        for done in FINISHING_PROGRESS:
+            progress("solving heights", done)
+            levelled = Levelled(solution.stretches, solution.levels)
+            del solution, self._network
+            self._take(finished(self.traced, self.is_half, levelled))
+            self._network = self._surveyed()
+            stretches = self._network.relief.stretches
+            start = levelled.carried(stretches.lines, stretches.starts + stretches.counts // 2)
+            del levelled
+            solution = refined(self._network, control, scale, period, start)
+            if wrong_links(stretches, solution.levels).sum() <= FEW_WRONG_JOINS * len(stretches.lines):
+                break
+        return solution
+
+    def _take(self, traced: Tracing) -> None:
+        is_half = find_supplementary(traced.lines, traced.ink_map)
+        order = np.argsort(is_half, kind="stable")
+        self.traced = replace(traced, lines=traced.lines.take(order)) if is_half.any() else traced
+        self.is_half = is_half[order]
+
+    def _surveyed(self) -> Network:
+        release_memory()
+        ordinary = self.traced.lines.head(int(np.count_nonzero(~self.is_half)))
+        return Network.of(*describe_relief(ordinary, self.traced.ink_map))
+
+
+def assigned(lines: Lines, solution: Solution, control: Control) -> Assignment:
+    """`lines` are those of the solution, and then any supplementary ones."""
+    confidence, count = judge(solution), len(solution.stretches.lines)
+    stretches = split_by_level(solution.stretches, solution.levels[0], confidence.of_stretches)
+    split = stretches.lines
+    if count < len(lines):
+        offsets, nodes = np.r_[split.offsets, lines.offsets[count + 1 :]], np.vstack([split.nodes, lines.nodes[count:]])
+        split = Lines(lines.points, offsets, nodes)
+    is_half = np.arange(len(split)) >= len(stretches.lines)
+    contours = contours_of(split, is_half, stretches, solution, confidence.of_stretches, confidence.region)
+    return concluded(contours, solution, confidence.of_stretches, control)
