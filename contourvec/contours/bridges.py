@@ -33,11 +33,7 @@ class Bridges:
 
 def find_bridges(lines: Lines, ink_map: InkMap, max_gap_px: float) -> Bridges:
     tips, headings = lines.tips(), lines.headings(HEADING_STEPS)
-    ends, obstacles, strengths = together(
-        lambda: _facing_pairs(lines, tips, headings, max_gap_px),
-        lambda: obstacles_of(lines),
-        lambda: means(lines, ink_map.strength(lines.points)),
-    )
+    ends, obstacles = together(lambda: _facing_pairs(lines, tips, headings, max_gap_px), lambda: obstacles_of(lines))
     beside, away = _neighbours(lines, obstacles, tips, headings)
     ways = [(np.arange(len(ends)), _curves(tips[ends], headings[ends]))]
     shared = np.zeros(len(ends))
@@ -54,7 +50,6 @@ def find_bridges(lines: Lines, ink_map: InkMap, max_gap_px: float) -> Bridges:
     spacing = np.log((away[ends[:, 0]] + 1) / (away[ends[:, 1], ::-1] + 1))
     traits = {"parallel": is_parallel, "shared": shared[pair], "spacing_change": np.abs(spacing).mean(axis=1)}
     traits["room"] = np.log(away[ends].min(axis=(1, 2)) + 1)
-    traits["weaker"] = strengths[ends // 2].min(axis=1)
     of_shape, of_ink = together(
         lambda: _shape_traits(paths, headings[ends], lines, obstacles), lambda: _ink_traits(lines, ends, paths, ink_map)
     )
@@ -169,6 +164,15 @@ def _ink_traits(lines: Lines, ends: Array, paths: Array, ink_map: InkMap) -> dic
         "dashed": dashed.min(axis=1),
         "shorter": lengths.min(axis=1),
         "longer": lengths.max(axis=1),
+        "weaker": _mean_strengths(lines, line, ink_map).min(axis=1),
         "to_edge": np.log(ink_map.to_edge(lines.tips())[ends].min(axis=1).clip(0, 30) + 1),
         "closes": line[:, 0] == line[:, 1],
     }
+
+
+def _mean_strengths(lines: Lines, numbers: Array, ink_map: InkMap) -> Array:
+    """Of these lines. Late in the joining they are a small part of all, and then worth taking out."""
+    wanted = np.isin(np.arange(len(lines)), numbers)
+    if lines.counts[wanted].sum() < len(lines.points) / 3:
+        lines, numbers = lines.select(wanted), (np.cumsum(wanted) - 1)[numbers]
+    return np.asarray(means(lines, ink_map.strength(lines.points))[numbers])

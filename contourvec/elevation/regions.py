@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from contourvec.arrays import Array
+from contourvec.elevation.integration import connected
 from contourvec.elevation.merging import hooks, summed, unit_sizes
 from contourvec.elevation.moves import FURTHEST_SHIFT, STAY, Asks, best_moves
 from contourvec.elevation.problem import Problem
@@ -37,8 +38,10 @@ class _Tier:
 def improve(problem: Problem, level: Array, uphill: Array) -> tuple[Array, Array]:
     """The levels and the uphill sides after every move that gains."""
     for sweep in range(MOST_SWEEPS):
-        tiers = _tiers(problem, level, uphill, sweep)
-        move, gain = _chosen_moves(tiers, is_first=sweep == 0)
+        # First, each island as a whole goes to its labels.
+        move, gain = _chosen_moves(
+            _tiers(problem, level, uphill, sweep) if sweep else [_islands(problem, level, uphill)]
+        )
         # Two neighbours that each gain by moving may lose if both do.
         one, other = problem.ties.pairs.T
         clash = (move[one] != move[other]) & (gain[one] > 0) & (gain[other] > 0)
@@ -59,14 +62,14 @@ def margins(problem: Problem, level: Array, uphill: Array, seed: int = 0) -> Ite
         yield tier.region, losses
 
 
-def _chosen_moves(tiers: list[_Tier], *, is_first: bool) -> tuple[Array, Array]:
+def _chosen_moves(tiers: list[_Tier]) -> tuple[Array, Array]:
     """For each stretch, its move and its region's gain. A region moves as one if its parts could gain no more."""
     move, gain = np.full(len(tiers[0].region), STAY), np.zeros(len(tiers[0].region))
     best = np.zeros(len(move))
-    for tier in tiers[-1:] if is_first else tiers:  # first, each island as a whole goes to its labels
+    for tier in tiers:
         way = tier.gains.argmax(axis=1)
         own, its_move = (np.take_along_axis(table, way[:, None], 1)[:, 0] for table in (tier.gains, tier.moves))
-        of_parts = 0 if is_first else np.bincount(tier.parent, best, len(own))
+        of_parts = np.bincount(tier.parent, best, len(own))
         wins = own > np.maximum(of_parts, LEAST_GAIN)
         best = np.where(wins, own, of_parts)
         moved = wins[tier.region]
@@ -74,19 +77,28 @@ def _chosen_moves(tiers: list[_Tier], *, is_first: bool) -> tuple[Array, Array]:
     return move, gain
 
 
+def _own(problem: Problem, level: Array, uphill: Array) -> tuple[Asks, Array]:
+    """What each stretch would have of its own after a move: its anchors, and a row for each other kind of odds."""
+    anchors, at = problem.anchors, problem.anchors.stretch
+    own = np.zeros((problem.period + 2, len(level)))
+    own[level % problem.period, np.arange(len(level))] = problem.heavy
+    own[-2], own[-1] = problem.rising * uphill, problem.bends * uphill
+    return Asks(at, 2 * level[at] + uphill[at] * anchors.side, anchors.half_level, anchors.weight), own
+
+
+def _islands(problem: Problem, level: Array, uphill: Array) -> _Tier:
+    """The last of the tiers, without those below."""
+    island, (anchored, own) = connected(problem.ties.pairs, len(level)), _own(problem, level, uphill)
+    own, no_pairs = np.array([np.bincount(island, row) for row in own]), np.zeros((0, 2), int)
+    return _tier(island, island, anchored, own, no_pairs, no_pairs, np.zeros(0), np.zeros(0))
+
+
 def _tiers(problem: Problem, level: Array, uphill: Array, seed: int) -> list[_Tier]:
     """From single stretches up to islands that nothing ties together."""
-    ties, anchors, period, count = problem.ties, problem.anchors, problem.period, len(level)
+    ties, count, (anchored, own) = problem.ties, len(level), _own(problem, level, uphill)
     half = ties.half_levels(level, uphill)
     agreement = ties.alike * uphill[ties.pairs[:, 0]] * uphill[ties.pairs[:, 1]]
     bond = ties.weight * np.where(half[:, 0] == half[:, 1], 1, -1) + agreement
-    # What each stretch, and then each region, would have of its own after each move.
-    at = anchors.stretch
-    anchored = Asks(at, 2 * level[at] + uphill[at] * anchors.side, anchors.half_level, anchors.weight)
-    own = np.zeros((period + 2, count))
-    own[level % period, np.arange(count)] = problem.heavy
-    own[-2], own[-1] = problem.rising * uphill, problem.bends * uphill
-
     region = parent = np.arange(count)
     pairs, weight, size = ties.pairs, ties.weight, unit_sizes(count, np.random.default_rng(seed))
     tiers = []

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -58,7 +58,10 @@ class Decoder:
         pixels, alpha = self._colour_and_alpha(stored)
         void = self._missing(stored)
         if not self.marks_void:  # Warping with no nodata value leaves a black rim.
-            void |= ~stored[self._colours].any(axis=0) if self._bands.palette is None else ~pixels.any(axis=2)
+            bands = (
+                [stored[index] for index in self._colours] if self._bands.palette is None else np.moveaxis(pixels, 2, 0)
+            )
+            void |= reduce(np.logical_and, (band == 0 for band in bands))
         if self._bands.read_mask is not None:
             alpha = self._bands.read_mask(rows) if alpha is None else np.minimum(alpha, self._bands.read_mask(rows))
         if alpha is not None and alpha.min() < 255:

@@ -12,7 +12,7 @@ import numpy as np
 
 from contourvec.arrays import Array, Bytes
 
-MAX_IN_MEMORY = 96 << 20  # Bytes: a colour sheet of 5,800 px a side.
+MAX_IN_MEMORY = 128 << 20  # Bytes: a colour sheet of 6,700 px a side.
 STRIP_PIXELS = 4 << 20  # Small enough to be held as floats.
 
 
