@@ -7,14 +7,19 @@ and some of its threading layers abort after a fork or when two threads call a k
 import logging
 import os
 import stat
+import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+CAN_SHARE_CACHE = sys.platform != "win32"
 
 log = logging.getLogger(__name__)
 _njit: Any = numba.njit  # its stubs lack the options that leave out wrappers
@@ -25,11 +30,13 @@ def kernel(function: Function) -> Function:
 
     The code is kept in the first writable place of: NUMBA_CACHE_DIR, the package, the user's cache folder,
     a private temporary folder. Numba notices edits only in the kernel's own file.
-    Each NumPy function in a kernel adds to the first run's time, so arrays are best made by the caller.
+    Each NumPy function or `**` in a kernel adds to the first run's time, so arrays are best made by the caller.
     """
     compiled = _njit(nogil=True, no_cfunc_wrapper=True)(function)
     if hasattr(compiled, "enable_caching"):  # NUMBA_DISABLE_JIT gives the function back as it is
         _enable_caching(compiled)
+        if CAN_SHARE_CACHE:
+            _compile_in_turn(compiled)
     return cast(Function, compiled)
 
 
@@ -56,6 +63,23 @@ def _enable_caching(compiled: Any) -> None:
             log.info("%s will be compiled on every run; set NUMBA_CACHE_DIR (%s)", compiled.__name__, error)
         finally:
             settings["CACHE_DIR"] = before
+
+
+def _compile_in_turn(compiled: Any) -> None:
+    """One process at a time. The others then find its work, and never a new index beside the code of an old release."""
+    import fcntl
+
+    load_or_compile = compiled.compile
+
+    def in_turn(signature: Any) -> Any:
+        with global_compiler_lock, ExitStack() as held:  # numba's lock first, as when one kernel calls another
+            with suppress(OSError, TypeError):  # there is no cache, or its file system has no locks
+                lock = held.enter_context(Path(compiled.stats.cache_path, f"{compiled.__name__}.lock").open("a"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
+                held.callback(fcntl.flock, lock, fcntl.LOCK_UN)  # closing is not enough after a fork
+            return load_or_compile(signature)
+
+    compiled.compile = in_turn
 
 
 def _private_temporary_folder() -> Path:

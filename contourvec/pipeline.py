@@ -98,6 +98,7 @@ def vectorize(
         graph = prune(skeleton_to_graph(skeleton), **_pruning_limits(ink, options))
         paths, skeleton_bits = lines_of(graph), np.packbits(skeleton, axis=1)
         del skeleton, graph  # Tracing needs their memory.
+        paths = replace(paths, points=set_aside(paths.points))
     with stage("tracing"):
         traced, findings = _trace(sheet, ink, paths, options, progress)
     with stage("placing"):

@@ -5,7 +5,7 @@ import mmap
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -20,6 +20,7 @@ Made = TypeVar("Made")
 
 MOST_THREADS = 8  # each holds up to 130 MB, and much of a sheet's work is on one thread anyway
 LARGEST_GRID = 64 << 20  # bytes that stay in memory: a mask of 8,200 px a side
+LARGEST_BAND = 128 << 20  # bytes of a larger grid that are looked at together
 
 _thread = threading.local()
 
@@ -77,3 +78,11 @@ def put_back(grid: Array) -> None:
     """After the use of a grid that may have been set aside."""
     if isinstance(grid.base, mmap.mmap) and sys.platform == "linux":
         grid.base.madvise(mmap.MADV_DONTNEED)
+
+
+def bands_of(grid: Array) -> Iterator[tuple[int, int]]:
+    """The first and the end row of each band of a grid. If it was set aside, only one is in memory at a time."""
+    count = -(-grid.nbytes // LARGEST_BAND) or 1
+    for band in pairwise(len(grid) * part // count for part in range(count + 1)):
+        yield band
+        put_back(grid)

@@ -10,10 +10,11 @@ from contourvec.elevation.assigning import Assignment, concluded
 from contourvec.elevation.attributes import contours_of
 from contourvec.elevation.confidence import judge
 from contourvec.elevation.control import Control
+from contourvec.elevation.facings import Rays
 from contourvec.elevation.finishing import Levelled, finished, split_by_level, wrong_links
 from contourvec.elevation.solution import Network, Solution
 from contourvec.elevation.solver import credible, refined, solve
-from contourvec.elevation.symbols import describe_relief, find_supplementary
+from contourvec.elevation.symbols import Relief, describe_relief, find_supplementary
 from contourvec.graph import Lines
 from contourvec.progress import Progress, silent
 from contourvec.resources import release_memory
@@ -23,21 +24,26 @@ FEW_WRONG_JOINS = 0.005  # to a line; with no more left, another round is not wo
 
 
 class Settling:
-    """It alone holds the lines, so that each round frees those of the last. Starting needs no elevations."""
+    """It alone holds the lines, so that each round frees those of the last."""
 
     traced: Tracing
     is_half: Array
     """Which lines are supplementary. They come last, so that the others need no copy of their points."""
+    _network: Network | None = None
 
     def __init__(self, traced: Tracing) -> None:
         self._take(traced)
-        del traced
-        self._network = self._surveyed()
+
+    def survey(self) -> Network:
+        """What the lines alone say. This needs no elevations, so it may be done while those are being read."""
+        self._network = self._network or Network.of(*self._relief())
+        return self._network
 
     def solve(self, control: Control, progress: Progress = silent) -> Solution:
-        """For the ordinary lines, as `traced` has them afterwards. Call it once."""
+        """For the ordinary lines, as `traced` has them afterwards."""
         progress("solving heights", 0)
-        solution = solve(self._network, control)
+        release_memory()
+        solution, self._network = solve(self.survey(), control), None
         if not len(solution.stretches):
             return solution
         control = replace(credible(control, solution), unit=solution.unit)
@@ -45,13 +51,16 @@ class Settling:
         for done in FINISHING_PROGRESS:
             progress("solving heights", done)
             levelled = Levelled(solution.stretches, solution.levels)
-            del solution, self._network
+            del solution
+            release_memory()
             self._take(finished(self.traced, self.is_half, levelled))
-            self._network = self._surveyed()
-            stretches = self._network.relief.stretches
+            relief, rays = self._relief()
+            stretches = relief.stretches
             start = levelled.carried(stretches.lines, stretches.starts + stretches.counts // 2)
             del levelled
-            solution = refined(self._network, control, scale, period, start)
+            release_memory()
+            solution = refined(Network.of(relief, rays), control, scale, period, start)
+            del relief, rays
             if wrong_links(stretches, solution.levels).sum() <= FEW_WRONG_JOINS * len(stretches.lines):
                 break
         return solution
@@ -62,10 +71,9 @@ class Settling:
         self.traced = replace(traced, lines=traced.lines.take(order)) if is_half.any() else traced
         self.is_half = is_half[order]
 
-    def _surveyed(self) -> Network:
+    def _relief(self) -> tuple[Relief, Rays]:
         release_memory()
-        ordinary = self.traced.lines.head(int(np.count_nonzero(~self.is_half)))
-        return Network.of(*describe_relief(ordinary, self.traced.ink_map))
+        return describe_relief(self.traced.lines.head(int(np.count_nonzero(~self.is_half))), self.traced.ink_map)
 
 
 def assigned(lines: Lines, solution: Solution, control: Control) -> Assignment:

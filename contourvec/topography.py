@@ -58,6 +58,7 @@ def trace_contours(
         progress("reading labels", 0)
         settling = Settling(traced)
         del traced
+        settling.survey()
         control = replace(control, shores=find_shores(sheet, settling.traced.lines, scale))
     near = labels_near(settling.traced.lines, labels.result())
     control = _with_lettering(control, *told_apart(near, numbers.result()), note.result(), options)

@@ -9,7 +9,7 @@ PACKAGE = Path(__file__).parent.parent / "contourvec"
 STAGES = """
     version errors arrays text progress kernels resources convolution inference masks layers places dxf inline_features
     georef digests vectors options sheet export thinning ink graph contours lettering elevation plans scoring
-    terrain review settling topography result polylines figures pipeline heights series cli __init__ __main__
+    terrain review settling topography result polylines figures pipeline heights series rehearsal cli __init__ __main__
 """
 ORDER = STAGES.split()
 EXCEPTIONS = {("options", "export")}  # saved settings are written as safely as layers are

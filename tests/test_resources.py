@@ -16,6 +16,7 @@ HILLS = Path(__file__).parent.parent / "sample_maps" / "hills.tif"
 def test_grids_that_are_set_aside_give_the_same_contours(monkeypatch):
     kept = contourvec.vectorize(HILLS, window=(0, 0, 400, 400))
     monkeypatch.setattr(resources, "LARGEST_GRID", 0)
+    monkeypatch.setattr(resources, "LARGEST_BAND", 100_000)
     aside = contourvec.vectorize(HILLS, window=(0, 0, 400, 400))
     for grid in (aside.ink.mask, aside.ink.strength, *aside.ink.hints.planes.values()):
         assert isinstance(grid.base, mmap.mmap)

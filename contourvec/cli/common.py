@@ -28,7 +28,7 @@ log = logging.getLogger("contourvec")
 BAR_WIDTH = 30
 OBJECTS_BETWEEN_COLLECTIONS = 200_000
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
-LARGEST_FROM_HEAP = 128 << 20  # bytes
+LARGEST_FROM_HEAP = 56 << 20  # bytes
 _CLEAR_LINE = "\r\x1b[K"
 _SECRETS = re.compile(r"(?<=://)([^:/@\s]*):\S*(?=@)|(password\s*=\s*)[^&\s]+", re.IGNORECASE)
 

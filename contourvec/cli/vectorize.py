@@ -3,6 +3,7 @@
 import logging
 import os
 import time
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -170,12 +171,14 @@ def _run_sheet(request: _Request, options: Options, pictures: "Pictures", progre
     destination.check(options.layer_names)
     pictures.check()
     from contourvec.pipeline import vectorize  # Only now, so that a refusal comes at once.
+    from contourvec.rehearsal import rehearsing
 
     progress = of_whole_run(progress)
     with collected_warnings() as warnings:
         if request.append and any(run.get("source") == sheet for run in destination.runs()):
             log.warning("%s: %s has lines from it already, and these are added to them", sheet, destination)
-        result = vectorize(sheet, progress=progress, **asdict(options))
+        with rehearsing() if options.kind == "contour" else nullcontext():
+            result = vectorize(sheet, progress=progress, **asdict(options))
         progress("writing", 0)
         with result.sheet:
             rendered = {kind: render(result, kind, warnings) for kind in pictures.paths}

@@ -15,7 +15,8 @@ from contourvec.arrays import Array, Bytes
 from contourvec.contours.paths import densified
 from contourvec.contours.rays import Obstacles, obstacles_of
 from contourvec.graph import Lines
-from contourvec.kernels import kernel
+from contourvec.kernels import helper, kernel
+from contourvec.resources import put_back
 
 NEAREST_ENDS = 4
 BARE_SHARE = 0.3  # of the longest gap, how far a path may run where nothing was seen
@@ -42,6 +43,7 @@ def detours(lines: Lines, ridge: Bytes, max_gap_px: float, is_one_contour: Calla
     cells = tips.astype(np.int64).clip(0, np.array(ridge.shape[::-1]) - 1)
     paths, joined = [], []
     for one, other in ends:
+        put_back(ridge)
         route = _cheapest_route(ridge, obstacles, cells[one], cells[other], BARE_SHARE * max_gap_px)
         if not len(route) or one // 2 == other // 2 and len(route) > RING_SHARE * lines.lengths[one // 2]:
             continue
@@ -52,6 +54,7 @@ def detours(lines: Lines, ridge: Bytes, max_gap_px: float, is_one_contour: Calla
         if obstacles.lets_through(path):
             paths.append(path)
             joined.append((one, other))
+    put_back(ridge)
     ends = np.array(joined, int).reshape(-1, 2)
     found = densified(paths, nodes[ends])
     onwards = -(found.headings(HEADING_STEPS) * lines.headings(HEADING_STEPS)[ends.ravel()]).sum(axis=1)
@@ -90,6 +93,11 @@ def _cheapest_route(ridge: Bytes, obstacles: Obstacles, start: Array, goal: Arra
     return np.column_stack([cols + left, rows + top])
 
 
+@helper
+def _square(dx: int, dy: int) -> int:
+    return dx * dx + dy * dy
+
+
 @kernel
 def _search(
     ridge: Bytes,
@@ -114,11 +122,11 @@ def _search(
         y, x = cell // width + top, cell % width + left
         for row in range(max(y - 1, top), min(y + 2, bottom)):
             for col in range(max(x - 1, left), min(x + 2, right)):
-                to_tip = min((col - start[0]) ** 2 + (row - start[1]) ** 2, (col - goal[0]) ** 2 + (row - goal[1]) ** 2)
+                to_tip = min(_square(col - start[0], row - start[1]), _square(col - goal[0], row - goal[1]))
                 if taken[row - top, col - left] == ON_LINE and to_tip > AT_TIP:
                     continue
                 toll = FLANK_COST if taken[row - top, col - left] else 1 / (1 + RIDGE_GAIN * ridge[row, col] / 255)
-                total, to = cost + toll * np.sqrt((row - y) ** 2 + (col - x) ** 2), (row - top) * width + col - left
+                total, to = cost + toll * np.sqrt(_square(col - x, row - y)), (row - top) * width + col - left
                 if total < costs[to]:
                     costs[to], before[to] = total, cell
                     heappush(queue, (total, to))

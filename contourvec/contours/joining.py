@@ -13,6 +13,7 @@ from contourvec.contours.detours import detours
 from contourvec.contours.ink_map import InkMap
 from contourvec.contours.paths import densified
 from contourvec.contours.pieces import without_strays
+from contourvec.contours.rays import forget_obstacles
 from contourvec.graph import Lines
 from contourvec.inference import run_network
 
@@ -61,6 +62,7 @@ def join_once(
         bridges = bridges_through_crowds(joined, lambda nodes: advice(end_at[nodes]) > 0)
         if not len(bridges):
             break
+        forget_obstacles(joined)
         joined = joined.merged(_shortest_apart(bridges))
     return Joined(joined, doubts)
 
@@ -71,6 +73,7 @@ def join_by_detours(lines: Lines, ink_map: InkMap, max_gap_px: float, advice: Ad
     if not len(bridges):
         return Joined(lines, np.empty((0, 2)))
     bridges = _shortest_apart(bridges)
+    forget_obstacles(lines)
     return Joined(lines.merged(bridges), bridges.points[bridges.offsets[:-1] + bridges.counts // 2])
 
 
@@ -78,6 +81,7 @@ def _bridged(lines: Lines, ink_map: InkMap, max_gap_px: float, least_odds: float
     bridges = find_bridges(lines, ink_map, max_gap_px)
     if not len(bridges.ends):
         return Joined(lines, np.empty((0, 2)))
+    forget_obstacles(lines)
     odds = run_network("bridges", trait_table(bridges))[0][:, 0]
     # A supplementary contour stops where the slope steepens, and starts again further on.
     traits = bridges.traits

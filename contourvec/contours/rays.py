@@ -8,7 +8,7 @@ from contourvec.arrays import Array
 from contourvec.contours.paths import owners
 from contourvec.graph import Lines
 from contourvec.kernels import helper, kernel
-from contourvec.resources import in_parts
+from contourvec.resources import LARGEST_GRID, in_parts, release_memory
 
 CELL_PX = 8.0
 ONE = np.uint32(1)
@@ -58,9 +58,15 @@ _KNOWN: WeakKeyDictionary[Lines, Obstacles] = WeakKeyDictionary()
 
 def obstacles_of(lines: Lines) -> Obstacles:
     """Sorted once for as long as the lines live, since many searches follow each other."""
-    if lines not in _KNOWN:
-        _KNOWN[lines] = Obstacles(lines)
-    return _KNOWN[lines]
+    obstacles = _KNOWN.get(lines) or Obstacles(lines)
+    return _KNOWN.setdefault(lines, obstacles)
+
+
+def forget_obstacles(lines: Lines) -> None:
+    """Free their memory, although the lines live on."""
+    _KNOWN.pop(lines, None)
+    if lines.points.nbytes > LARGEST_GRID:  # on a smaller sheet, what is freed is soon used again
+        release_memory()
 
 
 def nearest_vertices(lines: Lines, xy: Array, within: float = 1e9) -> tuple[Array, Array]:

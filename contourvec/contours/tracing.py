@@ -16,6 +16,7 @@ from contourvec.contours.town_plans import without_plan
 from contourvec.graph import Lines
 from contourvec.ink.layer import LineLayer
 from contourvec.options import Options
+from contourvec.resources import put_back
 from contourvec.sheet import Sheet
 
 MAX_GAP_PX = 110.0  # in working pixels, where a contour is about 2 px wide
@@ -48,6 +49,7 @@ def trace_pieces(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, op
         ink, paths = with_drawn_lines(sheet, ink, hints, paths, options)
     ink_map = InkMap(ink, seen.strength, hints, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
     lines = pieces_of(paths, ink_map)
+    put_back(paths.points)
     if ink.hints:  # a user who names an ink wants all its lines
         lines = without_other_inks(lines, sheet, hints)
     ink_map = replace(ink_map, face=map_face(sheet, lines, ink_map))

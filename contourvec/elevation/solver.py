@@ -22,7 +22,7 @@ from contourvec.elevation.solution import Network, Solution, heeded
 from contourvec.elevation.stretches import Stretches
 from contourvec.elevation.symbols import heavy_odds
 from contourvec.elevation.uphill import uphill_sides
-from contourvec.resources import together
+from contourvec.resources import release_memory, together
 
 HELD_LEAD, HELD_MARGIN = 1.15, 4.0  # the margin is about one doubtful label
 MOST_HOLD, SOME_HOLD, MANY_SPOTS = 0.45, 0.25, 5  # by chance, about a tenth do
@@ -88,8 +88,11 @@ def _tried_again(solution: Solution, control: Control) -> Solution:
             partial(_another_try, problem, shaken(problem, rng), levels, solution.guidance, fresh_sides=fresh_sides)
             for fresh_sides in (False, True)
         ]
+        release_memory()
         for other in together(*tries):
             levels = fused(problem, *sorted((levels, other), key=problem.score, reverse=True))
+        del problem, tries
+        release_memory()
     return refined(network, control, scale, period, levels)
 
 

@@ -78,9 +78,8 @@ def describe_relief(lines: Lines, ink_map: InkMap) -> tuple[Relief, Rays]:
     )
     rays = Rays.among(lines)
     stretches = stretches.merged(same_neighbours(stretches, rays))
-    heavy, bends, hilltops = together(
-        lambda: _heavy(stretches, ink_map), lambda: bend_odds(stretches), lambda: hilltop_odds(lines, inside)
-    )
+    heavy = _heavy(stretches, ink_map)
+    bends, hilltops = together(lambda: bend_odds(stretches), lambda: hilltop_odds(lines, inside))
     distance, vertex = nearest_vertices(lines, ticks)
     near = (distance > 1.5) & (distance < TICK_REACH_PX)
     ticks, vertex = ticks[near], vertex[near]
@@ -108,9 +107,12 @@ def shared_out(stretches: Stretches, of_lines: Array) -> Array:
 
 def doubt_along(lines: Lines, ink_map: InkMap) -> Array:
     """For each vertex: 0 where the line was plainly seen, and up to 1 where it is faint, bridged or under a label."""
+    is_doubtful = ink_map.hints.at("label", lines.points) > 0.5
     strength = ink_map.strength(lines.points)
-    is_doubtful = (strength < SURE_INK) | (ink_map.hints.at("label", lines.points) > 0.5)
-    return np.asarray(is_doubtful * ((1 - strength) ** 2 + np.float32(1e-3)))
+    doubtful = np.flatnonzero(is_doubtful | (strength < SURE_INK))
+    doubt = np.zeros_like(strength)
+    doubt[doubtful] = (1 - strength[doubtful]) ** 2 + np.float32(1e-3)
+    return doubt
 
 
 def ring_sides(lines: Lines) -> Array:

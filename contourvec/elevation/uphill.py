@@ -3,10 +3,11 @@
 import numpy as np
 
 from contourvec.arrays import Array
-from contourvec.elevation.facings import RAY_EVERY
+from contourvec.elevation.facings import BATCH_VERTICES, RAY_EVERY
 from contourvec.elevation.merging import hooks, summed, unit_sizes
 from contourvec.elevation.stretches import Stretches
 from contourvec.elevation.ties import Ties
+from contourvec.graph import Lines
 
 LEADS = (4.0, 2.0, 1.0, 0.5, 0.2, 0.05, 0.0)  # that a vote needs, pass by pass
 SIZE_POWER = 0.25  # large groups need more, so that they wait until all that lies between them has been counted
@@ -45,9 +46,15 @@ def bend_odds(stretches: Stretches) -> Array:
     if not len(lines):
         return np.zeros(0)
     vertices = np.arange(0, len(lines.points), RAY_EVERY)
-    stretch = stretches.at(vertices)
-    line = stretches.line[stretch]
-    before = lines.points[vertices] - lines.points[np.maximum(vertices - BEND_VERTICES, lines.offsets[line])]
-    after = lines.points[np.minimum(vertices + BEND_VERTICES, lines.offsets[line + 1] - 1)] - lines.points[vertices]
-    turn = np.arctan2(before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0], (before * after).sum(axis=1))
-    return BEND_ODDS * np.bincount(stretch, np.tanh(2 * turn / (turn.std() + 1e-3)), len(stretches))
+    turn = np.concatenate(
+        [_turns(lines, some) for some in np.array_split(vertices, 1 + len(vertices) // BATCH_VERTICES)]
+    )
+    return BEND_ODDS * np.bincount(stretches.at(vertices), np.tanh(2 * turn / (turn.std() + 1e-3)), len(stretches))
+
+
+def _turns(lines: Lines, vertices: Array) -> Array:
+    line = lines.offsets.searchsorted(vertices, side="right") - 1
+    first = np.maximum(vertices - BEND_VERTICES, lines.offsets[line])
+    last = np.minimum(vertices + BEND_VERTICES, lines.offsets[line + 1] - 1)
+    (x, y), (next_x, next_y) = np.diff(lines.points.take([first, vertices, last], axis=0), axis=0).swapaxes(1, 2)
+    return np.asarray(np.arctan2(x * next_y - y * next_x, x * next_x + y * next_y))

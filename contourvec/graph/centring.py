@@ -29,10 +29,10 @@ def centre(paths: Lines, ink: LineLayer, *, smoothing: int = 1) -> Lines:
     rings = (paths.nodes[:, 0] == paths.nodes[:, 1]) & (paths.degrees[:, 0] == 2)
     climb = max(1, round(ink.line_width_px / 3))
     rows, cols = ink.strength.shape
-    points = _slide(paths.points, paths.offsets, rings, ink.strength.ravel(), rows, cols, climb)
-    lines = Lines(points, paths.offsets, paths.nodes)
+    lines = Lines(np.empty(paths.points.shape), paths.offsets, paths.nodes)
+    _slide(paths.points, paths.offsets, rings, ink.strength.ravel(), rows, cols, climb, lines.points)
     _share_nodes(lines)
-    _smooth(lines.points, lines.offsets, rings, smoothing)
+    _smooth(lines.points, lines.offsets, rings, smoothing, np.empty(lines.counts.max() + 4))
     _reach_edges(lines, ink)
     np.divide(lines.points, ink.scale, out=lines.points)
     return lines
@@ -41,7 +41,7 @@ def centre(paths: Lines, ink: LineLayer, *, smoothing: int = 1) -> Lines:
 def smoothed(lines: Lines, passes: int = 4) -> Lines:
     """Without the steps of their pixels, where there is no ink to centre on. Their ends stay."""
     points = lines.points.astype(float)
-    _smooth(points, lines.offsets, np.zeros(len(lines), bool), passes)
+    _smooth(points, lines.offsets, np.zeros(len(lines), bool), passes, np.empty(lines.counts.max(initial=0) + 4))
     return Lines(points, lines.offsets, lines.nodes)
 
 
@@ -94,9 +94,10 @@ def _crest(flat: Bytes, start: Any, step: int, count: int, at: Any, climb: int) 
 
 
 @kernel
-def _slide(pixels: Array, offsets: Array, rings: Array, flat: Bytes, rows: int, cols: int, climb: int) -> Array:
+def _slide(
+    pixels: Array, offsets: Array, rings: Array, flat: Bytes, rows: int, cols: int, climb: int, xy: Array
+) -> None:
     """Find the crest along the row or column that is most nearly across the line: that needs no interpolation."""
-    xy = np.empty(pixels.shape, np.float64)
     for line in range(len(rings)):
         first, last = offsets[line], offsets[line + 1] - 1
         for i in range(first, last + 1):
@@ -114,17 +115,18 @@ def _slide(pixels: Array, offsets: Array, rings: Array, flat: Bytes, rows: int, 
             shift = _crest(flat, *profile, climb) * (normal_x if is_row else normal_y)
             shift /= max(normal_x * normal_x + normal_y * normal_y, 1.0)
             xy[i, 0], xy[i, 1] = col + 0.5 + shift * normal_x, row + 0.5 + shift * normal_y
-    return xy
 
 
 @kernel
-def _smooth(xy: Array, offsets: Array, rings: Array, passes: int) -> None:
-    """Take a sixteenth of the fourth difference off each vertex, which leaves every cubic as it is."""
+def _smooth(xy: Array, offsets: Array, rings: Array, passes: int, v: Array) -> None:
+    """Take a sixteenth of the fourth difference off each vertex, which leaves every cubic as it is.
+
+    `v` is room for one coordinate of the longest line, and two more vertices at each end.
+    """
     for line in range(len(rings)):
         first, count = offsets[line], offsets[line + 1] - offsets[line]
         if count < 5:
             continue
-        v = np.empty(count + 4)
         for axis in range(2):
             for _ in range(passes):
                 for i in range(count):

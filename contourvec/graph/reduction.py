@@ -17,8 +17,8 @@ def feature_points(lines: Lines, *, tolerance_px: float) -> Lines:
 
 def needed_points(lines: Lines, *, tolerance_px: float) -> Array:
     """For each of `lines.points`, whether it is a feature point."""
-    keep = np.zeros(len(lines.points), bool)
-    _split(np.asarray(lines.points, float), lines.offsets, float(tolerance_px), keep)
+    keep, pending = np.zeros(len(lines.points), bool), np.empty(lines.counts.max(initial=0) + 1, np.int64)
+    _split(np.asarray(lines.points, float), lines.offsets, float(tolerance_px), keep, pending)
     return keep
 
 
@@ -31,15 +31,15 @@ def farthest(xy: Array, first: int, last: int) -> tuple[int, float]:
     for i in range(first + 1, last):
         x, y = xy[i, 0] - xy[first, 0], xy[i, 1] - xy[first, 1]
         along = min(max((x * dx + y * dy) * inverse, 0.0), 1.0)
-        away = (x - along * dx) ** 2 + (y - along * dy) ** 2
+        x, y = x - along * dx, y - along * dy
+        away = x * x + y * y
         if away > worst:
             where, worst = i, away
     return where, worst
 
 
 @kernel
-def _split(xy: Array, offsets: Array, tolerance: float, keep: Array) -> None:
-    pending = np.empty(len(xy), np.int64)
+def _split(xy: Array, offsets: Array, tolerance: float, keep: Array, pending: Array) -> None:
     for line in range(len(offsets) - 1):
         first, last = offsets[line], offsets[line + 1] - 1
         keep[first] = keep[last] = True

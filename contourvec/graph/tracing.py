@@ -30,7 +30,7 @@ def paths_and_dots(skeleton: Array) -> tuple[Lines, Array]:
     ink = np.ascontiguousarray(skeleton if skeleton.dtype == bool else skeleton != 0).view(np.uint8)
     links = np.zeros(ink.shape, np.uint8)
     nodes = np.empty(MAX_EDGES, np.int64)
-    count, ends, steps = _link(ink, np.zeros(ink.shape[1], np.uint8), links, nodes)
+    count, ends, steps = _link(ink, np.zeros(ink.shape[1], np.uint8), links, nodes, np.empty(ink.shape[1], np.int64))
     nodes = nodes[:count]
     if ends > 2 * MAX_EDGES or len(nodes) == MAX_EDGES:
         raise ContourvecError(
@@ -56,14 +56,13 @@ def _inked_columns(row: Bytes, columns: Array) -> int:
 
 
 @kernel
-def _link(ink: Bytes, blank: Bytes, links: Bytes, nodes: Array) -> tuple[int, int, int]:
+def _link(ink: Bytes, blank: Bytes, links: Bytes, nodes: Array, columns: Array) -> tuple[int, int, int]:
     """Tie each pixel to its neighbours so that the only cycles are those round a hole.
 
     A diagonal tie is left out where two straight ones do its work, and so is the lower side of a full 2 x 2 square.
     `nodes` gets the pixels that do not have two ties. Returns their number, the ties that they have, and all ties.
     """
     rows, cols = ink.shape
-    columns = np.empty(cols, np.int64)
     count = ends = ties = 0
     for r in range(rows):
         above, row, below = ink[r - 1] if r else blank, ink[r], ink[r + 1] if r + 1 < rows else blank

@@ -1,13 +1,14 @@
 """What the line network reports beside the lines."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from contourvec.arrays import Array, Bytes
 from contourvec.ink.features import InkProfile
 from contourvec.kernels import kernel
-from contourvec.resources import in_parts, put_back
+from contourvec.resources import bands_of, in_parts
 
 HINTS = (
     "label",  # a bar along the middle of each printed height
@@ -40,14 +41,19 @@ def sample(plane: Bytes, xy: Array, scale: float = 1.0) -> Array:
     """The plane from 0 to 1 in the cells that hold the points. It has `scale` cells to a unit of `xy`."""
     points = np.ascontiguousarray(xy, float).reshape(-1, 2)
     values = np.empty(len(points), np.float32)
-    in_parts(lambda some: _sample(plane, points[some], float(scale), values[some]), len(points), POINTS_FOR_A_THREAD)
-    put_back(plane)
+
+    def fill(top: int, bottom: int, some: slice) -> None:
+        _sample(plane, top, bottom, points[some], float(scale), values[some])
+
+    for top, bottom in bands_of(plane):
+        in_parts(partial(fill, top, bottom), len(points), POINTS_FOR_A_THREAD)
     return values.reshape(xy.shape[:-1])
 
 
 @kernel
-def _sample(plane: Bytes, xy: Array, scale: float, values: Array) -> None:
+def _sample(plane: Bytes, top: int, bottom: int, xy: Array, scale: float, values: Array) -> None:
     rows, cols = plane.shape
     for i in range(len(xy)):
         row, col = min(max(int(xy[i, 1] * scale), 0), rows - 1), min(max(int(xy[i, 0] * scale), 0), cols - 1)
-        values[i] = SHARES[plane[row, col]]
+        if top <= row < bottom:
+            values[i] = SHARES[plane[row, col]]
