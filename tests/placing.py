@@ -15,9 +15,7 @@ from tests.drawings import RGB
 
 CLICKS = np.array([(10.0, 12), (230, 8), (225, 170), (14, 165), (130, 80), (110, 20), (20, 100)])
 ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
-seeded = settings(
-    derandomize=True, max_examples=int(__import__("os").environ.get("N", 25)), deadline=None, database=None
-)
+seeded = settings(derandomize=True, max_examples=25, deadline=None, database=None)
 
 
 def turned_at(x, y, pixel=10.0):

@@ -1,8 +1,12 @@
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+from contourvec.kernels import CAN_SHARE_CACHE
 
 MODULE = """
 from contourvec.kernels import kernel
@@ -30,3 +34,24 @@ def test_kernels_are_cached_when_neither_the_install_nor_home_can_be_written(tmp
     assert answer_and_cache_hits() == ["42", "1"]
     (tmp_path / f"contourvec-kernels-{os.getuid()}").chmod(0o777)
     assert answer_and_cache_hits() == ["42", "0"]
+
+
+@pytest.mark.skipif(not CAN_SHARE_CACHE, reason="needs file locks")
+def test_of_processes_that_start_together_only_one_compiles(tmp_path):
+    (tmp_path / "module.py").write_text(MODULE)
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    runs = [
+        subprocess.Popen([sys.executable, tmp_path / "module.py"], env=env, stdout=subprocess.PIPE) for _ in range(3)
+    ]
+    assert sorted(run.communicate()[0].split() for run in runs) == [[b"42", b"0"], [b"42", b"1"], [b"42", b"1"]]
+
+
+@pytest.mark.skipif(not CAN_SHARE_CACHE, reason="needs file locks")
+def test_a_first_run_loads_what_a_second_process_compiled_meanwhile(tmp_path):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_NUM_THREADS": "2", "NUMBA_DEBUG_CACHE": "1"}
+    sheet = Path(__file__).parent.parent / "sample_maps" / "hills.tif"
+    command = [sys.executable, "-m", "contourvec", "vectorize", sheet, "-o", tmp_path / "hills.gpkg"]
+    said = subprocess.check_output(command, env=env, text=True)
+    loaded, saved = (set(re.findall(rf"data {how} .*/\w+\.(\w+)-\d", said)) for how in ("loaded from", "saved to"))
+    assert {"_split", "_mark_meeting", "_factorize", "_weigh"} <= loaded - saved
+    assert "convolve" in saved
