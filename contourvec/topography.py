@@ -56,10 +56,9 @@ def trace_contours(
         numbers, note = aside.submit(read_spots, sheet, seen.hints, face), aside.submit(read_margin, sheet, face)
         traced = join_pieces(traced, sheet.name)
         progress("reading labels", 0)
-        settling = Settling(traced)
+        control, settling = replace(control, shores=find_shores(sheet, traced.lines, scale)), Settling(traced)
         del traced
         settling.survey()
-        control = replace(control, shores=find_shores(sheet, settling.traced.lines, scale))
     near = labels_near(settling.traced.lines, labels.result())
     control = _with_lettering(control, *told_apart(near, numbers.result()), note.result(), options)
     release_networks()

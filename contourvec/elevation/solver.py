@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
+from numpy.random import Generator
 
 from contourvec.arrays import Array
 from contourvec.elevation import guiding, water
@@ -22,7 +23,7 @@ from contourvec.elevation.solution import Network, Solution, heeded
 from contourvec.elevation.stretches import Stretches
 from contourvec.elevation.symbols import heavy_odds
 from contourvec.elevation.uphill import uphill_sides
-from contourvec.resources import release_memory, together
+from contourvec.resources import release_memory
 
 HELD_LEAD, HELD_MARGIN = 1.15, 4.0  # the margin is about one doubtful label
 MOST_HOLD, SOME_HOLD, MANY_SPOTS = 0.45, 0.25, 5  # by chance, about a tenth do
@@ -84,14 +85,10 @@ def _tried_again(solution: Solution, control: Control) -> Solution:
     if scale is not None:
         rng = np.random.default_rng(0)
         problem = posed(network, control, scale, period, levels, is_rough=True).problem  # now it knows the sea
-        tries = [
-            partial(_another_try, problem, shaken(problem, rng), levels, solution.guidance, fresh_sides=fresh_sides)
-            for fresh_sides in (False, True)
-        ]
-        release_memory()
-        for other in together(*tries):
+        for fresh_sides in (False, True):
+            other = _another_try(problem, levels, solution.guidance, rng, fresh_sides=fresh_sides)
             levels = fused(problem, *sorted((levels, other), key=problem.score, reverse=True))
-        del problem, tries
+        del problem
         release_memory()
     return refined(network, control, scale, period, levels)
 
@@ -158,9 +155,10 @@ def turned_over(problem: Problem, levels: Levels, is_turned: Array) -> Levels:
 
 
 def _another_try(
-    problem: Problem, other: Problem, levels: Levels, guidance: Guidance | None, *, fresh_sides: bool
+    problem: Problem, levels: Levels, guidance: Guidance | None, rng: Generator, *, fresh_sides: bool
 ) -> Levels:
-    """Integration with the disturbed weights of `other` ends elsewhere, and so is right in other places."""
+    """Integration with the weights disturbed ends elsewhere, and so is right in other places."""
+    other = shaken(problem, rng)
     uphill, start = _sides(other) if fresh_sides else levels[1], levels[0].astype(float)
     if guidance and fresh_sides:
         start = np.where(np.isfinite(guidance.level), guidance.level, start)

@@ -57,4 +57,5 @@ def _turns(lines: Lines, vertices: Array) -> Array:
     first = np.maximum(vertices - BEND_VERTICES, lines.offsets[line])
     last = np.minimum(vertices + BEND_VERTICES, lines.offsets[line + 1] - 1)
     (x, y), (next_x, next_y) = np.diff(lines.points.take([first, vertices, last], axis=0), axis=0).swapaxes(1, 2)
-    return np.asarray(np.arctan2(x * next_y - y * next_x, x * next_x + y * next_y))
+    onwards = x * next_x + y * next_y + 0.0  # at a line's end it may be -0, which arctan2 takes for a half turn
+    return np.asarray(np.arctan2(x * next_y - y * next_x, onwards))

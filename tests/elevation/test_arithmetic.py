@@ -6,6 +6,9 @@ import pytest
 from contourvec.elevation.cholesky import Laplacian
 from contourvec.elevation.merging import summed
 from contourvec.elevation.moves import STAY, Asks, best_moves
+from contourvec.elevation.stretches import Stretches
+from contourvec.elevation.uphill import bend_odds
+from contourvec.graph import Lines
 
 
 @pytest.mark.parametrize(("count", "edges"), [(0, 0), (1, 0), (5, 2), (40, 400), (400, 300), (400, 1500)])
@@ -30,3 +33,9 @@ def test_a_region_is_moved_as_most_weight_asks():
     moves, gains = best_moves(asks, np.zeros((2, 1)), np.array([-0.5, 0]))
     assert moves[0].tolist() == [STAY + 2 * 2, STAY + 2 * -1 + 1]
     np.testing.assert_allclose(gains, [[4, 2.5], [0, -np.inf]], atol=1e-6)
+
+
+@pytest.mark.parametrize("heading", [(1, 1), (-1, -1), (1, -1), (-1, 0)])
+def test_a_straight_line_has_no_bends_even_at_its_ends(heading):
+    lines = Lines.of([50.0 + np.arange(21)[:, None] * heading], [0, 1])
+    assert bend_odds(Stretches.of(lines)).tolist() == [0]
