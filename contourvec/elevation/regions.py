@@ -117,8 +117,8 @@ def _tier(
     region: Array, parent: Array, anchored: Asks, own: Array, pairs: Array, half: Array, weight: Array, agreement: Array
 ) -> _Tier:
     anchored = anchored._replace(region=region[anchored.region])
-    ends = (Asks(pairs[:, end], half[:, end], half[:, 1 - end], weight) for end in (0, 1))
-    asks = Asks(*map(np.concatenate, zip(anchored, *ends, strict=True)))
+    tied = Asks(pairs.ravel(), half.ravel(), half[:, ::-1].ravel(), np.repeat(weight, 2))
+    asks = Asks(*map(np.concatenate, zip(tied, anchored, strict=True)))
     turning = -own[-2] - _slowly(own[-1]) - np.bincount(pairs.ravel(), np.repeat(agreement, 2), own.shape[1])
     return _Tier(region, parent, *best_moves(asks, own[:-2].T, turning))
 
