@@ -1,6 +1,7 @@
 """Bring every form of raster to one: dark ink on light paper."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,11 +40,15 @@ def load_pixels(bands: Bands, progress: Progress, *, find_rim: bool) -> Pixels:
 
 def _decode(decoder: Decoder, store: Store, progress: Progress) -> Rim | None:
     finder = RimFinder(store.shape[:2])
-    for rows in strips(store.shape):
-        progress("reading", rows.start / store.shape[0])
-        pixels, void = decoder.decode(rows)
-        store.write(rows, pixels)
-        finder.add(rows, void)
+    with ThreadPoolExecutor(1) as aside:  # each strip is stored while the next is decoded
+        writing = aside.submit(lambda: None)
+        for rows in strips(store.shape):
+            progress("reading", rows.start / store.shape[0])
+            pixels, void = decoder.decode(rows)
+            writing.result()
+            writing = aside.submit(store.write, rows, pixels)
+            finder.add(rows, void)
+        writing.result()
     return finder.rim(marked=decoder.marks_void)
 
 
