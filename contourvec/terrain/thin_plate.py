@@ -49,8 +49,11 @@ def fit_surface(lines: Array, elev: Array, spots: Array, shape: tuple[int, int],
         ground = np.ascontiguousarray(_doubled(_doubled(ground).T).T[:rows, :cols])
         known = np.concatenate([along[::step], spots.repeat(SPOT_PULL, axis=0)], dtype=np.float32)
         points = _among_cells(known[:, :2] / step, ground.shape)
+        order = np.argsort(points.cells)  # the grid is then gone through once, not to and fro along each line
+        points, known = _Points(*(part.take(order, axis=0) for part in points)), known[order, 2]
+        del order
         target, held = np.zeros_like(ground), np.zeros_like(ground)
-        _spread(*points, np.ascontiguousarray(known[:, 2]), target)
+        _spread(*points, known, target)
         tension = min(TENSION * step**2, MOST_TENSION)
         _relax(ground, points, held, target, tension)
         # Ground that leaves the band between its contours would have had another contour, so it is drawn back.
