@@ -48,7 +48,7 @@ LATER_SETTINGS = (
     "z",
     "to_crs",
 )
-BYTES_PER_PIXEL = 11  # The peak on a large sheet that is dense with contours.
+BYTES_PER_PIXEL = 7  # The peak on a large sheet that is dense with contours.
 
 
 def vectorize(
