@@ -52,9 +52,8 @@ def finished(traced: Tracing, is_half: Array, levelled: Levelled) -> Tracing:
     stretches, ink_map, halves = levelled.stretches, traced.ink_map, traced.lines.select(is_half)
     is_wrong = wrong_links(stretches, levelled.levels)
     wrong = stretches.starts[np.flatnonzero(is_wrong & (stretches.links < SURE_LINK)) + 1]
-    drop = _runs_at(doubt_along(stretches.lines, ink_map) > 0, wrong) | slips(
-        stretches, is_wrong & (stretches.links >= SURE_LINK)
-    )
+    drop = _runs_at(doubt_along(stretches.lines, ink_map) > 0, wrong)
+    drop |= slips(stretches, is_wrong & (stretches.links >= SURE_LINK))
     drop = np.r_[drop, np.zeros(len(halves.points), bool)]
     lines, doubts = cut(traced.lines, drop), [traced.doubts]
     for share in GAP_SHARES:
