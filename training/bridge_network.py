@@ -76,7 +76,7 @@ def judged_bridges(seeds: range, models: Sequence[Array]) -> tuple[Array, Array]
                 short = short[
                     (np.bincount(bridges.ends[short].ravel(), minlength=1)[bridges.ends[short]] == 1).all(axis=1)
                 ]
-                lines = (lines + densified(bridges.paths[short], lines.nodes.ravel()[bridges.ends[short]])).merged()
+                lines = lines.merged(densified(bridges.paths[short], lines.nodes.ravel()[bridges.ends[short]]))
     return np.concatenate(tables), np.concatenate(verdicts)
 
 

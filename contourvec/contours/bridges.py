@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from contourvec.arrays import Array
 from contourvec.contours.ink_map import InkMap
-from contourvec.contours.paths import means, normals
+from contourvec.contours.paths import means, normals, owners_at
 from contourvec.contours.rays import Obstacles, obstacles_of
 from contourvec.graph import Lines
 from contourvec.graph.lines import unit
@@ -95,7 +95,7 @@ def _curves(tips: Array, headings: Array) -> Array:
 
 def _parallels(lines: Lines, tips: Array, guides: Array) -> tuple[Array, Array]:
     """Where both ends lie beside one unbroken line, the path that keeps its distance from that line."""
-    owner, steps = lines.offsets.searchsorted(guides, side="right"), np.abs(guides[:, 0] - guides[:, 1])
+    owner, steps = owners_at(lines, guides), np.abs(guides[:, 0] - guides[:, 1])
     gap = np.linalg.norm(tips[:, 0] - tips[:, 1], axis=1)
     usable = (guides >= 0).all(axis=1) & (owner[:, 0] == owner[:, 1]) & (steps < 2.5 * gap + 5)
     pairs = np.flatnonzero(usable)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from contourvec.arrays import Array
-from contourvec.contours.paths import densified, normals
+from contourvec.contours.paths import densified, normals, owners_at
 from contourvec.contours.rays import Obstacles, obstacles_of
 from contourvec.graph import Lines
 
@@ -54,7 +54,7 @@ def _facing_dangles(lines: Lines) -> tuple[Array, Array, Array]:
     forwards = normal[:, 1] * headings[ends, 0] - normal[:, 0] * headings[ends, 1]
     order = np.lexsort((guides, sides))
     one, other = order[:-1], order[1:]
-    owner = lines.offsets.searchsorted(guides, side="right") - 1
+    owner = owners_at(lines, guides)
     is_pair = (sides[one] == sides[other]) & (owner[one] == owner[other]) & (guides[other] - guides[one] < LONGEST_PX)
     is_pair &= (forwards[one] > PARALLEL) & (forwards[other] < -PARALLEL) & (guides[other] > guides[one] + 1)
     is_pair &= (owner[one] != ends[one] // 2) & (owner[one] != ends[other] // 2)

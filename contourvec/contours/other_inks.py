@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from contourvec.arrays import Array
-from contourvec.contours.paths import normals, owners
+from contourvec.contours.paths import normals, owners_at
 from contourvec.contours.rays import obstacles_of
 from contourvec.graph import Lines
 from contourvec.ink.calibration import read_scaled
@@ -50,7 +50,7 @@ def _company(lines: Lines, vertices: Array, is_contour: Array) -> Array:
     origins, targets = (lines.points[vertices][:, :, None] + reach * across for reach in (0.7, BESIDE_PX))
     hits = obstacles_of(lines).first_hits(origins.reshape(-1, 2), targets.reshape(-1, 2))[0].reshape(across.shape[:3])
     is_parallel = np.abs((normals(lines, hits.clip(0), reach=6) * across).sum(axis=3)) > PARALLEL
-    return np.asarray(((hits >= 0) & is_contour[owners(lines)[hits]] & is_parallel).any(axis=2).mean(axis=1))
+    return np.asarray(((hits >= 0) & is_contour[owners_at(lines, hits)] & is_parallel).any(axis=2).mean(axis=1))
 
 
 def _opponents(sheet: Sheet, xy: Array, scale: float) -> Array:

@@ -12,6 +12,11 @@ def owners(lines: Lines) -> Array:
     return np.repeat(np.arange(len(lines), dtype=np.int32), lines.counts)
 
 
+def owners_at(lines: Lines, vertices: Array) -> Array:
+    """The same for just these vertices."""
+    return np.asarray(lines.offsets.searchsorted(vertices, side="right") - 1)
+
+
 def means(lines: Lines, values: Array) -> Array:
     """Each line's mean of a value that is given for every vertex."""
     return np.asarray(np.add.reduceat(values, lines.offsets[:-1]) / lines.counts) if len(lines) else np.zeros(0)
@@ -24,8 +29,8 @@ def rings(lines: Lines) -> Array:
 def normals(lines: Lines, vertices: Array, reach: int = 3) -> Array:
     """Unit vectors to each line's side 1; the other way is its side -1."""
     points, flat = np.ascontiguousarray(lines.points, float), vertices.astype(np.int64).ravel()
-    owner, found = lines.offsets.searchsorted(flat, side="right") - 1, np.empty((len(flat), 2))
-    _normals(points, lines.offsets, owner, flat, reach, found)
+    found = np.empty((len(flat), 2))
+    _normals(points, lines.offsets, owners_at(lines, flat), flat, reach, found)
     return found.reshape(*vertices.shape, 2)
 
 
@@ -56,7 +61,7 @@ def cut(lines: Lines, drop: Array) -> Lines:
     starts = np.flatnonzero(~drop & (first | np.roll(drop, 1)))
     finishes = np.flatnonzero(~drop & (last | np.roll(drop, -1)))
     fresh = lines.unused_node + np.arange(2 * len(starts)).reshape(-1, 2)
-    old = lines.nodes[np.searchsorted(lines.offsets, starts, side="right") - 1]
+    old = lines.nodes[owners_at(lines, starts)]
     nodes = np.where(np.column_stack([first[starts], last[finishes]]), old, fresh)
     is_line = finishes > starts
     return lines.stretches(starts[is_line], finishes[is_line], nodes[is_line]).merged()

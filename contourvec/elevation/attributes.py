@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from contourvec.arrays import Array
-from contourvec.contours.paths import owners
+from contourvec.contours.paths import owners, owners_at
 from contourvec.contours.rays import nearest_vertices
 from contourvec.elevation.anchors import ON_LINE_PX, SPOT, labelled_vertices
 from contourvec.elevation.confidence import SURE
@@ -111,7 +111,7 @@ def heed_given(contours: Contours, given: Array, solution: Solution) -> list[Pla
     on_line = distance <= ON_LINE_PX
     misfits = _are_misfits(solution, given[on_line])
     for (*xy, value), line, is_misfit in zip(
-        given[on_line].tolist(), owners(lines)[vertex[on_line]], misfits, strict=True
+        given[on_line].tolist(), owners_at(lines, vertex[on_line]), misfits, strict=True
     ):
         guess = contours.guess[line]
         if scale and value != guess and not is_multiple(scale.levels(np.array(value)), 0.5):
@@ -157,7 +157,10 @@ def _middles_of_bands(halves: Lines, stretches: Stretches, solution: Solution, s
     vertices = np.arange(0, len(halves.points), RAY_EVERY)
     rays = Rays.cast(halves, vertices, stretches.lines)
     seen = rays.hit >= 0
-    stretch, line = stretches.at(rays.hit[seen]), np.broadcast_to(owners(halves)[vertices, None], seen.shape)[seen]
+    stretch, line = (
+        stretches.at(rays.hit[seen]),
+        np.broadcast_to(owners_at(halves, vertices)[:, None], seen.shape)[seen],
+    )
     middle = solution.levels[0][stretch] + solution.levels[1][stretch] * rays.side_hit[seen] / 2
     is_possible = (middle > 0) | (solution.levels[0][sure >= SURE] < 0).any()  # as for the others, a label must say so
     return commonest(line, middle, 1 / (rays.distance[seen] + NEAR_RAY_PX), sure[stretch] * is_possible, len(halves))

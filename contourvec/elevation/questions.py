@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from contourvec.arrays import Array
+from contourvec.contours.paths import owners_at
 from contourvec.elevation.attributes import Contours
 from contourvec.elevation.control import Control
 from contourvec.elevation.facings import Rays
@@ -62,7 +63,7 @@ def _readable_places(contours: Contours, control: Control, places: Array, sure: 
     lines = contours.lines
     middles = (lines.offsets[:-1] + lines.offsets[1:]) // 2
     vertices = np.sort(np.r_[middles[middles % EVERY > 0], np.arange(0, len(lines.points), EVERY)])
-    xy, line = lines.points[vertices], lines.offsets.searchsorted(vertices, side="right") - 1
+    xy, line = lines.points[vertices], owners_at(lines, vertices)
     figures = np.reshape([figure.centre for figure in (*control.labels, *control.spots)], (-1, 2))
     room, away, nearest = together(
         lambda: np.minimum(*Rays.cast(lines, vertices, lines).distance.T),

@@ -9,7 +9,7 @@ import shapely
 from rasterio.crs import CRS
 
 from contourvec.arrays import Array
-from contourvec.contours.paths import densified, owners
+from contourvec.contours.paths import densified, owners_at
 from contourvec.contours.rays import nearest_vertices
 from contourvec.elevation.anchors import labelled_vertices
 from contourvec.elevation.assigning import Assignment, concluded
@@ -100,7 +100,7 @@ def _solved(lines: Lines, edits: Edits, before: Control, control: Control) -> Up
     if scale is not None and control.interval in (None, scale.interval) and not is_turned_over:
         labelled = labelled_vertices(lines, before.labels)
         lost_label = (edits.elev_from == "read") & ~np.isin(
-            np.arange(len(lines)), owners(lines)[labelled[labelled >= 0]]
+            np.arange(len(lines)), owners_at(lines, labelled[labelled >= 0])
         )
         is_retyped = (edits.elev_from == "given") & (edits.is_newly_typed | edits.is_mended)
         return updated(lines, edits, scale, before, control, is_withdrawn=bool((lost_label | is_retyped).any()))

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from contourvec.arrays import Array
-from contourvec.contours.paths import normals, rings
+from contourvec.contours.paths import normals, owners_at, rings
 from contourvec.elevation.surfaces import local_mean
 from contourvec.graph import Lines
 
@@ -52,7 +52,7 @@ class Stretches:
 
     @cached_property
     def line(self) -> Array:
-        return np.searchsorted(self.lines.offsets, self.starts, side="right") - 1
+        return owners_at(self.lines, self.starts)
 
     @cached_property
     def middles(self) -> Array:
@@ -105,7 +105,7 @@ class Stretches:
 def _cut_at_gaps(lines: Lines, doubt: Array) -> tuple[Array, Array]:
     runs = np.flatnonzero(np.diff(np.r_[False, doubt > 0, False])).reshape(-1, 2)
     middles = runs.sum(axis=1) // 2
-    line = np.searchsorted(lines.offsets, middles, side="right") - 1
+    line = owners_at(lines, middles)
     inner = np.minimum(middles - lines.offsets[line], lines.offsets[line + 1] - middles) >= SHORTEST_STRETCH
     total = np.add.reduceat(np.append(doubt, np.float32(0)), runs.ravel())[::2]
     cuts = inner & (total > LEAST_DOUBT)

@@ -7,7 +7,7 @@ import shapely
 
 from contourvec.arrays import Array
 from contourvec.contours.ink_map import InkMap
-from contourvec.contours.paths import means, normals, owners, rings
+from contourvec.contours.paths import means, normals, owners, owners_at, rings
 from contourvec.contours.rays import nearest_vertices, obstacles_of
 from contourvec.elevation.facings import RAY_EVERY, Rays, same_neighbours
 from contourvec.elevation.stretches import Stretches
@@ -85,7 +85,7 @@ def describe_relief(lines: Lines, ink_map: InkMap) -> tuple[Relief, Rays]:
     ticks, vertex = ticks[near], vertex[near]
     downhill = np.sign(((ticks - lines.points[vertex]) * normals(lines, vertex)).sum(axis=1))
     rising = np.bincount(stretches.at(vertex), -TICK_WEIGHT * downhill, len(stretches))
-    tick_count = np.bincount(stretches.line[stretches.at(vertex)], minlength=len(lines))
+    tick_count = np.bincount(owners_at(lines, vertex), minlength=len(lines))
     ticked_all_round = (inside != 0) & (tick_count >= np.maximum(4, lines.lengths / HOLLOW_TICK_SPACING_PX))
     # Where hollows of its size are ticked, a ring with no ticks is a rise.
     is_small = lines.lengths < 1.5 * lines.lengths[ticked_all_round].max(initial=0)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from contourvec.arrays import Array
+from contourvec.contours.paths import owners_at
 from contourvec.elevation.facings import BATCH_VERTICES, RAY_EVERY
 from contourvec.elevation.merging import hooks, summed, unit_sizes
 from contourvec.elevation.stretches import Stretches
@@ -53,7 +54,7 @@ def bend_odds(stretches: Stretches) -> Array:
 
 
 def _turns(lines: Lines, vertices: Array) -> Array:
-    line = lines.offsets.searchsorted(vertices, side="right") - 1
+    line = owners_at(lines, vertices)
     first = np.maximum(vertices - BEND_VERTICES, lines.offsets[line])
     last = np.minimum(vertices + BEND_VERTICES, lines.offsets[line + 1] - 1)
     (x, y), (next_x, next_y) = np.diff(lines.points.take([first, vertices, last], axis=0), axis=0).swapaxes(1, 2)

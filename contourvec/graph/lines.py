@@ -138,7 +138,7 @@ def _offsets(counts: Sequence[int] | Array) -> Array:
 @kernel
 def _add_lengths(points: Array, offsets: Array, lengths: Array) -> None:
     for line in range(len(lengths)):
-        for i in range(max(offsets[line], 0) + 1, offsets[line + 1]):
+        for i in range(max(offsets[line], 0) + 1, offsets[line + 1]):  # max spares the checks for negative indices
             a, b = float(points[i, 0] - points[i - 1, 0]), float(points[i, 1] - points[i - 1, 1])
             lengths[line] += np.sqrt(a * a + b * b)
 

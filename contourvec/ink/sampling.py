@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from contourvec.arrays import Array, Bytes, Mask
-from contourvec.ink.filters import absorption, blur
+from contourvec.ink.filters import absorption, blur, over_squares
 from contourvec.ink.widths import widths_at
 from contourvec.sheet import Sheet
 from contourvec.thinning import thin
@@ -60,9 +60,7 @@ def patches(sheet: Sheet) -> list[Bytes]:
 def line_points(mask: Mask) -> tuple[Array, Array, int]:
     """The (row, col) and width of skeleton pixels that lie on lines, and the number of all skeleton pixels."""
     skeleton = thin(mask)
-    padded = np.pad(skeleton, 1).view(np.uint8)
-    across = padded[:-2] + padded[1:-1] + padded[2:]
-    plain = skeleton & (across[:, :-2] + across[:, 1:-1] + across[:, 2:] <= 3)
+    plain = skeleton & (over_squares(np.add, skeleton.view(np.uint8), "constant") <= 3)
     pixels = np.argwhere(plain)
     run = ndimage.label(plain, np.ones((3, 3)))[0][plain]
     widths, length = widths_at(mask, pixels), np.bincount(run)[run]

@@ -147,7 +147,7 @@ def bridge(lines: Lines, pairs: Array, veer: Array) -> Lines:
     steps, nodes = np.zeros(2 * len(lines), np.int64), lines.nodes.flatten()
     steps[ends], nodes[ends] = veer[ends], lines.unused_node + np.arange(len(ends))
     lines = replace(trimmed(lines, steps), nodes=nodes.reshape(-1, 2))
-    return (lines + Lines(lines.tips()[ends], np.arange(0, len(ends) + 1, 2), nodes[pairs])).merged()
+    return lines.merged(Lines(lines.tips()[ends], np.arange(0, len(ends) + 1, 2), nodes[pairs]))
 
 
 def land_ends(lines: Lines, ink: LineLayer, *, max_gap_px: float, stub_px: float) -> Lines:
@@ -211,4 +211,4 @@ def tie_corners(lines: Lines, ink: LineLayer, *, max_gap_px: float) -> Lines:
 def _tied(lines: Lines, pairs: Array) -> Lines:
     """Add a straight line between the nodes of each pair of ends."""
     ties = Lines(lines.tips()[pairs.ravel()], np.arange(0, pairs.size + 1, 2), lines.nodes.ravel()[pairs])
-    return (lines + ties).merged()
+    return lines.merged(ties)
