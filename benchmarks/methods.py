@@ -12,11 +12,11 @@ from scipy.spatial import cKDTree
 from skimage.filters import threshold_otsu
 
 from benchmarks.tables import print_table
-from contourvec.arrays import Array, Mask
+from contourvec._core.arrays import Array, Mask
+from contourvec.io.raster.masks import read_mask
 from contourvec.scoring.agreement import burn
 from contourvec.scoring.comparison import Row, compare_methods
-from contourvec.scoring.files import read_mask
-from contourvec.thinning import METHODS
+from contourvec.skeleton.thinning import METHODS
 
 SIZE_PX = 1200
 HILL_PX = 70  # the ground is noise blurred by this much

@@ -10,9 +10,10 @@ from scipy import ndimage
 
 import contourvec
 from benchmarks.sheets import write_mask
-from contourvec.arrays import Array, Bytes, Mask
-from contourvec.scoring.files import Raster, on_grid, read_skeleton_or_lines
-from contourvec.sheet import open_sheet
+from contourvec._core.arrays import Array, Bytes, Mask
+from contourvec.io.raster import open_sheet
+from contourvec.io.raster.masks import Raster
+from contourvec.scoring.files import on_grid, read_skeleton_or_lines
 
 LEVELS = 24  # of each band, in the table of colours
 PAPER_PX = 9  # a closing of this size takes the lines off, and leaves the paper with its tints

@@ -9,7 +9,7 @@ import numpy as np
 import rasterio
 from rasterio.windows import Window
 
-from contourvec.arrays import Array, Mask
+from contourvec._core.arrays import Array, Mask
 from training.generator import CRS, TRANSFORM, Style, make_sheet
 
 DENSE = Style(spacing=19)  # at 6000 px, about 2 million px of line and 12% ink

@@ -19,7 +19,7 @@ from benchmarks.meter import CONTOURVEC, Run, measure
 from benchmarks.peers import by_grass, by_skan
 from benchmarks.sheets import dense_sheet, mirrored, read_mask
 from benchmarks.tables import print_hardware, print_table
-from contourvec.kernels import thread_count
+from contourvec._core.threads import thread_count
 
 LARGER = 19 / 6  # ten times the pixels
 MANY_THREADS = 64

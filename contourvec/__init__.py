@@ -3,22 +3,23 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from contourvec._core.version import __version__
 from contourvec.errors import ContourvecError
-from contourvec.version import __version__
 
 if TYPE_CHECKING:
-    from contourvec.figures import trace_outlines, trace_strokes
-    from contourvec.graph import prune, skeleton_to_graph
-    from contourvec.heights import assign_heights
-    from contourvec.ink.boundaries import clean_boundaries, trace_boundaries
-    from contourvec.ink.morphology import denoise
+    from contourvec.dem.model import terrain_model
+    from contourvec.elevation.editing.heights import assign_heights
+    from contourvec.extract.boundaries import clean_boundaries, trace_boundaries
+    from contourvec.extract.morphology import denoise
+    from contourvec.extract.outlines import trace_outlines
     from contourvec.pipeline import extract_lines, vectorize
     from contourvec.plans import find_strokes
-    from contourvec.polylines import graph_to_lines
+    from contourvec.plans.strokes.tracing import trace_strokes
     from contourvec.result import Result
     from contourvec.scoring import is_perfectly_8_connected, similarity
-    from contourvec.terrain.model import terrain_model
-    from contourvec.thinning import connection_values, thin
+    from contourvec.skeleton.graph import prune, skeleton_to_graph
+    from contourvec.skeleton.graph.vectorizing import graph_to_lines
+    from contourvec.skeleton.thinning import connection_values, thin
 
 __all__ = [
     "ContourvecError",
@@ -46,22 +47,22 @@ __all__ = [
 # Names load on first use, so that `contourvec --help` imports nothing heavy.
 _HOMES = {
     "Result": "result",
-    "assign_heights": "heights",
-    "clean_boundaries": "ink.boundaries",
-    "connection_values": "thinning",
-    "denoise": "ink.morphology",
+    "assign_heights": "elevation.editing.heights",
+    "clean_boundaries": "extract.boundaries",
+    "connection_values": "skeleton.thinning",
+    "denoise": "extract.morphology",
     "extract_lines": "pipeline",
     "find_strokes": "plans",
-    "graph_to_lines": "polylines",
+    "graph_to_lines": "skeleton.graph.vectorizing",
     "is_perfectly_8_connected": "scoring",
-    "prune": "graph",
+    "prune": "skeleton.graph",
     "similarity": "scoring",
-    "skeleton_to_graph": "graph",
-    "terrain_model": "terrain.model",
-    "thin": "thinning",
-    "trace_boundaries": "ink.boundaries",
-    "trace_outlines": "figures",
-    "trace_strokes": "figures",
+    "skeleton_to_graph": "skeleton.graph",
+    "terrain_model": "dem.model",
+    "thin": "skeleton.thinning",
+    "trace_boundaries": "extract.boundaries",
+    "trace_outlines": "extract.outlines",
+    "trace_strokes": "plans.strokes.tracing",
     "vectorize": "pipeline",
 }
 

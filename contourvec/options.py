@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NoReturn, Self
 
 from contourvec.errors import ContourvecError, OptionError
-from contourvec.georef.bounds import Bounds, parse_bounds
-from contourvec.inline_features import Features
+from contourvec.io.georef.bounds import Bounds, parse_bounds
+from contourvec.io.vector.inline_features import Features
 
 log = logging.getLogger(__name__)
 
@@ -106,7 +106,7 @@ class Options:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a settings file. The paths in it are relative to its folder."""
-        from contourvec.text import read_text
+        from contourvec._core.text import read_text
 
         try:
             saved = json.loads(read_text(path))
@@ -130,7 +130,7 @@ class Options:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a settings file that `load` reads."""
-        from contourvec.export.staging import write_whole
+        from contourvec.io.staging import write_whole
 
         write_whole(path, self._as_file(path))
 
@@ -236,7 +236,7 @@ def _crs(value: Any) -> str | None:
     if hasattr(value, "to_wkt"):
         return str(value.to_wkt())
     if str(value).lower().endswith((".prj", ".wkt")):  # Read now, so that the settings stand on their own.
-        from contourvec.text import read_text
+        from contourvec._core.text import read_text
 
         return read_text(value).strip()
     return None if value is None else str(value)

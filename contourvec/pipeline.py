@@ -5,6 +5,7 @@ The stages of one kind of drawing are imported where they are called: loading th
 
 import logging
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,23 +17,24 @@ from affine import Affine
 from rasterio.crs import CRS
 from rasterio.features import geometry_mask
 
-from contourvec.arrays import Array, Mask
+from contourvec._core.arrays import Array, Mask
+from contourvec._core.memory import Memory
+from contourvec._core.progress import Progress, silent
 from contourvec.errors import ContourvecError
-from contourvec.georef.crs import is_on_earth, parse_crs, parse_target_crs
-from contourvec.graph import Lines, lines_of, prune, skeleton_to_graph
-from contourvec.ink.boundaries import clean_boundaries
-from contourvec.ink.colour import line_layer_by_colour
-from contourvec.ink.layer import LineLayer
-from contourvec.ink.morphology import denoise
-from contourvec.layers import Layer
+from contourvec.extract.boundaries import clean_boundaries
+from contourvec.extract.colour import line_layer_by_colour
+from contourvec.extract.line_layer import LineLayer
+from contourvec.extract.morphology import denoise
+from contourvec.geometry.polylines import Lines
+from contourvec.io.georef.crs import is_on_earth, parse_crs, parse_target_crs
+from contourvec.io.raster import Sheet, Source, open_sheet
+from contourvec.io.raster.clip import clip_layer
+from contourvec.io.raster.opening import warn_if_unplaced
+from contourvec.io.vector.layers import Layer
 from contourvec.options import Options
-from contourvec.progress import Progress, silent
-from contourvec.resources import release_memory, set_aside
 from contourvec.result import Result, on_the_map
-from contourvec.sheet import Sheet, Source, open_sheet
-from contourvec.sheet.clip import clip_layer
-from contourvec.sheet.opening import warn_if_unplaced
-from contourvec.thinning import thin
+from contourvec.skeleton.graph import lines_of, prune, skeleton_to_graph
+from contourvec.skeleton.thinning import thin
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +73,8 @@ def vectorize(
     Returns
     -------
     result : Result
-        It has `layers`, `lines`, `crs`, `summary`, `write(path)` and `write_report(path)`.
+        It has `layers`, `lines`, `crs`, `summary`, `write(path)` and `write_report(path)`. Close it, or use it in
+        `with`, to free the scan's pixels at once.
 
     Raises
     ------
@@ -90,17 +93,16 @@ def vectorize(
     with stage("reading"):
         sheet = _open(source, transform, options, progress)
     with stage("finding lines"):
-        ink = _clean(_find_lines(sheet, options, progress), options)
+        ink = _set_aside(_clean(_find_lines(sheet, options, progress), options), stage.memory)
     with stage("thinning"):
         skeleton = thin(ink.mask, method=options.method)
-        ink = replace(ink, mask=set_aside(ink.mask))
     with stage("building the graph"):
         graph = prune(skeleton_to_graph(skeleton), **_pruning_limits(ink, options))
         paths, skeleton_bits = lines_of(graph), np.packbits(skeleton, axis=1)
         del skeleton, graph  # Tracing needs their memory.
-        paths = replace(paths, points=set_aside(paths.points))
+        paths = replace(paths, points=stage.memory.set_aside(paths.points))
     with stage("tracing"):
-        traced, findings = _trace(sheet, ink, paths, options, progress)
+        traced, findings = _trace(sheet, ink, paths, options, stage.step)
     with stage("placing"):
         in_pixels = {layer.name: layer if sheet.face is None else clip_layer(layer, sheet.face) for layer in traced}
         layers = {name: on_the_map(layer, sheet, options) for name, layer in in_pixels.items()}
@@ -185,7 +187,7 @@ def _warn_if_memory_is_short(sheet: Sheet) -> None:
 
 def _find_lines(sheet: Sheet, options: Options, progress: Progress) -> LineLayer:
     if options.kind == "contour" and options.ink == "auto":
-        from contourvec.ink.ridges import line_layer_by_network
+        from contourvec.extract.ridges import line_layer_by_network
 
         return line_layer_by_network(sheet, progress)
     return line_layer_by_colour(sheet, replace(options, ink="auto") if options.ink == "colour" else options, progress)
@@ -199,6 +201,13 @@ def _clean(ink: LineLayer, options: Options) -> LineLayer:
     if options.max_branch_px is not None:
         mask = clean_boundaries(mask, max_branch=max(1, round(options.max_branch_px * ink.scale)))
     return replace(ink, mask=mask)
+
+
+def _set_aside(ink: LineLayer, memory: Memory) -> LineLayer:
+    planes = ink.hints.planes if ink.hints else {}
+    for name in planes:
+        planes[name] = memory.set_aside(planes[name])
+    return replace(ink, mask=memory.set_aside(ink.mask), strength=memory.set_aside(ink.strength))
 
 
 def _pruning_limits(ink: LineLayer, options: Options) -> dict[str, float]:
@@ -215,7 +224,7 @@ def _trace(
     sheet: Sheet, ink: LineLayer, paths: Lines, options: Options, progress: Progress
 ) -> tuple[list[Layer], dict[str, Any]]:
     if options.kind == "contour":
-        from contourvec.topography import trace_contours
+        from contourvec.elevation.topography import trace_contours
 
         return trace_contours(sheet, ink, paths, options, progress)
     from contourvec.plans import trace_lines, trace_parcels, trace_pipes
@@ -225,10 +234,11 @@ def _trace(
 
 
 class _Stages:
-    """Announces each stage and times it."""
+    """Announces each stage and times it, and hands memory back between them."""
 
     def __init__(self, progress: Progress) -> None:
         self.seconds: dict[str, float] = {}
+        self.memory = Memory()
         self._progress = progress
 
     @contextmanager
@@ -236,7 +246,13 @@ class _Stages:
         self._progress(name, 0.0)
         start = time.perf_counter()
         yield
-        release_memory()
         self.seconds[name] = time.perf_counter() - start
         log.info("%s took %.2f s", name, self.seconds[name])
-        self._progress(name, 1.0)
+        self.step(name, 1.0)
+
+    def step(self, name: str, done: float) -> None:
+        """The progress callback of a stage with a few long steps."""
+        if networks := sys.modules.get("contourvec._core.networks"):  # a plan's run never loads onnxruntime
+            networks.release_networks()
+        self.memory.release()
+        self._progress(name, done)

@@ -6,28 +6,28 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import shapely
 from PIL import Image
 from rasterio.crs import CRS
 
-from contourvec.arrays import Array, Bytes, Mask
-from contourvec.digests import content_of
+from contourvec._core.arrays import Array, Bytes, Mask
 from contourvec.errors import ContourvecError
-from contourvec.export import record
-from contourvec.export.destination import Destination
-from contourvec.export.features import with_heights
-from contourvec.export.layer_set import feature_collection
-from contourvec.georef.crs import crs_name, near_meridian, parse_crs, reproject, unit_ratio
-from contourvec.graph import skeleton_to_graph
-from contourvec.ink.layer import LineLayer
-from contourvec.layers import Layer
+from contourvec.extract.line_layer import LineLayer
+from contourvec.io.digests import content_of
+from contourvec.io.georef.crs import crs_name, near_meridian, parse_crs, reproject, unit_ratio
+from contourvec.io.raster import Sheet
+from contourvec.io.raster.clip import STEP_PX
+from contourvec.io.vector import record
+from contourvec.io.vector.destination import Destination
+from contourvec.io.vector.features import with_heights
+from contourvec.io.vector.layer_set import feature_collection
+from contourvec.io.vector.layers import Layer
 from contourvec.options import Options
 from contourvec.review.pictures import Pictures, render
-from contourvec.sheet import Sheet
-from contourvec.sheet.clip import STEP_PX
+from contourvec.skeleton.graph import skeleton_to_graph
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -108,7 +108,19 @@ class Result:
         """Write the picture of `--preview`, a .png file."""
         self._write_picture("preview", Path(path), overwrite)
 
+    def close(self) -> None:
+        """Free the scan's pixels and their temporary file. The layers stay, but no picture can be drawn any more."""
+        self.sheet.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
     def _write_picture(self, kind: str, path: Path, overwrite: bool) -> None:
+        if self.sheet.store.is_closed:
+            raise ContourvecError(f"{self.sheet.name}: the result is closed, so its {kind} cannot be drawn")
         pictures = Pictures({kind: path}, overwrite)
         pictures.check()
         pictures.write({kind: render(self, kind)})
@@ -126,8 +138,8 @@ class Result:
         """The main layer as a GeoJSON feature collection, in `crs`."""
         return feature_collection(self._main)
 
-    def _repr_png_(self) -> bytes:
-        return render(self, "preview")
+    def _repr_png_(self) -> bytes | None:
+        return None if self.sheet.store.is_closed else render(self, "preview")
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(layer)} {name}" for name, layer in self.layers.items())

@@ -8,9 +8,9 @@ from PIL import Image
 from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError
-from contourvec.georef.crs import reproject
-from contourvec.georef.placement import apply
-from contourvec.sheet import open_sheet
+from contourvec.io.georef.crs import reproject
+from contourvec.io.georef.georeference import apply
+from contourvec.io.raster import open_sheet
 from tests.drawings import RGB
 
 CLICKS = np.array([(10.0, 12), (230, 8), (225, 170), (14, 165), (130, 80), (110, 20), (20, 100)])

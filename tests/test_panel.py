@@ -5,8 +5,8 @@ import pytest
 import shapely
 
 import contourvec
-from contourvec.layers import revised
-from contourvec.places import Place, places_layer
+from contourvec.io.vector.layers import revised
+from contourvec.io.vector.review_points import Place, places_layer
 from tests.drawings import save_vectors
 from tests.generated import hills, on_the_map, printed
 from tests.plugin import TESTS, install, run_in_desktop

@@ -16,11 +16,11 @@ from scipy.spatial.distance import pdist
 from contourvec import __version__, options
 from contourvec.elevation import fields as layer_fields
 from contourvec.elevation import questions
-from contourvec.elevation.confidence import BEYOND_DOUBT
-from contourvec.export import write_layers
-from contourvec.export.styles import DOUBTFUL_BELOW
-from contourvec.layers import Layer, review_layer
-from contourvec.places import Place, places_layer
+from contourvec.elevation.solver.confidence import BEYOND_DOUBT
+from contourvec.io.vector import write_layers
+from contourvec.io.vector.layers import Layer, review_layer
+from contourvec.io.vector.review_points import Place, places_layer
+from contourvec.io.vector.styles import DOUBTFUL_BELOW
 from tests.drawings import read, save_vectors
 from tests.plugin import TESTS, environment_for, install
 from tests.programs import missing, need

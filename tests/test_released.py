@@ -13,10 +13,10 @@ import pytest
 import rasterio
 
 import contourvec
-from contourvec.export import write_layers
-from contourvec.export.writing import read_runs
+from contourvec.io.vector import write_layers
+from contourvec.io.vector.writing import read_runs
 from tests.drawings import UTM, contents, read, run
-from tests.export.test_output import CONTOURS, REVIEW, read_layer
+from tests.io.vector.test_output import CONTOURS, REVIEW, read_layer
 from tests.programs import need
 
 RELEASED = Path(__file__).parent / "released"

@@ -10,7 +10,7 @@ import onnxruntime
 import pytest
 from scipy import ndimage
 
-from contourvec.ink.features import CHANNELS
+from contourvec.extract.features import CHANNELS
 from training.generator import Style, make_sheet, random_style
 
 ROOT = Path(__file__).parent.parent

@@ -13,17 +13,17 @@ from scipy.spatial import KDTree
 from torch import Tensor, nn
 from torch.nn import functional
 
-from contourvec.arrays import Array
-from contourvec.contours.bridges import Bridges, find_bridges
+from contourvec._core.arrays import Array
+from contourvec.contours.gap_closing.candidates import Bridges, find_bridges
+from contourvec.contours.gap_closing.matching import trait_table
 from contourvec.contours.ink_map import InkMap
-from contourvec.contours.joining import trait_table
-from contourvec.contours.paths import densified
 from contourvec.contours.pieces import pieces_of, pruned_paths
 from contourvec.contours.tracing import MAX_GAP_PX
-from contourvec.graph import Lines
-from contourvec.ink.hints import HINTS, Hints
-from contourvec.ink.line_network import see
-from contourvec.ink.ridges import ridge_layer
+from contourvec.extract.auxiliary import HINTS, Hints
+from contourvec.extract.line_network import run_line_network
+from contourvec.extract.ridges import ridge_layer
+from contourvec.geometry.paths import densified
+from contourvec.geometry.polylines import Lines
 from training.examples import make_example, random_sheet
 from training.generator import GeneratedSheet
 
@@ -60,7 +60,7 @@ def judged_bridges(seeds: range, models: Sequence[Array]) -> tuple[Array, Array]
         if not sheet.contours:
             continue
         ink = make_example(sheet).ink
-        ridge, planes = see(sheet.rgb, ink)
+        ridge, planes = run_line_network(sheet.rgb, ink)
         hints = Hints(dict(zip(HINTS, planes, strict=True)), 1.0, ink)
         layer = ridge_layer(np.ascontiguousarray(ridge), hints)
         ink_map = InkMap(layer, layer.strength, hints, shapely.box(0, 0, SHEET_PX, SHEET_PX))

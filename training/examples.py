@@ -9,12 +9,12 @@ from typing import Any
 import cv2
 import numpy as np
 
-from contourvec.arrays import Array, Bytes, Mask
-from contourvec.ink.features import InkProfile, ink_opponents, measure_paper, with_ink
-from contourvec.ink.hints import HINTS, WIDEST_PX
-from contourvec.ink.ridges import RIDGE_SIGMA_PX
-from contourvec.ink.rivals import BLUE
-from contourvec.kernels import kernel
+from contourvec._core.arrays import Array, Bytes, Mask
+from contourvec._core.kernels import kernel
+from contourvec.extract.auxiliary import HINTS, WIDEST_PX
+from contourvec.extract.features import InkProfile, ink_opponents, measure_paper, with_ink
+from contourvec.extract.ridges import RIDGE_SIGMA_PX
+from contourvec.extract.rivals import BLUE
 from training.generator import GeneratedSheet, make_sheet, random_style
 from training.generator.plate import Plate, box, circle
 from training.generator.relief import Label

@@ -10,8 +10,8 @@ from onnx import helper, numpy_helper
 from onnxruntime import quantization
 from torch import Tensor, nn
 
-from contourvec.arrays import Array
-from contourvec.ink.features import CHANNELS, features
+from contourvec._core.arrays import Array
+from contourvec.extract.features import CHANNELS, features
 from training.examples import Example
 from training.line_network import LineNetwork, LinesAsBytes
 

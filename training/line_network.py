@@ -9,8 +9,8 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from contourvec.ink.features import CHANNELS, InkProfile, features
-from contourvec.ink.hints import HINTS
+from contourvec.extract.auxiliary import HINTS
+from contourvec.extract.features import CHANNELS, InkProfile, features
 from training.examples import Example
 
 CROP_PX = 160

@@ -10,7 +10,7 @@ import shapely
 from numpy.random import Generator
 from scipy.special import ndtri
 
-from contourvec.arrays import Array, Bytes
+from contourvec._core.arrays import Array, Bytes
 from contourvec.scoring.agreement import burn
 from training.generator import CRS, TRANSFORM
 from training.generator.lettering import Hand, letter

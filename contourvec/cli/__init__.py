@@ -2,9 +2,9 @@
 
 import click
 
+from contourvec._core.version import __version__
 from contourvec.cli import compare, dem, heights, outlines, score, strokes, thin, vectorize
 from contourvec.cli.common import Commands
-from contourvec.version import __version__
 
 
 @click.group(name="contourvec", cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})

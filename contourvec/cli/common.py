@@ -18,8 +18,8 @@ from typing import Any, TypeVar
 
 import click
 
+from contourvec._core.progress import Progress, silent
 from contourvec.errors import ContourvecError, OptionError
-from contourvec.progress import Progress, silent
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

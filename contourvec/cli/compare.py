@@ -44,10 +44,11 @@ def command(
     as_json: bool,
 ) -> None:
     """Thin MASK by each method, and tabulate how true, how slim and how fast each is."""
-    from contourvec.export.staging import check_writable, write_whole
+    from contourvec.io.raster.masks import read_mask
+    from contourvec.io.staging import check_writable, write_whole
     from contourvec.scoring.agreement import check_tolerance
     from contourvec.scoring.comparison import compare_methods, draw_panel, side_by_side
-    from contourvec.scoring.files import on_grid, read_mask, read_skeleton_or_lines
+    from contourvec.scoring.files import on_grid, read_skeleton_or_lines
 
     check_tolerance(tolerance)
     if picture:

@@ -29,7 +29,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Write a smooth terrain model through those lines of CONTOURS that have a height."""
-    from contourvec.terrain.model import check_outputs, terrain_model
+    from contourvec.dem.model import check_outputs, terrain_model
 
     check_outputs(output, hillshade, overwrite=overwrite)
     model = terrain_model(contours, layer=layer, field=field, unit=unit, cell_size=cell_size)

@@ -24,8 +24,8 @@ from contourvec.options import UNITS
 @common.verbosity_options
 def command(contours: str, output: str, overwrite: bool, as_json: bool, **settings: Any) -> None:
     """Work out the heights of CONTOURS again. The lines, your own fields and the heights that you typed are kept."""
-    from contourvec.export.writing import check_output
-    from contourvec.heights import assign_heights
+    from contourvec.elevation.editing.heights import assign_heights
+    from contourvec.io.vector.writing import check_output
 
     check_output(output, overwrite=overwrite)
     with common.progress_bar() as progress:

@@ -31,11 +31,11 @@ def command(
     mask: str, output: str, method: str, pre_pass: Any, prune: int, invert: bool, overwrite: bool, as_json: bool
 ) -> None:
     """Thin MASK, a raster with two values, to lines 1 px wide. The skeleton keeps its georeferencing."""
-    from contourvec.export.skeleton import check_skeleton_output, write_skeleton
-    from contourvec.ink.boundaries import clean_boundaries
+    from contourvec.extract.boundaries import clean_boundaries
+    from contourvec.io.raster.masks import read_mask
+    from contourvec.io.raster.skeleton import check_skeleton_output, write_skeleton
     from contourvec.scoring import is_perfectly_8_connected
-    from contourvec.scoring.files import read_mask
-    from contourvec.thinning import thin, thin_counting_iterations
+    from contourvec.skeleton.thinning import thin, thin_counting_iterations
 
     check_skeleton_output(output, overwrite=overwrite)
     raster = read_mask(mask, invert=invert)

@@ -3,7 +3,6 @@
 import logging
 import os
 import time
-from contextlib import nullcontext
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
+from contourvec._core.progress import Progress, of_whole_run
 from contourvec.cli import common, summary
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.options import DENOISE_ORDERS, FITS, FORMATS, KINDS, METHODS, PATH_SETTINGS, UNITS, Options
-from contourvec.progress import Progress, of_whole_run
 
 if TYPE_CHECKING:
     from contourvec.review.pictures import Pictures
@@ -127,8 +126,8 @@ def _options(settings_file: str | None, arguments: dict[str, Any]) -> Options:
 
 def _check(request: _Request, options: Options) -> None:
     """What is wrong for every sheet alike is said once, before the work."""
-    from contourvec.export.staging import check_writable
-    from contourvec.georef.crs import parse_crs, parse_target_crs
+    from contourvec.io.georef.crs import parse_crs, parse_target_crs
+    from contourvec.io.staging import check_writable
 
     if not request.output:
         raise OptionError("-o needs a name")
@@ -162,7 +161,7 @@ def _check(request: _Request, options: Options) -> None:
 
 
 def _run_sheet(request: _Request, options: Options, pictures: "Pictures", progress: Progress) -> dict[str, Any]:
-    from contourvec.export.destination import Destination
+    from contourvec.io.vector.destination import Destination
     from contourvec.review.pictures import render
     from contourvec.series.tasks import collected_warnings
 
@@ -171,16 +170,13 @@ def _run_sheet(request: _Request, options: Options, pictures: "Pictures", progre
     destination.check(options.layer_names)
     pictures.check()
     from contourvec.pipeline import vectorize  # Only now, so that a refusal comes at once.
-    from contourvec.rehearsal import rehearsing
 
     progress = of_whole_run(progress)
     with collected_warnings() as warnings:
         if request.append and any(run.get("source") == sheet for run in destination.runs()):
             log.warning("%s: %s has lines from it already, and these are added to them", sheet, destination)
-        with rehearsing() if options.kind == "contour" else nullcontext():
-            result = vectorize(sheet, progress=progress, **asdict(options))
-        progress("writing", 0)
-        with result.sheet:
+        with vectorize(sheet, progress=progress, **asdict(options)) as result:
+            progress("writing", 0)
             rendered = {kind: render(result, kind, warnings) for kind in pictures.paths}
         destination.write(list(result.layers.values()), result.crs, result.record)
         pictures.write(rendered)
@@ -189,7 +185,7 @@ def _run_sheet(request: _Request, options: Options, pictures: "Pictures", progre
 
 
 def _run_series(request: _Request, options: Options, pictures: "Pictures", progress: Progress) -> dict[str, Any]:
-    from contourvec.export.destination import Destination
+    from contourvec.io.vector.destination import Destination
     from contourvec.series.members import find_sheets
     from contourvec.series.running import run_series
     from contourvec.series.targets import OneEach, OneOutput

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from contourvec.arrays import Array, Bytes
-from contourvec.ink.hints import Hints, sample
-from contourvec.ink.layer import LineLayer
+from contourvec._core.arrays import Array, Bytes
+from contourvec.extract.auxiliary import Hints, sample
+from contourvec.extract.line_layer import LineLayer
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 
 from contourvec.contours.ink_map import InkMap
-from contourvec.contours.paths import cut, means
-from contourvec.graph import Lines
-from contourvec.sheet import Sheet
-from contourvec.sheet.face import find_neatline
+from contourvec.geometry.paths import cut, means
+from contourvec.geometry.polylines import Lines
+from contourvec.io.raster import Sheet
+from contourvec.io.raster.face import find_neatline
 
 log = logging.getLogger(__name__)
 

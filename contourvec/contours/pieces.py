@@ -6,10 +6,12 @@ import numpy as np
 import shapely
 
 from contourvec.contours.ink_map import InkMap
-from contourvec.contours.paths import cut, densified, means, near_ends, owners
-from contourvec.graph import Lines, centre, prune_lines, skeleton_paths
-from contourvec.ink.layer import LineLayer
-from contourvec.thinning import thin
+from contourvec.extract.centring import centre
+from contourvec.extract.line_layer import LineLayer
+from contourvec.geometry.paths import cut, densified, means, near_ends, owners
+from contourvec.geometry.polylines import Lines
+from contourvec.skeleton.graph import prune_lines, skeleton_paths
+from contourvec.skeleton.thinning import thin
 
 SPUR_PX = 7.0
 JUNCTION_STEPS = 3  # lines bend towards each other for this long before they meet

@@ -5,19 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from contourvec.arrays import Array
+from contourvec._core.arrays import Array
+from contourvec.contours.filtering.lone_lines import with_drawn_lines
+from contourvec.contours.filtering.other_inks import without_other_inks
+from contourvec.contours.filtering.town_plans import without_plan
+from contourvec.contours.gap_closing.matching import join, reach_edge
 from contourvec.contours.ink_map import InkMap
-from contourvec.contours.joining import join, reach_edge
-from contourvec.contours.lone_lines import with_drawn_lines
 from contourvec.contours.neatline import map_face
-from contourvec.contours.other_inks import without_other_inks
 from contourvec.contours.pieces import pieces_of, within_face
-from contourvec.contours.town_plans import without_plan
-from contourvec.graph import Lines
-from contourvec.ink.layer import LineLayer
+from contourvec.extract.line_layer import LineLayer
+from contourvec.geometry.polylines import Lines
+from contourvec.io.raster import Sheet
 from contourvec.options import Options
-from contourvec.resources import put_back
-from contourvec.sheet import Sheet
 
 MAX_GAP_PX = 110.0  # in working pixels, where a contour is about 2 px wide
 FEW_LINES = 12  # as many as would cross the sheet this often
@@ -49,7 +48,6 @@ def trace_pieces(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, op
         ink, paths = with_drawn_lines(sheet, ink, hints, paths, options)
     ink_map = InkMap(ink, seen.strength, hints, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
     lines = pieces_of(paths, ink_map)
-    put_back(paths.points)
     if ink.hints:  # a user who names an ink wants all its lines
         lines = without_other_inks(lines, sheet, hints)
     ink_map = replace(ink_map, face=map_face(sheet, lines, ink_map))

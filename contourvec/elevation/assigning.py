@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from contourvec.arrays import Array
+from contourvec._core.arrays import Array
 from contourvec.elevation.attributes import Contours, heed_given, heed_labels, heed_spots
-from contourvec.elevation.control import Control
+from contourvec.elevation.evidence.control import Control
 from contourvec.elevation.questions import questions
-from contourvec.elevation.solution import Solution
+from contourvec.elevation.solver.solution import Solution
 from contourvec.elevation.verdict import findings_of, outvoted_areas
-from contourvec.places import Place
+from contourvec.io.vector.review_points import Place
 
 
 @dataclass(frozen=True)

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contourvec.arrays import Array
-from contourvec.contours.paths import owners, owners_at
-from contourvec.contours.rays import nearest_vertices
-from contourvec.elevation.anchors import ON_LINE_PX, SPOT, labelled_vertices
-from contourvec.elevation.confidence import SURE
-from contourvec.elevation.control import Control
-from contourvec.elevation.facings import RAY_EVERY, Rays
-from contourvec.elevation.scale import Scale, is_multiple
-from contourvec.elevation.solution import Solution
-from contourvec.elevation.stretches import Stretches
-from contourvec.graph import Lines
-from contourvec.places import Place
+from contourvec._core.arrays import Array
+from contourvec.elevation.evidence.adjacency import RAY_EVERY, Rays
+from contourvec.elevation.evidence.control import Control
+from contourvec.elevation.evidence.segments import Stretches
+from contourvec.elevation.evidence.unary import ON_LINE_PX, SPOT, labelled_vertices
+from contourvec.elevation.interval import Scale, is_multiple
+from contourvec.elevation.solver.confidence import SURE
+from contourvec.elevation.solver.solution import Solution
+from contourvec.geometry.paths import owners, owners_at
+from contourvec.geometry.polylines import Lines
+from contourvec.geometry.rays import nearest_vertices
+from contourvec.io.vector.review_points import Place
 
 SURE_READING, LONE_READING = 0.5, 0.9
 UNLIKELY = 0.3

@@ -5,20 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from contourvec.arrays import Array
-from contourvec.contours.joining import EDGE_REACH_PX
-from contourvec.contours.paths import means
-from contourvec.contours.rays import nearest_vertices
+from contourvec._core.arrays import Array
+from contourvec.contours.gap_closing.matching import EDGE_REACH_PX
 from contourvec.contours.tracing import Tracing
-from contourvec.contours.untangling import separate_lines
 from contourvec.elevation.assigning import Assignment
 from contourvec.elevation.attributes import Contours
-from contourvec.elevation.control import Control
+from contourvec.elevation.evidence.control import Control
 from contourvec.elevation.questions import CLUSTER_PX
-from contourvec.layers import Layer
-from contourvec.lettering.labels import Label
-from contourvec.places import Place, clustered, places_layer, ranked
-from contourvec.resources import together
+from contourvec.geometry.paths import means
+from contourvec.geometry.rays import nearest_vertices
+from contourvec.geometry.untangling import separate_lines
+from contourvec.io.vector.layers import Layer
+from contourvec.io.vector.review_points import Place, clustered, places_layer, ranked
+from contourvec.ocr.labels import Label
 
 INKED = 0.5
 LOOSE_END, DOUBTFUL_JOIN = "loose end", "doubtful join"
@@ -70,10 +69,8 @@ def contour_layers(found: Assignment, control: Control, traced: Tracing, toleran
     """In working pixels."""
     contours, ink_map = found.contours, traced.ink_map
     lines = contours.lines
-    unseen, (shapes, source) = together(
-        lambda: (ink_map.strength(lines.points) < INKED) | (ink_map.hints.at("hidden", lines.points) > INKED),
-        lambda: separate_lines(lines, tolerance_px),
-    )
+    unseen = (ink_map.strength(lines.points) < INKED) | (ink_map.hints.at("hidden", lines.points) > INKED)
+    shapes, source = separate_lines(lines, tolerance_px)
     fields = height_fields(contours, found.findings["unit"])
     fields["bridged"] = means(lines, unseen.astype(np.float32)).astype(float).round(3)
     # Side 1 is on the right as the sheet is seen, and lines run with the high ground on their left.

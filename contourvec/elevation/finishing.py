@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from contourvec.arrays import Array
-from contourvec.contours.joining import Advice, join_by_detours, join_once, reach_edge
-from contourvec.contours.paths import cut, normals, rings
+from contourvec._core.arrays import Array
+from contourvec.contours.gap_closing.matching import Advice, join_by_detours, join_once, reach_edge
 from contourvec.contours.pieces import without_strays
-from contourvec.contours.rays import CELL_PX, nearest_vertices
 from contourvec.contours.tracing import Tracing
-from contourvec.elevation.confidence import BEYOND_DOUBT
-from contourvec.elevation.problem import Levels
-from contourvec.elevation.stretches import STRETCH_VERTICES, SURE_LINK, Stretches
-from contourvec.elevation.symbols import doubt_along
-from contourvec.graph import Lines
+from contourvec.elevation.evidence.segments import STRETCH_VERTICES, SURE_LINK, Stretches
+from contourvec.elevation.evidence.symbols import doubt_along
+from contourvec.elevation.solver.confidence import BEYOND_DOUBT
+from contourvec.elevation.solver.problem import Levels
+from contourvec.geometry.paths import cut, normals, rings
+from contourvec.geometry.polylines import Lines
+from contourvec.geometry.rays import CELL_PX, nearest_vertices
 
 SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS = 4.0, -5.0
 GAP_SHARES = (1.0, 1.0, 1.6)  # of the longest gap, round by round; ends of one elevation may lie further apart

@@ -3,13 +3,12 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from contourvec.arrays import Array
-from contourvec.contours.paths import owners_at
+from contourvec._core.arrays import Array
 from contourvec.elevation.attributes import Contours
-from contourvec.elevation.control import Control
-from contourvec.elevation.facings import Rays
-from contourvec.places import Place
-from contourvec.resources import together
+from contourvec.elevation.evidence.adjacency import Rays
+from contourvec.elevation.evidence.control import Control
+from contourvec.geometry.paths import owners_at
+from contourvec.io.vector.review_points import Place
 
 UNSETTLED, DOUBTFUL, NONE_AT_ALL = "height not settled", "height in doubt", "no height on any contour"
 ABOUT_HEIGHTS = ("label ", "given height", UNSETTLED, DOUBTFUL, NONE_AT_ALL)  # how the reasons about elevations begin
@@ -65,18 +64,15 @@ def _readable_places(contours: Contours, control: Control, places: Array, sure: 
     vertices = np.sort(np.r_[middles[middles % EVERY > 0], np.arange(0, len(lines.points), EVERY)])
     xy, line = lines.points[vertices], owners_at(lines, vertices)
     figures = np.reshape([figure.centre for figure in (*control.labels, *control.spots)], (-1, 2))
-    room, away, nearest = together(
-        lambda: np.minimum(*Rays.cast(lines, vertices, lines).distance.T),
-        lambda: KDTree(figures).query(xy, distance_upper_bound=3 * NEAR_FIGURE_PX)[0],
-        lambda: KDTree(places).query(xy)[1],
-    )
+    room = np.minimum(*Rays.cast(lines, vertices, lines).distance.T)
+    away = KDTree(figures).query(xy, distance_upper_bound=3 * NEAR_FIGURE_PX)[0]
     # The ends of a line are where it most often strays.
     inward = 1 - np.abs(vertices - middles[line]) / lines.counts[line] * 2
     ease = (0.3 + 0.7 / (1 + (away / NEAR_FIGURE_PX) ** 2)) * np.minimum(0.2 + 2 * inward, 1) + 0.01 * inward
     # The answer goes to the whole line, so ask where it is most surely itself, and clear of its neighbours.
     ease *= np.minimum(room / ROOMY_PX, 1)
     if len(places):
-        ease *= 1 - np.log(1.01 - sure[nearest])
+        ease *= 1 - np.log(1.01 - sure[KDTree(places).query(xy)[1]])
     order, best = np.argsort(ease), np.zeros(len(lines), int)
     best[line[order]] = order
     return xy[best], ease[best]

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from contourvec.elevation.anchors import LABEL, SPOT
 from contourvec.elevation.attributes import Contours
-from contourvec.elevation.confidence import BEYOND_DOUBT
-from contourvec.elevation.control import Control
-from contourvec.elevation.solution import Solution, heeded
-from contourvec.elevation.solver import credible
-from contourvec.places import Place
+from contourvec.elevation.evidence.control import Control
+from contourvec.elevation.evidence.unary import LABEL, SPOT
+from contourvec.elevation.solver.confidence import BEYOND_DOUBT
+from contourvec.elevation.solver.solution import Solution, heeded
+from contourvec.elevation.solver.solving import credible
+from contourvec.io.vector.review_points import Place
 
 MUCH_UNSETTLED = 0.15
 ENOUGH_LABELS = 3  # any two can be made to agree, by a wrong interval

@@ -6,13 +6,12 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from contourvec.arrays import Array
-from contourvec.graph import Lines
-from contourvec.graph.lines import unit
-from contourvec.ink.layer import LineLayer
-from contourvec.places import Place, clustered
+from contourvec._core.arrays import Array
+from contourvec.extract.line_layer import LineLayer
+from contourvec.geometry.polylines import Lines, unit
+from contourvec.io.vector.review_points import Place, clustered
+from contourvec.plans.dashes.mending import Mended
 from contourvec.plans.meeting import lengths_of
-from contourvec.plans.mending import Mended
 
 log = logging.getLogger(__name__)
 

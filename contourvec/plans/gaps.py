@@ -6,10 +6,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.spatial import cKDTree
 
-from contourvec.arrays import Array
-from contourvec.graph import Lines
-from contourvec.graph.lines import unit
-from contourvec.ink.layer import LineLayer
+from contourvec._core.arrays import Array
+from contourvec.extract.line_layer import LineLayer
+from contourvec.geometry.polylines import Lines, unit
 from contourvec.plans.meeting import dot, lengths_of
 from contourvec.plans.tidying import cut_at, heading_px, inked_at, near_pairs, trimmed
 

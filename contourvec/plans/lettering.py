@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from contourvec.arrays import Array
-from contourvec.graph import Lines
-from contourvec.ink.layer import LineLayer
-from contourvec.ink.widths import widths_at
+from contourvec._core.arrays import Array
+from contourvec.extract.line_layer import LineLayer
+from contourvec.geometry.polylines import Lines
+from contourvec.geometry.widths import widths_at
 from contourvec.plans.meeting import means
 from contourvec.plans.tidying import groups
 

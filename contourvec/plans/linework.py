@@ -4,19 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from contourvec.arrays import Array
-from contourvec.graph import Lines, feature_points
-from contourvec.ink.layer import LineLayer
-from contourvec.ink.widths import widths_at
-from contourvec.layers import Layer
+from contourvec._core.arrays import Array
+from contourvec.extract.line_layer import LineLayer
+from contourvec.geometry.polylines import Lines
+from contourvec.geometry.reduction import feature_points
+from contourvec.geometry.widths import widths_at
+from contourvec.io.raster import Sheet
+from contourvec.io.vector.layers import Layer
+from contourvec.io.vector.review_points import Place, places_layer, ranked
 from contourvec.options import Options
-from contourvec.places import Place, places_layer, ranked
+from contourvec.plans.dashes.mending import mend
 from contourvec.plans.doubts import doubts_of, near_misses
 from contourvec.plans.gaps import bridge, close_gaps, facing_pairs, gap_px
 from contourvec.plans.lettering import find_lettering
-from contourvec.plans.mending import mend
 from contourvec.plans.tidying import beside, centred, contracted, spur_px, without_blobs
-from contourvec.sheet import Sheet
 
 TOLERANCE_PX = 0.35
 """About the jitter left on a line centred on a two-valued raster: less would keep noise as vertices."""

@@ -3,8 +3,8 @@
 import numpy as np
 import shapely
 
-from contourvec.arrays import Array
-from contourvec.graph.lines import unit
+from contourvec._core.arrays import Array
+from contourvec.geometry.polylines import unit
 
 STIFFNESS = 1e-3
 """The pull of a node's first guess, against 1 for a line. It decides only where the lines are within a few degrees."""

@@ -4,22 +4,22 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from contourvec.arrays import Array, Mask
-from contourvec.graph import Lines
-from contourvec.ink.layer import LineLayer
-from contourvec.layers import Layer
+from contourvec._core.arrays import Array, Mask
+from contourvec.extract.line_layer import LineLayer
+from contourvec.geometry.polylines import Lines
+from contourvec.io.raster import Sheet
+from contourvec.io.vector.layers import Layer
+from contourvec.io.vector.review_points import places_layer, ranked
 from contourvec.options import Options
-from contourvec.places import places_layer, ranked
-from contourvec.plans.blocks import without_pinholes
-from contourvec.plans.courses import Courses
+from contourvec.plans.dashes.mending import mend
 from contourvec.plans.doubts import doubts_of, near_misses
 from contourvec.plans.lettering import Lettering, find_lettering, mark_sizes
 from contourvec.plans.meeting import lengths_of
-from contourvec.plans.mending import mend
-from contourvec.plans.noding import Network, connect
-from contourvec.plans.strokes import find_courses
+from contourvec.plans.strokes.blocks import without_pinholes
+from contourvec.plans.strokes.courses import Courses
+from contourvec.plans.strokes.figure import find_courses
+from contourvec.plans.strokes.noding import Network, connect
 from contourvec.plans.tidying import groups
-from contourvec.sheet import Sheet
 
 NODE_KINDS = np.array(["end", "bend", "branch", "crossing"], object)
 MAX_LETTER_STROKE = 1.4

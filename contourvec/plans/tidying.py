@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from contourvec.arrays import Array, Mask
-from contourvec.graph import Lines, centre
-from contourvec.ink.layer import LineLayer
-from contourvec.ink.widths import widths_at
+from contourvec._core.arrays import Array, Mask
+from contourvec.extract.centring import centre
+from contourvec.extract.line_layer import LineLayer
+from contourvec.geometry.polylines import Lines
+from contourvec.geometry.widths import widths_at
 from contourvec.plans.meeting import dot, means
 
 SMOOTHING = 3

@@ -7,11 +7,11 @@ import shapely
 from affine import Affine
 from rasterio.features import geometry_mask
 
-from contourvec.arrays import Bytes
-from contourvec.elevation.contour_layer import contour_step
-from contourvec.layers import Layer
-from contourvec.terrain.model import TerrainModel
-from contourvec.terrain.thin_plate import fit_surface
+from contourvec._core.arrays import Bytes
+from contourvec.dem.model import TerrainModel
+from contourvec.dem.thin_plate import fit_surface
+from contourvec.elevation.editing.contour_layer import contour_step
+from contourvec.io.vector.layers import Layer
 
 MOST_CELLS = 4e6  # a few seconds' work, and still a cell or two between the contours of a steep quadrangle
 OFF_THE_MAP = 255

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from rasterio.crs import CRS
 
-from contourvec.export.features import rows_of
+from contourvec.io.vector.features import rows_of
 from contourvec.review.vectorized import Vectorized
 
 ON_LINE_PX = 10  # a label's middle may lie this far from its contour

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from contourvec.errors import ContourvecError, OptionError
-from contourvec.export.staging import check_writable, write_whole
+from contourvec.io.staging import check_writable, write_whole
 from contourvec.review.preview import draw_preview
 from contourvec.review.vectorized import Vectorized
 

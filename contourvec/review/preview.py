@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 from PIL import Image, ImageDraw
 
-from contourvec.arrays import Array, Bytes
-from contourvec.layers import Layer
+from contourvec._core.arrays import Array, Bytes
+from contourvec.io.vector.layers import Layer
 from contourvec.review.vectorized import Vectorized
 
 MAX_SIDE_PX = 3200

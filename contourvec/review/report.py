@@ -17,16 +17,16 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from contourvec.arrays import Bytes
-from contourvec.export.features import rows_of
-from contourvec.export.staging import write_whole
-from contourvec.layers import Layer
+from contourvec._core.arrays import Bytes
+from contourvec._core.version import __version__
+from contourvec.io.staging import write_whole
+from contourvec.io.vector.features import rows_of
+from contourvec.io.vector.layers import Layer
 from contourvec.review.hillshade import hillshade_of
 from contourvec.review.listing import places_of
 from contourvec.review.preview import NO_HEIGHT, RAMP, colours_of, css, height_range, paths_of
 from contourvec.review.vectorized import Vectorized
 from contourvec.review.verdict import FINDINGS, GRADES, grades_of, verdict_html
-from contourvec.version import __version__
 
 MAX_SIDE_PX = 6400  # a usual sheet keeps every pixel, and a browser holds one such image in 160 MB
 STEPS_PER_PX = 10  # vertices are stored as whole steps from the vertex before

@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 from rasterio.crs import CRS
 
-from contourvec.arrays import Bytes
-from contourvec.layers import Layer
+from contourvec._core.arrays import Bytes
+from contourvec.io.raster import Sheet
+from contourvec.io.vector.layers import Layer
 from contourvec.options import Options
-from contourvec.sheet import Sheet
 
 
 class Vectorized(Protocol):

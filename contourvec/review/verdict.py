@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from contourvec.arrays import Array
-from contourvec.elevation.confidence import BEYOND_DOUBT
-from contourvec.layers import Layer
+from contourvec._core.arrays import Array
+from contourvec.elevation.solver.confidence import BEYOND_DOUBT
+from contourvec.io.vector.layers import Layer
 from contourvec.review.preview import NO_HEIGHT, css
 
 GRADES = {"sure": (0, 95, 200), "doubtful": (255, 125, 0), "empty": NO_HEIGHT}

@@ -8,10 +8,10 @@ import shapely
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from contourvec.arrays import Array, Mask
+from contourvec._core.arrays import Array, Mask
 from contourvec.errors import OptionError
-from contourvec.masks import as_mask
-from contourvec.thinning import thin
+from contourvec.geometry.masks import as_mask
+from contourvec.skeleton.thinning import thin
 
 SAME_PIXEL_PX = 0.5  # for two sets of lines, this near is what "exact" means
 ROUNDING_PX = 1e-6

@@ -8,10 +8,10 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy.spatial import cKDTree
 
-from contourvec.arrays import Mask
+from contourvec._core.arrays import Mask
 from contourvec.scoring.agreement import skeleton_agreement
 from contourvec.scoring.connectivity import components_and_holes, ends, redundant_pixels
-from contourvec.thinning import thin, thin_counting_iterations
+from contourvec.skeleton.thinning import thin, thin_counting_iterations
 
 END_REACH_WIDTHS = 2  # thinning pulls an end back by up to a line's width, and a spur is as long again
 PANEL_PX = 480

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from contourvec.arrays import Array, Bytes, Mask
-from contourvec.masks import as_mask
-from contourvec.thinning.rules import RING, Window
+from contourvec._core.arrays import Array, Bytes, Mask
+from contourvec.geometry.masks import as_mask
+from contourvec.skeleton.thinning.rules import RING, Window
 
 _EVERY_RING = Window({offset: np.arange(256) >> bit & 1 == 1 for bit, offset in enumerate(RING)}, {})
 

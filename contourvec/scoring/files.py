@@ -10,32 +10,22 @@ import numpy as np
 import shapely
 from rasterio.crs import CRS
 
-from contourvec.arrays import Array, Mask
+from contourvec._core.arrays import Array, Mask
 from contourvec.errors import ContourvecError
-from contourvec.export.writing import read_runs
-from contourvec.georef.crs import reproject, same_crs
-from contourvec.georef.placement import Placement
+from contourvec.io.georef.crs import reproject, same_crs
+from contourvec.io.georef.georeference import Placement
+from contourvec.io.raster import open_sheet
+from contourvec.io.raster.masks import Raster, read_mask
+from contourvec.io.vector.reading import read_vectors
+from contourvec.io.vector.writing import read_runs
 from contourvec.scoring.agreement import burn, check_tolerance, line_agreement, skeleton_agreement
 from contourvec.scoring.connectivity import redundant_pixels
-from contourvec.sheet import Sheet, open_sheet
-from contourvec.sheet.store import strips
-from contourvec.vectors import read_vectors
 
 VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".dxf", ".gml", ".kml", ".tab", ".sqlite")
 ALIGNED_PX = 0.25  # two rasters whose corners are this near lie on one grid
-GROUND_SHARE = 0.25  # a value that goes all round the edge and covers this much is no frame
 MOST_LENGTH_PX = 5e7  # more than the densest sheet of 19,000 px holds
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Raster:
-    """A two-valued raster file."""
-
-    name: str
-    mask: Mask
-    placement: Placement
 
 
 @dataclass(frozen=True)
@@ -43,42 +33,6 @@ class Lines:
     name: str
     geometries: Array
     crs: CRS | None
-
-
-def read_mask(
-    path: str, *, invert: bool = False, crs: str | None = None, colour: bytes | None = None, spread: float = 0
-) -> Raster:
-    """The ink is the rarer of two values unless that is the ground, or else what is within `spread` of `colour`."""
-    with _open_mask(path, crs) as sheet:
-        if colour is not None and sheet.two_valued:
-            log.warning("%s: it has only two values, so --ink is not used; --invert takes the other one", path)
-        if colour is None and not sheet.two_valued:
-            raise ContourvecError(
-                f"{path}: expected a mask with two values, ink and paper, but it has colours or grey levels; "
-                "threshold it, or give it to `contourvec vectorize`"
-            )
-        mask = np.empty(sheet.shape, np.bool_)
-        for rows in strips(sheet.shape):
-            rgb = sheet.read(rows.start, 0, rows.stop - rows.start, sheet.shape[1])
-            if colour is None or sheet.two_valued:
-                mask[rows] = rgb[..., 0] == 0
-            else:
-                mask[rows] = np.linalg.norm(rgb - np.array(list(colour), np.float32), axis=2) <= spread
-        is_swapped = sheet.two_valued and _is_the_ground(mask)
-        return Raster(path, ~mask if invert != is_swapped else mask, sheet.placement)
-
-
-def _open_mask(path: str, crs: str | None) -> Sheet:
-    """Only a third value can be an empty rim. With two, it is the paper round a solid area."""
-    sheet = open_sheet(path, crs=crs, find_rim=False)
-    if sheet.two_valued:
-        return sheet
-    sheet.close()
-    return open_sheet(path, crs=crs)
-
-
-def _is_the_ground(mask: Mask) -> bool:
-    return bool(mask[[0, -1]].all() and mask[:, [0, -1]].all() and mask.mean() >= GROUND_SHARE)
 
 
 def read_skeleton_or_lines(path: str, layer: str | None = None) -> Raster | Lines:

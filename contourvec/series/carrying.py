@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from contourvec.arrays import Array
-from contourvec.elevation.confidence import BEYOND_DOUBT
-from contourvec.elevation.reassigning import Drawing, reassign
-from contourvec.layers import Layer
+from contourvec._core.arrays import Array
+from contourvec.elevation.editing.reassigning import Drawing, reassign
+from contourvec.elevation.solver.confidence import BEYOND_DOUBT
+from contourvec.io.vector.layers import Layer
 from contourvec.options import Options
 from contourvec.series.ends import Ends, in_one_unit
 

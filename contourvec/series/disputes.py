@@ -3,10 +3,10 @@
 import numpy as np
 import shapely
 
-from contourvec.arrays import Array
+from contourvec._core.arrays import Array
 from contourvec.elevation.questions import NONE_AT_ALL, UNSETTLED
-from contourvec.layers import Layer, revised
-from contourvec.places import Place, clustered, places_layer
+from contourvec.io.vector.layers import Layer, revised
+from contourvec.io.vector.review_points import Place, clustered, places_layer
 from contourvec.series.ends import Ends
 
 AT_EDGE = "meet at a sheet edge"

@@ -10,9 +10,9 @@ import shapely
 from rasterio.crs import CRS
 from shapely.ops import substring
 
-from contourvec.arrays import Array
-from contourvec.export.features import with_heights
-from contourvec.layers import Layer
+from contourvec._core.arrays import Array
+from contourvec.io.vector.features import with_heights
+from contourvec.io.vector.layers import Layer
 from contourvec.series.disputes import disputes_at, joined_review
 from contourvec.series.ends import Ends, in_one_unit
 

@@ -10,8 +10,8 @@ from rasterio.crs import CRS
 from scipy.linalg import null_space
 from scipy.spatial import KDTree
 
-from contourvec.arrays import Array
-from contourvec.layers import Layer
+from contourvec._core.arrays import Array
+from contourvec.io.vector.layers import Layer
 
 HEADING_PX = 8.0  # An end's direction is taken over this length.
 MOST_ALIKE = 0.5  # The cosine between two ends' directions. Above it, they are one line on two sheets that overlap.

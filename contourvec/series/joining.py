@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from rasterio.crs import CRS
 
-from contourvec.layers import Layer
+from contourvec.io.vector.layers import Layer
 from contourvec.options import Options
 from contourvec.series.carrying import carry_elevations
 from contourvec.series.disputes import count_disputes

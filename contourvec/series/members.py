@@ -9,11 +9,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from contourvec.digests import calibrated_by, content_of, digest_of, files_in, files_of, hashed
+from contourvec._core.text import cause_of
 from contourvec.errors import ContourvecError
-from contourvec.georef.ozi import is_ozi
+from contourvec.io.digests import calibrated_by, content_of, digest_of, files_in, files_of, hashed
+from contourvec.io.georef.ozi import is_ozi
 from contourvec.options import PATH_SETTINGS, Options
-from contourvec.text import cause_of
 
 log = logging.getLogger(__name__)
 

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import shapely
 
+from contourvec._core.text import cause_of
+from contourvec._core.version import __version__
 from contourvec.errors import ContourvecError
-from contourvec.export.features import plain_values
-from contourvec.export.staging import write_whole
-from contourvec.layers import Layer
+from contourvec.io.staging import write_whole
+from contourvec.io.vector.features import plain_values
+from contourvec.io.vector.layers import Layer
 from contourvec.series.members import Member
 from contourvec.series.tasks import Outcome
-from contourvec.text import cause_of
-from contourvec.version import __version__
 
 
 class Parts:

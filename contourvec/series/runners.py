@@ -14,11 +14,11 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from contourvec._core.progress import Progress, of_whole_run
+from contourvec._core.text import cause_of
 from contourvec.errors import ContourvecError
 from contourvec.options import PATH_SETTINGS
-from contourvec.progress import Progress, of_whole_run
 from contourvec.series.tasks import Outcome, Task, work
-from contourvec.text import cause_of
 
 log = logging.getLogger(__name__)
 

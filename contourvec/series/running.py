@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+from contourvec._core.progress import Progress
 from contourvec.errors import ContourvecError
 from contourvec.options import Options
-from contourvec.progress import Progress
 from contourvec.review.pictures import Pictures
 from contourvec.series.members import Member, members_of
 from contourvec.series.runners import run_here, run_in_processes, run_on_dask

@@ -11,17 +11,17 @@ from typing import Any
 
 from rasterio.crs import CRS
 
+from contourvec._core.text import cause_of
 from contourvec.errors import ContourvecError
-from contourvec.export.destination import Destination
-from contourvec.export.features import moved
-from contourvec.export.record import Run, as_stored
-from contourvec.georef.crs import is_on_earth, parse_crs, unit_ratio
-from contourvec.layers import Layer
+from contourvec.io.georef.crs import is_on_earth, parse_crs, unit_ratio
+from contourvec.io.vector.destination import Destination
+from contourvec.io.vector.features import moved
+from contourvec.io.vector.layers import Layer
+from contourvec.io.vector.record import Run, as_stored
 from contourvec.options import Options
 from contourvec.series.members import Member, telling
 from contourvec.series.parts import Parts
 from contourvec.series.tasks import Outcome
-from contourvec.text import cause_of
 
 log = logging.getLogger(__name__)
 

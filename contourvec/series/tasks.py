@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from contourvec._core.progress import Progress, silent
+from contourvec._core.text import cause_of
+from contourvec._core.version import __version__
 from contourvec.errors import ContourvecError, OutsideClipError
-from contourvec.layers import Layer
+from contourvec.io.vector.layers import Layer
 from contourvec.options import Options
-from contourvec.progress import Progress, silent
 from contourvec.review.pictures import render
-from contourvec.text import cause_of
-from contourvec.version import __version__
 
 log = logging.getLogger("contourvec")
 
@@ -82,7 +82,7 @@ def _vectorize(task: Task, progress: Progress) -> Outcome:
 
     with collected_warnings() as warnings:
         result = vectorize(task.path, progress=progress, **asdict(task.options))
-    with result.sheet:
+    with result:
         pictures = {kind: render(result, kind, warnings) for kind in task.pictures}
     layers = list(result.layers.values())
     for layer in layers:

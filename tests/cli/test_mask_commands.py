@@ -17,7 +17,7 @@ from rasterio.warp import transform_geom
 
 from contourvec import thin, vectorize
 from contourvec.cli import main
-from contourvec.georef.placement import Placement
+from contourvec.io.georef.georeference import Placement
 from contourvec.options import METHODS
 from contourvec.scoring.connectivity import ends
 

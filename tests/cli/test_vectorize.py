@@ -20,7 +20,7 @@ from PIL import Image
 import contourvec
 from contourvec import pipeline
 from contourvec.cli import main
-from contourvec.export.writing import read_runs
+from contourvec.io.vector.writing import read_runs
 from contourvec.options import KINDS, METHODS
 from tests.drawings import (
     GREY,

@@ -7,9 +7,9 @@ import pytest
 import shapely
 from PIL import Image, ImageDraw
 
-from contourvec.contours.paths import cut, densified
-from contourvec.contours.rays import Obstacles, nearest_vertices
-from contourvec.contours.untangling import separate_lines
+from contourvec.geometry.paths import cut, densified
+from contourvec.geometry.rays import Obstacles, nearest_vertices
+from contourvec.geometry.untangling import separate_lines
 from tests.generated import SIZE, agreement, hills, printed, reasons, sheet, vectorized
 
 BLACK = (0.12, 0.12, 0.12)

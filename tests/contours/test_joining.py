@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import shapely
 
+from contourvec.contours.gap_closing.matching import join, join_by_detours, join_once
 from contourvec.contours.ink_map import InkMap
-from contourvec.contours.joining import join, join_by_detours, join_once
-from contourvec.contours.paths import densified
-from contourvec.ink.features import InkProfile
-from contourvec.ink.hints import HINTS, Hints
-from contourvec.ink.ridges import ridge_layer
+from contourvec.extract.auxiliary import HINTS, Hints
+from contourvec.extract.features import InkProfile
+from contourvec.extract.ridges import ridge_layer
+from contourvec.geometry.paths import densified
 
 SIZE = 400
 

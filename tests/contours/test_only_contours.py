@@ -5,18 +5,18 @@ import pytest
 import shapely
 from PIL import Image, ImageDraw
 
+from contourvec.contours.filtering.lone_lines import with_drawn_lines
+from contourvec.contours.filtering.other_inks import without_other_inks
+from contourvec.contours.filtering.town_plans import without_plan
 from contourvec.contours.ink_map import InkMap
-from contourvec.contours.lone_lines import with_drawn_lines
-from contourvec.contours.other_inks import without_other_inks
-from contourvec.contours.paths import densified
 from contourvec.contours.pieces import pruned_paths
-from contourvec.contours.town_plans import without_plan
-from contourvec.ink.features import InkProfile, ink_opponents, with_ink
-from contourvec.ink.hints import Hints
-from contourvec.ink.ridges import ridge_layer
-from contourvec.ink.rivals import find_runs, likeness, rival_inks
+from contourvec.extract.auxiliary import Hints
+from contourvec.extract.features import InkProfile, ink_opponents, with_ink
+from contourvec.extract.ridges import ridge_layer
+from contourvec.extract.rivals import find_runs, likeness, rival_inks
+from contourvec.geometry.paths import densified
+from contourvec.io.raster import open_sheet
 from contourvec.options import Options
-from contourvec.sheet import open_sheet
 
 SIDE = 400
 PAPER = InkProfile((250, 248, 240))

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from contourvec.elevation.cholesky import Laplacian
-from contourvec.elevation.merging import summed
-from contourvec.elevation.moves import STAY, Asks, best_moves
-from contourvec.elevation.stretches import Stretches
-from contourvec.elevation.uphill import bend_odds
-from contourvec.graph import Lines
+from contourvec.elevation.evidence.segments import Stretches
+from contourvec.elevation.solver.cholesky import Laplacian
+from contourvec.elevation.solver.merging import summed
+from contourvec.elevation.solver.moves import STAY, Asks, best_moves
+from contourvec.elevation.solver.uphill import bend_odds
+from contourvec.geometry.polylines import Lines
 
 
 @pytest.mark.parametrize(("count", "edges"), [(0, 0), (1, 0), (5, 2), (40, 400), (400, 300), (400, 1500)])

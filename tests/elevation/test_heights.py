@@ -9,9 +9,9 @@ from affine import Affine
 from PIL import Image, ImageChops, ImageDraw, ImageFont
 
 import contourvec
-from contourvec.elevation.height_points import read_given_heights
+from contourvec.elevation.evidence.given_points import read_given_heights
 from contourvec.errors import ContourvecError
-from contourvec.lettering.digits import ALPHABET, readings
+from contourvec.ocr.digits import ALPHABET, readings
 from tests.generated import agreement, hills, on_the_map, printed, reasons, sheet, vectorized
 from training.generator import CRS, TRANSFORM
 from training.generator.lettering import Hand, letter

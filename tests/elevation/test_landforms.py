@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from contourvec.contours.paths import densified
-from contourvec.elevation.control import Control
-from contourvec.elevation.edits import Edits
-from contourvec.elevation.landforms import inverted_hillsides
-from contourvec.elevation.solver import turned_over
-from contourvec.elevation.updating import updated
+from contourvec.elevation.editing.edits import Edits
+from contourvec.elevation.editing.updating import updated
+from contourvec.elevation.evidence.control import Control
+from contourvec.elevation.solver.landforms import inverted_hillsides
+from contourvec.elevation.solver.solving import turned_over
+from contourvec.geometry.paths import densified
 from tests.elevation.test_solver import labelled, rows, slope
 
 UP, DOWN = 1000, 500

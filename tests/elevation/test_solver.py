@@ -4,26 +4,26 @@ import numpy as np
 import pytest
 
 from contourvec.contours.ink_map import InkMap
-from contourvec.contours.paths import densified
-from contourvec.elevation.anchors import Anchors
-from contourvec.elevation.control import Control, told_apart
-from contourvec.elevation.cuts import stepped
-from contourvec.elevation.facings import Rays
+from contourvec.elevation.evidence.adjacency import Rays
+from contourvec.elevation.evidence.control import Control, told_apart
+from contourvec.elevation.evidence.pairwise import Ties
+from contourvec.elevation.evidence.segments import Stretches
+from contourvec.elevation.evidence.symbols import Relief, find_supplementary, hilltop_odds, ring_sides, shared_out
+from contourvec.elevation.evidence.unary import Anchors
 from contourvec.elevation.finishing import slips, split_by_level
-from contourvec.elevation.integration import integrate
-from contourvec.elevation.problem import Problem
-from contourvec.elevation.regions import improve
-from contourvec.elevation.solution import Network
-from contourvec.elevation.solver import solve
-from contourvec.elevation.stretches import Stretches
-from contourvec.elevation.symbols import Relief, find_supplementary, hilltop_odds, ring_sides, shared_out
-from contourvec.elevation.ties import Ties
-from contourvec.elevation.uphill import uphill_sides
-from contourvec.elevation.water import Shore
-from contourvec.ink.hints import Hints
-from contourvec.lettering.labels import Label
-from contourvec.lettering.spots import Spot
-from contourvec.settling import assigned
+from contourvec.elevation.settling import assigned
+from contourvec.elevation.solver.cuts import stepped
+from contourvec.elevation.solver.integration import integrate
+from contourvec.elevation.solver.problem import Problem
+from contourvec.elevation.solver.regions import improve
+from contourvec.elevation.solver.solution import Network
+from contourvec.elevation.solver.solving import solve
+from contourvec.elevation.solver.uphill import uphill_sides
+from contourvec.extract.auxiliary import Hints
+from contourvec.geometry.paths import densified
+from contourvec.ocr.labels import Label
+from contourvec.ocr.spots import Spot
+from contourvec.water.shores import Shore
 
 
 def slope(weights):

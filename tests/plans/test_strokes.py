@@ -10,7 +10,7 @@ import shapely
 from scipy import ndimage
 
 from contourvec import ContourvecError, find_strokes, skeleton_to_graph, thin
-from contourvec.plans.blocks import maximum_blocks
+from contourvec.plans.strokes.blocks import maximum_blocks
 from tests.drawings import UTM, assert_refused, placed, read, run, save
 from tests.plan_figures import distances, inked, path
 

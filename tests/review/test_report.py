@@ -10,8 +10,8 @@ import shapely
 from PIL import Image
 
 from contourvec import vectorize
-from contourvec.layers import Layer, review_layer
-from contourvec.places import Place, places_layer
+from contourvec.io.vector.layers import Layer, review_layer
+from contourvec.io.vector.review_points import Place, places_layer
 from contourvec.result import on_the_map
 from contourvec.review import report
 from contourvec.review.preview import NO_HEIGHT, RAMP, draw_preview

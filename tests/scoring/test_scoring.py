@@ -7,7 +7,7 @@ from contourvec.scoring import agreement
 from contourvec.scoring.agreement import burn, line_agreement
 from contourvec.scoring.comparison import compare_methods
 from contourvec.scoring.connectivity import components_and_holes, ends, redundant_pixels
-from tests.thinning.test_thinning import blobs, grid, keeps_topology
+from tests.skeleton.thinning.test_thinning import blobs, grid, keeps_topology
 
 
 def level(rows, columns=slice(None)):

@@ -9,7 +9,7 @@ import pytest
 import shapely
 from rasterio.crs import CRS
 
-from contourvec.layers import Layer
+from contourvec.io.vector.layers import Layer
 from contourvec.options import Options
 from contourvec.series.ends import Ends
 from contourvec.series.joining import join_sheets

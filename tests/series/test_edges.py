@@ -8,8 +8,8 @@ import shapely
 from affine import Affine
 from rasterio.crs import CRS
 
-from contourvec.export.features import with_heights
-from contourvec.layers import Layer, review_layer
+from contourvec.io.vector.features import with_heights
+from contourvec.io.vector.layers import Layer, review_layer
 from contourvec.series.edges import join_across_edges
 from tests.drawings import PLACE, RGB, assert_is_the_drawing, read, run_lines, save
 

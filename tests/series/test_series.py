@@ -14,7 +14,7 @@ import pytest
 import shapely
 from affine import Affine
 
-from contourvec.export.writing import read_runs
+from contourvec.io.vector.writing import read_runs
 from contourvec.series import runners
 from tests.drawings import (
     PLACE,

@@ -19,8 +19,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from contourvec.arrays import Array
-from contourvec.inference import release_networks
+from contourvec._core.arrays import Array
+from contourvec._core.networks import release_networks
 from training.elevation.examples import Examples, confidence_examples, facing_examples, gathered
 from training.elevation.tracings import traced_sheets
 from training.export import export_bridges

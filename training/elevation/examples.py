@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourvec.arrays import Array
-from contourvec.elevation.confidence import is_possible, traits_of
-from contourvec.elevation.facings import find_facings, find_index_facings, room_from_dangles
-from contourvec.elevation.symbols import describe_relief, find_supplementary
-from contourvec.settling import Settling
+from contourvec._core.arrays import Array
+from contourvec.elevation.evidence.adjacency import find_facings, find_index_facings, room_from_dangles
+from contourvec.elevation.evidence.symbols import describe_relief, find_supplementary
+from contourvec.elevation.settling import Settling
+from contourvec.elevation.solver.confidence import is_possible
+from contourvec.elevation.solver.confidence_features import traits_of
 from training.elevation.tracings import Traced
 from training.elevation.variants import posed
 

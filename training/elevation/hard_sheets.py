@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from contourvec.arrays import Array
+from contourvec._core.arrays import Array
 from training.generator import GeneratedSheet, Style, make_sheet, random_style
 from training.generator.plate import noise
 from training.generator.style import between, chance

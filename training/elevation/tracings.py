@@ -9,16 +9,16 @@ import cv2
 import numpy as np
 from scipy.spatial import KDTree
 
-from contourvec.arrays import Array
-from contourvec.contours.paths import normals
+from contourvec._core.arrays import Array
 from contourvec.contours.pieces import pruned_paths
 from contourvec.contours.tracing import Tracing, join_pieces, trace_pieces
-from contourvec.elevation.stretches import Stretches
-from contourvec.graph import Lines
-from contourvec.ink.ridges import line_layer_by_network
-from contourvec.lettering.labels import Label, labels_near, read_labels
+from contourvec.elevation.evidence.segments import Stretches
+from contourvec.extract.ridges import line_layer_by_network
+from contourvec.geometry.paths import normals
+from contourvec.geometry.polylines import Lines
+from contourvec.io.raster import open_sheet
+from contourvec.ocr.labels import Label, labels_near, read_labels
 from contourvec.options import Options
-from contourvec.sheet import open_sheet
 from training.elevation.hard_sheets import hard_sheet
 
 SHEET_PX = 1400

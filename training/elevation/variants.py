@@ -7,12 +7,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from contourvec.arrays import Array
-from contourvec.contours.paths import cut, means, owners
+from contourvec._core.arrays import Array
 from contourvec.contours.tracing import Tracing
-from contourvec.elevation.control import Control
-from contourvec.elevation.guide import Guide
-from contourvec.lettering.labels import Label
+from contourvec.elevation.evidence.control import Control
+from contourvec.elevation.evidence.guide import Guide
+from contourvec.geometry.paths import cut, means, owners
+from contourvec.ocr.labels import Label
 from training.elevation.tracings import SHEET_PX, Traced
 from training.generator.plate import noise
 from training.generator.style import between, chance

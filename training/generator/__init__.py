@@ -15,7 +15,7 @@ import numpy as np
 import rasterio
 from affine import Affine
 
-from contourvec.arrays import Array, Bytes
+from contourvec._core.arrays import Array, Bytes
 from training.generator.clutter import Press, collar, print_clutter
 from training.generator.lookalikes import print_lookalikes, streets
 from training.generator.plate import Plate, stretches

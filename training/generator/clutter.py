@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from contourvec.arrays import Array
+from contourvec._core.arrays import Array
 from training.generator.lettering import Hand, letter, random_hand
 from training.generator.plate import FINE, Plate, box, circle, dashes, evenly, normals, rotation, wander
 from training.generator.style import Style, between, chance

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from PIL import Image, ImageDraw, ImageFont
 from scipy.interpolate import make_interp_spline
 
-from contourvec.arrays import Array
+from contourvec._core.arrays import Array
 from training.generator.plate import FINE
 from training.generator.style import between, chance
 

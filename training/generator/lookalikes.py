@@ -5,7 +5,7 @@ import string
 import cv2
 import numpy as np
 
-from contourvec.arrays import Array
+from contourvec._core.arrays import Array
 from training.generator.clutter import Press
 from training.generator.lettering import letter, random_hand
 from training.generator.plate import FINE, box, circle, dashes, evenly, normals, rotation, wander

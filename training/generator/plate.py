@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from contourvec.arrays import Array
+from contourvec._core.arrays import Array
 
 FINE = 4  # plate cells to a pixel
 SHIFT = 4  # bits of a coordinate that OpenCV takes as its fraction

@@ -4,7 +4,7 @@ import contourpy
 import cv2
 import numpy as np
 
-from contourvec.arrays import Array, Mask
+from contourvec._core.arrays import Array, Mask
 from training.generator.clutter import Press
 from training.generator.plate import evenly, noise, rotation
 from training.generator.style import between, chance

@@ -6,7 +6,7 @@ import contourpy
 import numpy as np
 from numpy.random import Generator
 
-from contourvec.arrays import Array
+from contourvec._core.arrays import Array
 from training.generator.lettering import Hand, arched, letter, random_hand, thin_hand
 from training.generator.plate import FINE, Plate, box, dash_pattern, evenly, normals, stretches
 from training.generator.style import Style, between, chance

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from contourvec.arrays import Array, Bytes
+from contourvec._core.arrays import Array, Bytes
 from training.generator.clutter import Press
 from training.generator.plate import evenly, noise
 from training.generator.style import Colour, Style, between, chance, hue

@@ -8,7 +8,7 @@ import numpy as np
 import rasterio
 from numpy.random import Generator
 
-from contourvec.arrays import Array
+from contourvec._core.arrays import Array
 from training.generator.plate import noise, rotation, wander
 from training.generator.style import Style, between, chance
 

@@ -15,9 +15,9 @@ import numpy as np
 import torch
 
 import contourvec
-from contourvec.ink.features import CHANNELS
-from contourvec.lettering.digits import STRIP_COLS, STRIP_ROWS
-from contourvec.lettering.words import ROW_ROWS
+from contourvec.extract.features import CHANNELS
+from contourvec.ocr.digits import STRIP_COLS, STRIP_ROWS
+from contourvec.ocr.words import ROW_ROWS
 from training.export import export_floats
 from training.fitting import fit
 from training.generator.terrain import read_models

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from contourvec.arrays import Array
+from contourvec._core.arrays import Array
 from training.generator.clutter import Press
 from training.generator.lettering import PEN, Hand, arched, can_letter, engraved_hand, letter, random_hand, thin_hand
 from training.generator.plate import FINE, Plate, box, circle, dashes, normals, wander

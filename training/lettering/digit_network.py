@@ -8,8 +8,8 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from contourvec.ink.features import CHANNELS
-from contourvec.lettering.digits import ALPHABET, KINDS, STRIP_ROWS, UPSIDE_DOWN, spot_strip_size, strip, strip_size
+from contourvec.extract.features import CHANNELS
+from contourvec.ocr.digits import ALPHABET, KINDS, STRIP_ROWS, UPSIDE_DOWN, spot_strip_size, strip, strip_size
 from training.generator.style import between, chance
 from training.lettering.compositor import SHEET_PX, Text
 from training.lettering.layers import batch_of, layer, text_loss

@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from contourvec.arrays import Array, Bytes
-from contourvec.lettering import wordings
-from contourvec.lettering.words import LETTER_ROWS, ROW_ROWS, WIDENING, folded
+from contourvec._core.arrays import Array, Bytes
+from contourvec.ocr import wordings
+from contourvec.ocr.words import LETTER_ROWS, ROW_ROWS, WIDENING, folded
 from training.generator.lettering import Hand, can_letter, letter, random_hand
 from training.generator.plate import FINE
 from training.generator.style import between, chance

@@ -7,8 +7,8 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from contourvec.ink.features import CHANNELS, features
-from contourvec.lettering.numbers import CELL_PX, PLANES, UNIT_PX
+from contourvec.extract.features import CHANNELS, features
+from contourvec.ocr.numbers import CELL_PX, PLANES, UNIT_PX
 from training.lettering.compositor import SHEET_PX
 from training.lettering.layers import batch_of, layer
 from training.lettering.sheets import LetteredSheet

@@ -3,7 +3,7 @@
 from numpy.random import Generator
 from torch import Tensor, nn
 
-from contourvec.lettering.words import ALPHABET, ROW_ROWS, darkness
+from contourvec.ocr.words import ALPHABET, ROW_ROWS, darkness
 from training.lettering.layers import batch_of, layer, text_loss
 from training.lettering.rows import random_row
 

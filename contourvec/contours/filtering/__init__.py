@@ -1,0 +1,1 @@
+"""Is this line a contour?"""

@@ -1,0 +1,1 @@
+"""`contourvec heights`: the elevations of a layer that a user has edited or brought."""

@@ -1,0 +1,89 @@
+"""What a contour layer holds of an earlier run, and what the user has changed since."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from contourvec._core.arrays import Array
+from contourvec.elevation.editing.contour_layer import contour_step, field_named, heights_of, numbers_in
+from contourvec.elevation.interval import Scale, is_multiple
+from contourvec.elevation.solver.confidence import SURE
+from contourvec.io.vector.layers import Layer
+
+ON_SCALE = 0.8  # of the lines; the others were typed, or have only their own label
+
+
+@dataclass(frozen=True)
+class Edits:
+    """The arrays have a value for each line."""
+
+    elev: Array
+    guess: Array
+    """What the earlier run took it for, even where it left `elev` empty; NaN where there is nothing."""
+    confidence: Array
+    """NaN where none is stored."""
+    elev_from: Array
+    type: Array
+    is_typed: Array
+    is_newly_typed: Array
+    is_mended: Array
+    """Drawn, joined, split or emptied since."""
+
+    @property
+    def was_sure(self) -> Array:
+        return np.asarray(np.isfinite(self.guess) & ~(self.confidence < SURE))
+
+    def scale(self) -> Scale | None:
+        """That of the earlier run, if it carried any elevation from line to line and the user keeps to it."""
+        is_ordinary = self.type != "supplementary"
+        known = is_ordinary & np.isfinite(self.guess)
+        interval = contour_step(self.guess[known])
+        if interval is None or np.isin(self.elev_from[known].astype(str), ("read", "given")).all():
+            return None
+        offsets, counts = np.unique((self.guess[known] % interval).round(4) % interval, return_counts=True)
+        scale = Scale("layer", interval, float(offsets[counts.argmax()]))
+        fits = is_multiple(scale.levels(self.elev[self.is_typed & is_ordinary]), 1)
+        return scale if counts.max() >= ON_SCALE * counts.sum() and (~fits).sum() <= max(fits.sum(), 1) else None
+
+
+def edits_in(contours: Layer, path: str, field: str | None) -> Edits:
+    elev = heights_of(contours, path, field)
+    earlier, stored_guess = (_ours(contours, path, name) for name in ("elev_auto", "elev_guess"))
+    elev_from, kind = (_texts(contours, name) for name in ("elev_from", "type"))
+    is_typed = np.isfinite(elev) & ~np.isclose(elev, earlier, rtol=0, atol=1e-6)
+    guess = np.where(np.isfinite(stored_guess), stored_guess, np.where(elev_from == "given", elev, earlier))
+    was_given = (elev_from == "given") & np.isclose(elev, guess, rtol=0, atol=1e-6)
+
+    vertices = _ours(contours, path, "vertices")
+    has_counts = np.isfinite(vertices).any()
+    is_mended = vertices != vertex_counts(contours) if has_counts else np.equal(kind, np.array(None))
+    is_mended |= np.isnan(elev) & np.not_equal(elev_from, np.array(None))
+    # Where the user has a field `confidence`, ours goes by another name.
+    confidence = _ours(contours, path, "confidence_1", "confidence") if has_counts else np.full(len(elev), np.nan)
+    return Edits(elev, guess, confidence, elev_from, kind, is_typed, is_typed & ~was_given, is_mended)
+
+
+def vertex_counts(contours: Layer) -> Array:
+    """Of the whole feature that each line is a part of."""
+    counts = shapely.get_num_coordinates(contours.geometries)
+    feature = contours.origin.rows if contours.origin else np.arange(len(counts))
+    return np.bincount(feature, counts).astype(np.int64)[feature]
+
+
+def is_ours(contours: Layer) -> bool:
+    return field_named(contours, "elev_auto") is not None
+
+
+def _ours(contours: Layer, path: str, *names: str) -> Array:
+    name = field_named(contours, *names)
+    is_number = (
+        is_ours(contours)
+        and name is not None
+        and (name.lower() == "elev_auto" or contours.fields[name].dtype != object)
+    )
+    return numbers_in(contours, path, *names) if is_number else np.full(len(contours), np.nan)
+
+
+def _texts(contours: Layer, name: str) -> Array:
+    return contours.fields.get(field_named(contours, name) or "", np.full(len(contours), None)).astype(object)

@@ -1,0 +1,115 @@
+"""`assign_heights`: the elevations of a contour layer, after a user has corrected it or traced it by other means."""
+
+import logging
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from rasterio.crs import CRS
+
+from contourvec._core.progress import Progress, silent
+from contourvec.elevation.editing.reassigning import Drawing, reassign
+from contourvec.elevation.evidence.given_points import read_given_heights
+from contourvec.errors import ContourvecError
+from contourvec.io.vector.features import moved
+from contourvec.io.vector.layer_set import LayerSet
+from contourvec.io.vector.layers import Layer
+from contourvec.io.vector.reading import read_vectors
+from contourvec.io.vector.writing import read_companion
+from contourvec.options import Options
+
+log = logging.getLogger(__name__)
+
+FilePath = str | os.PathLike[str]
+COMPANIONS = ("labels", "review", "spots", "dangles")
+
+
+def assign_heights(
+    contours: FilePath,
+    *,
+    layer: str | None = None,
+    field: str | None = None,
+    sheet: FilePath | None = None,
+    heights: Any = None,
+    guide: FilePath | None = None,
+    interval: float | None = None,
+    unit: str | None = None,
+    depths: bool = False,
+    progress: Progress = silent,
+) -> LayerSet:
+    """Work out the elevations of a contour layer, as `contourvec heights` does.
+
+    Lines, typed elevations and the user's own fields are kept. In a layer that contourvec wrote, an elevation changes
+    only where an edit bears on it.
+
+    Parameters
+    ----------
+    contours : path
+        A vector file of lines from any program.
+    layer : str, optional
+        The layer, if it is not `contours` or the first of lines.
+    field : str, optional
+        The field of the known elevations, or "Z". By default it is one with a name such as `elev`.
+    sheet : path, optional
+        A scan to read the labels and spot heights from, in place of the layers `labels` and `spots`.
+    heights : path, geometries or an object with `__geo_interface__`, optional
+        Points with known elevations.
+    guide : path, optional
+        A rough DEM, in any CRS.
+    interval : float, optional
+        The contour interval, in the unit of the elevations.
+    unit : {"m", "ft"}, optional
+        Recorded with the elevations. Nothing is converted.
+    depths : bool
+        Take the labels for depths, and write them as negative.
+    progress : callable, optional
+        Called with the name of a stage and the share of it that is done, while `sheet` is read.
+
+    Returns
+    -------
+    assigned : LayerSet
+        The layers again. With `overwrite`, it may be written to the file that it came from.
+
+    Raises
+    ------
+    ContourvecError
+        If a file cannot be read, or the guide misses the lines.
+
+    Examples
+    --------
+    >>> import contourvec
+    >>> contourvec.vectorize("sample_maps/hills.tif").write("traced.gpkg")
+    >>> assigned = contourvec.assign_heights("traced.gpkg", unit="m")
+    >>> assigned.summary["interval"], assigned.summary["unit"]
+    (20.0, 'm')
+    >>> assigned.write("traced.gpkg", overwrite=True)
+    """
+    path = os.fspath(contours)
+    options = Options.of({"heights": heights, "guide": guide, "interval": interval, "unit": unit, "depths": depths})
+    lines, crs = read_vectors(path, layer, geometry_type="LineString")
+    if not len(lines):
+        raise ContourvecError(f"{path}: it holds no lines")
+    given = np.empty((0, 3)) if options.heights is None else read_given_heights(options.heights, crs)
+    companions = {name: found for name in COMPANIONS if (found := read_companion(path, name)) is not None}
+    if sheet is not None:
+        companions |= _read_from(sheet, crs, depths, progress)
+    layers, findings = reassign(Drawing(path, crs, lines, companions, field), given, options)
+    for warning in findings["warnings"]:
+        log.warning("%s: %s", path, warning)
+    settings = {"sheet": sheet and os.fspath(sheet)}
+    settings |= {name: getattr(options, name) for name in ("heights", "guide", "interval", "unit", "depths")}
+    return LayerSet({layer.name: layer for layer in layers}, crs, {"source": path, "settings": settings}, findings)
+
+
+def _read_from(sheet: FilePath, crs: CRS | None, depths: bool, progress: Progress) -> dict[str, Layer]:
+    from contourvec.pipeline import vectorize
+
+    result, found = vectorize(sheet, depths=depths, progress=progress), {}
+    for name in ("labels", "spots"):
+        layer = result.layers[name]
+        layer = replace(
+            layer, fields=layer.fields | {"used": np.where(layer.fields["used"], np.nan, 0)}
+        )  # so they are new
+        found[name] = moved(layer, result.crs, crs, sheet) if result.crs and crs else layer
+    return found

@@ -1,0 +1,1 @@
+"""What the sheet and the user say of the elevations, as terms for the solver."""

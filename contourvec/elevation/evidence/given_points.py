@@ -1,0 +1,134 @@
+"""Read the points whose heights the user knows."""
+
+import csv
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+import shapely
+from rasterio.crs import CRS
+from rasterio.warp import transform
+
+from contourvec._core.arrays import Array
+from contourvec._core.text import parse_number, read_text
+from contourvec.errors import ContourvecError
+from contourvec.io.vector.inline_features import Features
+from contourvec.io.vector.reading import read_vectors
+
+TABLES = (".csv", ".tsv", ".txt", ".xyz")
+COLUMN_NAMES = (
+    ("x", "easting", "east", "e", "lon", "long", "lng", "longitude", "xcoord", "mapx"),
+    ("y", "northing", "north", "n", "lat", "latitude", "ycoord", "mapy"),
+    ("elev", "elevation", "height", "z", "h", "alt", "altitude", "ele", "level"),
+)
+SEPARATORS = ("\t", ";", "|", ",", " ")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+Row = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+
+def read_given_heights(path: str | Features, crs: CRS | None) -> Array:
+    """(n, 3): x and y in `crs`, and the height."""
+    is_table = isinstance(path, str) and Path(path).suffix.lower() in TABLES
+    points, source = _read_table(str(path)) if is_table else _read_points(path)
+    if not len(points):
+        raise ContourvecError(f"{path}: it holds no point with a height")
+    if source and crs and source != crs:
+        try:
+            points[:, :2] = np.transpose(transform(source, crs, points[:, 0], points[:, 1]))
+        except Exception as error:  # rasterio passes on GDAL's errors, whose classes are private
+            raise ContourvecError(f"{path}: its coordinates do not fit its CRS, {source.to_string()[:40]}") from error
+    return points
+
+
+def column_of(names: list[str], wanted: tuple[str, ...]) -> int | None:
+    plain = [re.sub(r"[(\[].*|[_ ](m|ft)$|[\W_]", "", name.strip().lower()) for name in names]
+    return next((plain.index(name) for name in wanted if name in plain), None)
+
+
+def _read_points(path: str | Features) -> tuple[Array, CRS | None]:
+    layer, crs = read_vectors(path, geometry_type="Point")
+    points = shapely.get_coordinates(layer.geometries, include_z=True)
+    names = list(layer.fields)
+    column = column_of(names, COLUMN_NAMES[2])
+    if column is not None:
+        points[:, 2] = as_numbers(layer.fields[names[column]], f"{path}: field {names[column]}")
+    elif len(points) and np.isnan(points[:, 2]).all():
+        raise ContourvecError(f"{path}: its points have no Z, and no field named elev, elevation, height or z")
+    return points[np.isfinite(points[:, 2])], crs
+
+
+def as_numbers(values: Array, where: str) -> Array:
+    """A field as floats, also if it was typed as text. Empty is NaN."""
+    if values.dtype != object:
+        return values.astype(float)
+    try:
+        return np.array([parse_number(value) if value and value.strip() else np.nan for value in values], float)
+    except ValueError as error:
+        raise ContourvecError(f"{where}: {error}") from error
+
+
+def _read_table(path: str) -> tuple[Array, CRS | None]:
+    text = read_text(path)
+    try:
+        tables = [_rows(text, separator) for separator in SEPARATORS]
+    except csv.Error as error:
+        raise ContourvecError(f"{path}: not a table: {error}") from error
+    for rows in tables:
+        for at, (_, names) in enumerate(rows[:20]):  # a title may stand above the header
+            columns = [column for wanted in COLUMN_NAMES if (column := column_of(names, wanted)) is not None]
+            if len(columns) == 3:
+                points = _numbers(path, [row for row in rows[at + 1 :] if row[1] != names], columns, len(names))
+                in_degrees = names[columns[0]].lower().startswith("l") and (np.abs(points[:, :2]) <= 180).all()
+                return points, CRS.from_epsg(4326) if in_degrees else None
+    for rows in tables:
+        if rows and all(len(cells) == 3 for _, cells in rows) and not re.search(r"[^\W\deE]", "".join(rows[0][1])):
+            return _numbers(path, rows, [0, 1, 2], 3), None
+    raise ContourvecError(f"{path}: expected columns named x, y and elev, or just those three numbers on each line")
+
+
+def _rows(text: str, separator: str) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    if separator == " ":
+        rows = [(number, [cell for cell in cells if cell]) for number, cells in rows]
+    return [(number, cells) for number, cells in rows if any(cells) and not cells[0].startswith("# ")]
+
+
+def _numbers(path: str, rows: list[Row], columns: list[int], width: int) -> Array:
+    for number, cells in rows:
+        if any(cells[width:]):
+            raise ContourvecError(
+                f"{path}: line {number} has more cells than the header; quote numbers that hold a comma"
+            )
+    # Spaces and apostrophes only ever group digits.
+    cut = [(n, [re.sub(r"[\s'’]", "", cells[at]) if at < len(cells) else "" for at in columns]) for n, cells in rows]
+    cut = [(number, cells) for number, cells in cut if cells[2]]
+    decimal = _decimal_mark([cell for _, cells in cut for cell in cells])
+    points = []
+    for number, cells in cut:
+        try:
+            points.append([_number(cell, decimal) for cell in cells])
+        except ValueError as error:
+            raise ContourvecError(f"{path}: line {number}: {error}") from error
+    return np.array(points, float).reshape(-1, 3)
+
+
+def _decimal_mark(cells: list[str]) -> str | None:
+    """The mark that the cells prove to be the decimal one."""
+    marks = set()
+    for cell in cells:
+        found = re.findall("[.,]", cell)
+        if found and not _AMBIGUOUS.fullmatch(cell):
+            marks.add(found[-1] if found.count(found[-1]) == 1 else ",."[found[-1] == ","])
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _number(cell: str, decimal: str | None) -> float:
+    if decimal is None and _AMBIGUOUS.fullmatch(cell):
+        raise ValueError(f"{cell!r} could be a decimal or a thousand; write it with no grouping, or with four decimals")
+    grouped = _GROUPED.fullmatch(cell)
+    return parse_number(cell.replace(grouped[1], "") if grouped and grouped[1] != decimal else cell)

@@ -1,0 +1,150 @@
+"""What the way in which lines are printed says of the ground: index lines, supplementary contours and ticks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from contourvec._core.arrays import Array
+from contourvec.contours.ink_map import InkMap
+from contourvec.elevation.evidence.adjacency import RAY_EVERY, Rays, same_neighbours
+from contourvec.elevation.evidence.segments import Stretches
+from contourvec.elevation.solver.uphill import bend_odds
+from contourvec.geometry.paths import means, normals, owners, owners_at, rings
+from contourvec.geometry.polylines import Lines
+from contourvec.geometry.rays import nearest_vertices
+from contourvec.ocr.labels import middles_of_blobs
+
+DASHED, DASHED_IF_GAPPY, GAPPY = 0.5, 0.28, 0.1  # in the middle of a long dash, the network sees no gap
+MOST_DASHED = 0.6  # of a sheet, or of a line's neighbours
+WEAR_MARGIN = (
+    2.0  # on a worn print every line looks a little dashed, so one must stand out from the solid ones beside it
+)
+MOST_LOCAL_WEAR = 3.0  # times the sheet's; more comes from pieces of the dashed lines themselves
+SURE_INK = 0.6
+LIKELY_TICK = 110  # of 255
+TICK_WEIGHT, MOST_TICK_WEIGHT = 2.0, 6.0
+TICK_REACH_PX = 14
+HOLLOW_TICK_SPACING_PX = 70
+UNTICKED_WEIGHT = 4.0
+OUTLINE_EVERY = 4  # vertices; enough to tell what a ring holds
+LARGEST_HILLTOP_PX = 1500  # round; a larger empty ring may as well be a lake or a plain
+HILLTOP_WEIGHT = 2.0  # with its bends, an empty ring is a hilltop some twenty times as often as an unticked hollow
+INDEX_HINT_WEIGHT, INDEX_HINT_BIAS = 0.7, 0.4  # the network is too sure, and leans towards the commoner thin line
+WIDTH_WEIGHT = 2.0
+HEAVY_VERTICES = 80
+
+
+@dataclass(frozen=True)
+class Relief:
+    """Ordinary contours as the solver takes them. The arrays hold log odds for each stretch."""
+
+    stretches: Stretches
+    heavy: Array
+    """That it is an index contour."""
+    rising: Array
+    """That its side 1 is uphill."""
+    bends: Array
+    """The same, going by the shape of its line."""
+
+
+def find_supplementary(lines: Lines, ink_map: InkMap) -> Array:
+    """Dashed lines between solid ones. Where dashed lines lie side by side, they are ordinary contours."""
+    looks_dashed, gaps = (means(lines, ink_map.hints.at(name, lines.points)) for name in ("dashed", "hidden"))
+    beyond_solid = looks_dashed - np.where(gaps > GAPPY, DASHED_IF_GAPPY, DASHED)
+    dashed = beyond_solid > 0
+    if not dashed.any() or lines.lengths[dashed].sum() > MOST_DASHED * lines.lengths.sum():
+        return np.zeros(len(lines), bool)
+    owner = owners(lines)
+    vertices = np.flatnonzero(dashed[owner])[::RAY_EVERY]
+    rays = Rays.cast(lines, vertices, lines)
+    source = np.broadcast_to(owner[vertices, None], rays.hit.shape)
+    seen = (rays.hit >= 0) & (owner[rays.hit] != source)
+    line, beside = source[seen], owner[rays.hit[seen]]
+    alike, total = (np.bincount(line, votes, len(lines)) for votes in (dashed[beside], None))
+    wear = np.bincount(line, looks_dashed[beside] * ~dashed[beside], len(lines)) / (total - alike).clip(1)
+    wear = wear.clip(max=MOST_LOCAL_WEAR * np.average(looks_dashed, weights=lines.counts * ~dashed))
+    return np.asarray((beyond_solid > WEAR_MARGIN * wear) & (alike <= MOST_DASHED * total))
+
+
+def describe_relief(lines: Lines, ink_map: InkMap) -> tuple[Relief, Rays]:
+    """And the rays among the lines, which take too much memory to be kept with it."""
+    stretches, inside = Stretches.of(lines, doubt_along(lines, ink_map)), ring_sides(lines)
+    ticks = middles_of_blobs(ink_map.hints.planes["tick"], LIKELY_TICK)
+    rays = Rays.among(lines)
+    stretches = stretches.merged(same_neighbours(stretches, rays))
+    heavy = _heavy(stretches, ink_map)
+    bends, hilltops = bend_odds(stretches), hilltop_odds(lines, inside)
+    distance, vertex = nearest_vertices(lines, ticks)
+    near = (distance > 1.5) & (distance < TICK_REACH_PX)
+    ticks, vertex = ticks[near], vertex[near]
+    downhill = np.sign(((ticks - lines.points[vertex]) * normals(lines, vertex)).sum(axis=1))
+    rising = np.bincount(stretches.at(vertex), -TICK_WEIGHT * downhill, len(stretches))
+    tick_count = np.bincount(owners_at(lines, vertex), minlength=len(lines))
+    ticked_all_round = (inside != 0) & (tick_count >= np.maximum(4, lines.lengths / HOLLOW_TICK_SPACING_PX))
+    # Where hollows of its size are ticked, a ring with no ticks is a rise.
+    is_small = lines.lengths < 1.5 * lines.lengths[ticked_all_round].max(initial=0)
+    rises = UNTICKED_WEIGHT * inside * (tick_count == 0) * is_small
+    bends = bends + shared_out(stretches, rises + hilltops)
+    return Relief(stretches, heavy, rising.clip(-MOST_TICK_WEIGHT, MOST_TICK_WEIGHT), bends), rays
+
+
+def heavy_odds(relief: Relief) -> Array:
+    """The stretches of one line look much alike, so their sum grows only as the root of its length."""
+    stretches = relief.stretches
+    odds = relief.heavy * stretches.counts / HEAVY_VERTICES
+    return np.asarray(odds / np.sqrt(1 + np.bincount(stretches.line, np.abs(odds)) / 2)[stretches.line])
+
+
+def shared_out(stretches: Stretches, of_lines: Array) -> Array:
+    return np.asarray((of_lines / stretches.lines.counts)[stretches.line] * stretches.counts)
+
+
+def doubt_along(lines: Lines, ink_map: InkMap) -> Array:
+    """For each vertex: 0 where the line was plainly seen, and up to 1 where it is faint, bridged or under a label."""
+    is_doubtful = ink_map.hints.at("label", lines.points) > 0.5
+    strength = ink_map.strength(lines.points)
+    doubtful = np.flatnonzero(is_doubtful | (strength < SURE_INK))
+    doubt = np.zeros_like(strength)
+    doubt[doubtful] = (1 - strength[doubtful]) ** 2 + np.float32(1e-3)
+    return doubt
+
+
+def ring_sides(lines: Lines) -> Array:
+    """For each ring, the side that is its inside; 0 for other lines."""
+    sides = np.zeros(len(lines))
+    for line in np.flatnonzero(rings(lines) & (lines.counts > 3)).tolist():
+        x, y = lines[line].T
+        sides[line] = np.sign(x[:-1] @ y[1:] - x[1:] @ y[:-1])
+    return sides
+
+
+def hilltop_odds(lines: Lines, sides: Array) -> Array:
+    """For each line, the log odds that its side 1 is uphill, going only by its being an innermost ring.
+
+    `sides` are the `ring_sides`.
+    """
+    odds = HILLTOP_WEIGHT * sides * (lines.counts < LARGEST_HILLTOP_PX)
+    closed = np.flatnonzero(odds)
+    if len(closed):
+        vertices = np.zeros(len(lines.points), bool)
+        vertices[::OUTLINE_EVERY] = vertices[lines.index_from_ends()] = vertices[lines.index_from_ends(1)] = True
+        outlines = lines.keep_points(vertices).select(odds != 0)
+        areas = shapely.polygons(shapely.linearrings(outlines.points, indices=owners(outlines)))
+        area, inside = shapely.STRtree(shapely.points(lines.tips()[::2])).query(areas, predicate="contains")
+        odds[closed[area[closed[area] != inside]]] = 0
+    return odds
+
+
+def _heavy(stretches: Stretches, ink_map: InkMap) -> Array:
+    """The network compares a line with its neighbours; its width tells even where it has none."""
+    if not len(stretches):
+        return np.zeros(0)
+    index, width = (stretches.means(ink_map.hints.at(name, stretches.lines.points)) for name in ("index", "width"))
+    odds = INDEX_HINT_WEIGHT * np.log((index + 0.02) / (1.02 - index)) + INDEX_HINT_BIAS
+    counts, is_index = stretches.counts, index > 0.5
+    if 0.05 < counts[is_index].sum() / counts.sum() < 0.6:
+        thin, thick = (np.average(width[part], weights=counts[part]) for part in (~is_index, is_index))
+        if thick > 1.2 * thin:
+            odds += WIDTH_WEIGHT * np.clip((2 * width - thin - thick) / (thick - thin), -1, 1)
+    return np.asarray(odds)

@@ -1,0 +1,1 @@
+"""The levels that suit the evidence best, and how sure each is."""

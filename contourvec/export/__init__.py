@@ -1,5 +1,0 @@
-"""Write layers to files, all or nothing."""
-
-from contourvec.export.writing import check_output, write_layers
-
-__all__ = ["check_output", "write_layers"]

@@ -1,0 +1,1 @@
+"""Polylines, masks and arrays: plain functions that know nothing of maps."""

@@ -1,0 +1,1 @@
+"""Reading and writing: rasters, their georeferencing, and vector layers."""

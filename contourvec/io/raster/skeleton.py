@@ -1,0 +1,59 @@
+"""Write a skeleton as a raster that lies where its mask does."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from rasterio.control import GroundControlPoint
+from rasterio.errors import NotGeoreferencedWarning
+
+from contourvec._core.arrays import Mask
+from contourvec._core.text import cause_of
+from contourvec.errors import ContourvecError, OptionError
+from contourvec.io.georef.georeference import Placement
+from contourvec.io.raster.geotiff import SIDECARS, write_geotiff
+from contourvec.io.raster.rasters import GDAL_ERRORS
+from contourvec.io.staging import check_writable, staged
+
+CONTROL_POINTS_A_SIDE = 6  # enough to pin a cubic
+
+
+def check_skeleton_output(path: str, *, overwrite: bool) -> None:
+    if Path(path).suffix.lower() not in (".tif", ".tiff", ".png"):
+        raise OptionError(f"{path}: the extension must be .tif or .png")
+    check_writable(path, may_exist=overwrite)
+
+
+def write_skeleton(skeleton: Mask, placement: Placement, path: str) -> None:
+    """Lines are 255 and paper is 0. A PNG's place goes into GDAL's .aux.xml beside it."""
+    rows, columns = skeleton.shape
+    place = _place(placement, rows, columns)
+    profile = {"width": columns, "height": rows, "count": 1, "dtype": "uint8"} | place
+    pixels = skeleton.view(np.uint8) * np.uint8(255)
+    try:
+        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+            if Path(path).suffix.lower() == ".png":
+                with staged(Path(path)) as stage:
+                    with rasterio.open(stage.new / stage.target.name, "w", driver="PNG", **profile) as target:
+                        target.write(pixels, 1)
+                    stage.publish(stale=[stage.target.name + ending for ending in SIDECARS])
+                return
+            write_geotiff(pixels, path, **place)
+    except GDAL_ERRORS as error:
+        raise ContourvecError(f"{path}: cannot be written: {cause_of(error)}") from error
+
+
+def _place(placement: Placement, rows: int, columns: int) -> dict[str, Any]:
+    if placement.source == "none":
+        return {}
+    if placement.warp is None:
+        return {"crs": placement.crs, "transform": placement.transform}
+    shares = np.linspace(0, 1, CONTROL_POINTS_A_SIDE)
+    pixels = np.array([(across * columns, down * rows) for down in shares for across in shares])
+    points = [
+        GroundControlPoint(row, column, x, y)
+        for (column, row), (x, y) in zip(pixels, placement.to_map(pixels), strict=True)
+    ]
+    return {"crs": placement.crs or rasterio.CRS(), "gcps": points}

@@ -1,0 +1,1 @@
+"""Dashed and worn straight lines."""

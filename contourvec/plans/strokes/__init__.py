@@ -1,0 +1,1 @@
+"""Straight strokes and their feature points, by the maximum block method."""
