@@ -22,26 +22,26 @@ NEAR_PX = 1.5
 
 
 def mask_tuned_on_the_truth(scan: Path, truth: Path, output: Path) -> None:
-    """Each colour's odds of lying on a true line, then the blur and threshold whose skeleton fits the truth best."""
+    """Each colour's chance of lying on a true line, then the blur and threshold whose skeleton fits the truth best."""
     with open_sheet(scan) as sheet:
-        rgb, placement = sheet.read(0, 0, *sheet.shape), sheet.placement
-    grid = Raster(str(scan), np.zeros(rgb.shape[:2], np.bool_), placement)
+        rgb, georeference = sheet.read(0, 0, *sheet.shape), sheet.georeference
+    grid = Raster(str(scan), np.zeros(rgb.shape[:2], np.bool_), georeference)
     centres = on_grid(read_skeleton_or_lines(str(truth)), grid)
     best = max(
-        _candidates(_odds(rgb, centres)),
+        _candidates(_probability(rgb, centres)),
         key=lambda mask: contourvec.similarity(contourvec.thin(mask), centres, tolerance_px=NEAR_PX),
     )
-    write_mask(output, best, {"crs": placement.crs, "transform": placement.transform})
+    write_mask(output, best, {"crs": georeference.crs, "transform": georeference.transform})
 
 
 def mask_by_our_network(scan: Path, output: Path) -> None:
     """What our own thinning starts from, which shows how much the later stages add."""
     result = contourvec.vectorize(scan)
-    transform = result.sheet.placement.transform * Affine.scale(1 / result.ink.scale)
+    transform = result.sheet.georeference.transform * Affine.scale(1 / result.ink.scale)
     write_mask(output, result.ink.mask, {"crs": result.crs, "transform": transform})
 
 
-def _odds(rgb: Bytes, centres: Mask) -> Array:
+def _probability(rgb: Bytes, centres: Mask) -> Array:
     bands = np.log(rgb.astype(np.float32) + 16)
     density = ndimage.grey_closing(bands, (PAPER_PX, PAPER_PX, 1)) - bands
     red, green, blue = density.transpose(2, 0, 1)
@@ -52,9 +52,9 @@ def _odds(rgb: Bytes, centres: Mask) -> Array:
     return (on_line / (anywhere + 1))[cell]
 
 
-def _candidates(odds: Array) -> Iterator[Mask]:
+def _candidates(probability: Array) -> Iterator[Mask]:
     for blur, threshold in itertools.product((0, 0.6, 1), (0.06, 0.1, 0.15, 0.22, 0.3)):
-        yield _without_specks(~_without_specks(ndimage.gaussian_filter(odds, blur) <= threshold, 1), 2)
+        yield _without_specks(~_without_specks(ndimage.gaussian_filter(probability, blur) <= threshold, 1), 2)
 
 
 def _without_specks(mask: Mask, connectivity: int) -> Mask:

@@ -12,7 +12,7 @@ from typing import Any, NoReturn, Self
 
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.io.georef.bounds import Bounds, parse_bounds
-from contourvec.io.vector.inline_features import Features
+from contourvec.io.vector.inline_features import InlineFeatures
 
 log = logging.getLogger(__name__)
 
@@ -54,12 +54,12 @@ class Options:
     tolerance_px: float | None = None
     max_gap_px: float | None = None
     interval: float | None = None
-    heights: str | Features | None = None
+    heights: str | InlineFeatures | None = None
     guide: str | None = None
     unit: str | None = None
     depths: bool = False
     z: bool = False
-    clip: str | Features | None = None
+    clip: str | InlineFeatures | None = None
     window: tuple[int, int, int, int] | None = None
     corners: Bounds | None = None
     crs: str | None = None
@@ -222,12 +222,12 @@ def _corners(value: Any) -> Bounds | None:
         raise OptionError(f"corners must be four angles, west, south, east and north: {error}") from error
 
 
-def _path(name: str, value: Any) -> str | Features | None:
+def _path(name: str, value: Any) -> str | InlineFeatures | None:
     if value is None or isinstance(value, str | os.PathLike):
         return None if value is None else str(value)
     if name == "guide":
         _refuse(name, value, "a path")
-    return value if isinstance(value, Features) else Features.of(name, value)
+    return value if isinstance(value, InlineFeatures) else InlineFeatures.of(name, value)
 
 
 def _crs(value: Any) -> str | None:

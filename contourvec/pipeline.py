@@ -157,12 +157,12 @@ def extract_lines(
         log.warning("extract_lines does nothing with %s, which later stages use", ", ".join(idle))
     with _open(source, transform, options, progress) as sheet:
         ink = _clean(_find_lines(sheet, options, progress), options)
-    placement, to_sheet, mask = sheet.placement, Affine.scale(1 / ink.scale), ink.mask
+    georeference, to_sheet, mask = sheet.georeference, Affine.scale(1 / ink.scale), ink.mask
     if sheet.face is not None:
         mask = mask & geometry_mask([sheet.face], mask.shape, to_sheet, invert=True)
-    if placement.warp is not None:
-        return Ink(mask, lambda xy: placement.to_map(xy / ink.scale), sheet.crs)
-    return Ink(mask, placement.transform * Affine.translation(*placement.origin) * to_sheet, sheet.crs)
+    if georeference.warp is not None:
+        return Ink(mask, lambda xy: georeference.to_map(xy / ink.scale), sheet.crs)
+    return Ink(mask, georeference.transform * Affine.translation(*georeference.origin) * to_sheet, sheet.crs)
 
 
 def _open(source: Source, transform: Affine | None, options: Options, progress: Progress) -> Sheet:
@@ -171,8 +171,8 @@ def _open(source: Source, transform: Affine | None, options: Options, progress: 
     sheet = open_sheet(source, transform=transform, progress=progress, **where)
     if target is not None and not is_on_earth(sheet.crs):
         raise ContourvecError(f"{sheet.name}: it has no CRS to reproject from; name one with --crs")
-    warn_if_unplaced(sheet.name, sheet.placement)
-    if options.fit != "auto" and not sheet.placement.control:
+    warn_if_unplaced(sheet.name, sheet.georeference)
+    if options.fit != "auto" and not sheet.georeference.control:
         log.warning("%s: it is not placed by control points, so --fit does nothing", sheet.name)
     _warn_if_memory_is_short(sheet)
     return sheet
@@ -204,7 +204,7 @@ def _clean(ink: LineLayer, options: Options) -> LineLayer:
 
 
 def _set_aside(ink: LineLayer, memory: Memory) -> LineLayer:
-    planes = ink.hints.planes if ink.hints else {}
+    planes = ink.auxiliary.planes if ink.auxiliary else {}
     for name in planes:
         planes[name] = memory.set_aside(planes[name])
     return replace(ink, mask=memory.set_aside(ink.mask), strength=memory.set_aside(ink.strength))

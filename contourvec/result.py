@@ -22,7 +22,7 @@ from contourvec.io.raster import Sheet
 from contourvec.io.raster.clip import STEP_PX
 from contourvec.io.vector import record
 from contourvec.io.vector.destination import Destination
-from contourvec.io.vector.features import with_heights
+from contourvec.io.vector.features import with_z
 from contourvec.io.vector.layer_set import feature_collection
 from contourvec.io.vector.layers import Layer
 from contourvec.options import Options
@@ -68,14 +68,14 @@ class Result:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
-        placement = self.sheet.placement
+        georeference = self.sheet.georeference
         summary = {
             "source": self.sheet.name,
             "size_px": list(self.sheet.shape[::-1]),
             "kind": self.options.kind,
             "crs": crs_name(self.crs),
-            "georeferencing": placement.source,
-            **({"control_points": placement.control} if placement.control else {}),
+            "georeferencing": georeference.source,
+            **({"control_points": georeference.control} if georeference.control else {}),
             "line_width_px": round(float(self.ink.line_width_px / self.ink.scale), 2),
             "layers": {name: len(layer) for name, layer in self.layers.items()},
         }
@@ -91,7 +91,7 @@ class Result:
             "content": content_of(Path(self.sheet.name)),
             "settings": asdict(self.options),
         }
-        control = self.sheet.placement.control
+        control = self.sheet.georeference.control
         return record.stamped(run | ({"control_points": control} if control else {}))
 
     def write(
@@ -152,7 +152,7 @@ class Result:
 
 def pixel_size(sheet: Sheet, options: Options) -> float:
     """The longer side of a pixel, in the output's units."""
-    t = sheet.placement.transform
+    t = sheet.georeference.transform
     side = max(np.hypot(t.a, t.d), np.hypot(t.b, t.e))
     return float(side * unit_ratio(sheet.crs, parse_crs(options.to_crs)))
 
@@ -171,7 +171,7 @@ def on_the_map(layer: Layer, sheet: Sheet, options: Options) -> Layer:
 
     geometries = layer.geometries
     # Polygons are left as they are, so that neighbours go on sharing their vertices exactly.
-    if sheet.placement.warp is not None and layer.geometry_type == "LineString":
+    if sheet.georeference.warp is not None and layer.geometry_type == "LineString":
         geometries = shapely.segmentize(geometries, STEP_PX)
     fields = layer.fields | {"sheet": np.full(len(layer), Path(sheet.name).stem, object)}
     if layer.name == "review" and "length" in fields:
@@ -179,7 +179,7 @@ def on_the_map(layer: Layer, sheet: Sheet, options: Options) -> Layer:
     if "vertices" in fields:
         fields["vertices"] = shapely.get_num_coordinates(geometries).astype(np.int64)
     placed = replace(layer, geometries=shapely.transform(geometries, place), fields=fields)
-    return with_heights(placed) if options.z else placed
+    return with_z(placed) if options.z else placed
 
 
 def _meridian_across_180(sheet: Sheet, target: CRS | None) -> float | None:

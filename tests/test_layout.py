@@ -1,4 +1,4 @@
-"""Data flows one way: no package imports a later one."""
+"""Data flows one way: no package imports a later one. Threads and memory are each one module's business."""
 
 import ast
 from pathlib import Path
@@ -6,31 +6,49 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parent.parent / "contourvec"
-STAGES = """
-    version errors arrays text progress kernels resources convolution inference masks layers places dxf inline_features
-    georef digests vectors options sheet export thinning ink graph contours lettering elevation plans scoring
-    terrain review settling topography result polylines figures pipeline heights series rehearsal cli __init__ __main__
-"""
-ORDER = STAGES.split()
-EXCEPTIONS = {("options", "export")}  # saved settings are written as safely as layers are
+LOOSE = {"__init__", "__main__", "pipeline", "options", "result", "errors"}
+PACKAGES = "_core geometry io skeleton extract ocr contours water elevation plans dem review scoring series cli"
+ORDER = PACKAGES.split()
+TREES = {file.relative_to(PACKAGE).as_posix(): ast.parse(file.read_text("utf-8")) for file in PACKAGE.rglob("*.py")}
 
 
-def imports_of(file):
-    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+def imports_of(tree):
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_every_package_has_its_place():
-    assert {file.relative_to(PACKAGE).parts[0].removesuffix(".py") for file in PACKAGE.rglob("*.py")} == set(ORDER)
+def importers_of(name):
+    return {file for file, tree in TREES.items() if any(each.startswith(name) for each in imports_of(tree))}
+
+
+def test_every_module_has_its_place():
+    assert {file.split("/")[0].removesuffix(".py") for file in TREES} == LOOSE | set(ORDER)
 
 
 @pytest.mark.parametrize("name", ORDER)
-def test_it_imports_nothing_later(name):
-    files = [*PACKAGE.glob(f"{name}.py"), *PACKAGE.glob(f"{name}/*.py")]
-    used = {each.split(".")[1] for file in files for each in imports_of(file) if each.startswith("contourvec.")}
-    assert {
-        other for other in used if ORDER.index(other) > ORDER.index(name) and (name, other) not in EXCEPTIONS
-    } == set()
+def test_no_earlier_package_imports_it(name):
+    assert {file.split("/")[0] for file in importers_of(f"contourvec.{name}.")}.isdisjoint(ORDER[: ORDER.index(name)])
+
+
+def test_only_the_pipeline_hands_memory_back():
+    assert importers_of("contourvec._core.memory") == {"pipeline.py"}
+
+
+def test_only_one_helper_starts_threads():
+    assert importers_of("concurrent.futures.ThreadPoolExecutor") == {"_core/threads.py"}
+
+
+def test_a_kernel_uses_nothing_from_another_file():
+    """Numba's cache would not see it change."""
+    kernels = 0
+    for file, tree in TREES.items():
+        imported = {each.rpartition(".")[2] for each in imports_of(tree) if each.startswith("contourvec.")}
+        for node in ast.walk(tree):
+            if {ast.unparse(each) for each in getattr(node, "decorator_list", [])} & {"kernel", "helper"}:
+                used = {name.id for step in node.body for name in ast.walk(step) if isinstance(name, ast.Name)}
+                assert used.isdisjoint(imported), f"{file}: {node.name}"
+                kernels += 1
+    assert kernels > 20

@@ -5,8 +5,8 @@ import pytest
 import shapely
 
 import contourvec
-from contourvec.io.vector.layers import revised
-from contourvec.io.vector.review_points import Place, places_layer
+from contourvec.io.vector.layers import revise
+from contourvec.io.vector.review_points import ReviewPoint, ranked_layer
 from tests.drawings import save_vectors
 from tests.generated import hills, on_the_map, printed
 from tests.plugin import TESTS, install, run_in_desktop
@@ -23,9 +23,9 @@ def seen(tmp_path_factory):
     rows = [{"elev": float(contour.elev)} for contour in truth.contours]
     save_vectors(folder / "truth.gpkg", lines, crs=CRS, fields={"elev": "float"}, rows=rows)
     result = contourvec.vectorize(truth.save(folder / "scan.tif"))
-    review, own = result.layers["review"], places_layer([Place(on_the_map((30, 30)), "my own", 0)])
+    review, own = result.layers["review"], ranked_layer([ReviewPoint(on_the_map((30, 30)), "my own", 0)])
     own.fields["rank"] += len(review)
-    result.layers["review"] = revised(review, keep=np.ones(len(review), bool), fields={}, added=own)
+    result.layers["review"] = revise(review, keep=np.ones(len(review), bool), fields={}, added=own)
     result.write(folder / "sheet.gpkg")
     return run_in_desktop(folder, TESTS / "in_panel.py")
 

@@ -100,3 +100,12 @@ def test_a_script_writes_the_report_and_keeps_what_is_there(tmp_path):
     assert "<canvas" in (tmp_path / "check.html").read_text("utf-8")
     with pytest.raises(contourvec.ContourvecError, match="exists already"):
         result.write_preview(tmp_path / "check.png")
+
+
+def test_a_closed_result_keeps_its_layers_and_refuses_pictures(tmp_path):
+    with vectorized(sheet().rgb) as result:
+        count = len(result.lines)
+    result.write(tmp_path / "closed.gpkg")
+    assert len(read(tmp_path / "closed.gpkg", "contours")[0]) == count > 0
+    with pytest.raises(contourvec.ContourvecError, match="the result is closed"):
+        result.write_preview(tmp_path / "closed.png")

@@ -19,7 +19,7 @@ from contourvec.elevation import questions
 from contourvec.elevation.solver.confidence import BEYOND_DOUBT
 from contourvec.io.vector import write_layers
 from contourvec.io.vector.layers import Layer, review_layer
-from contourvec.io.vector.review_points import Place, places_layer
+from contourvec.io.vector.review_points import ReviewPoint, ranked_layer
 from contourvec.io.vector.styles import DOUBTFUL_BELOW
 from tests.drawings import read, save_vectors
 from tests.plugin import TESTS, environment_for, install
@@ -41,7 +41,7 @@ def layers_to_edit():
     elev = np.array([*range(-100, 250, 50), 250, 300, np.nan])
     fields = {"elev": elev, "elev_auto": np.where(elev == 300, 350, elev), "type": np.full(10, "index", object)}
     fields["confidence"] = np.array([1] * 7 + [0.8, 0.8, 0.2])
-    review = places_layer([Place(np.array([90.0 * n + 45, 50]), reason, 1) for n, reason in enumerate(REASONS)])
+    review = ranked_layer([ReviewPoint(np.array([90.0 * n + 45, 50]), reason, 1) for n, reason in enumerate(REASONS)])
     review.fields["done"][-1] = 1
     points = shapely.points([(450, 450), (450, 650)])
     return [

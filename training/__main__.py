@@ -84,12 +84,12 @@ def main(
 
     if "bridges" in wanted:
         first = seed * 10**6 + 500_000  # sheets that the line network has not seen
-        traits, right = judged_bridges(range(first, first + bridge_sheets), models)
-        bridges = BridgeNetwork(traits)
-        loss = partial(bridge_loss, bridges, traits, right)
+        features, right = judged_bridges(range(first, first + bridge_sheets), models)
+        bridges = BridgeNetwork(features)
+        loss = partial(bridge_loss, bridges, features, right)
         (work / "bridges.pt").unlink(missing_ok=True)  # it belongs to one line network, and takes a minute
         fit(bridges, loss, steps=10 * bridge_sheets, rate=0.01, seed=seed, checkpoint=work / "bridges.pt")
-        export_bridges(bridges, traits, output / "bridges.onnx")
+        export_bridges(bridges, features, output / "bridges.onnx")
 
 
 if __name__ == "__main__":

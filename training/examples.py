@@ -11,7 +11,7 @@ import numpy as np
 
 from contourvec._core.arrays import Array, Bytes, Mask
 from contourvec._core.kernels import kernel
-from contourvec.extract.auxiliary import HINTS, WIDEST_PX
+from contourvec.extract.auxiliary import AUXILIARY, WIDEST_PX
 from contourvec.extract.features import InkProfile, ink_opponents, measure_paper, with_ink
 from contourvec.extract.ridges import RIDGE_SIGMA_PX
 from contourvec.extract.rivals import BLUE
@@ -28,8 +28,8 @@ class Example:
     rgb: Bytes
     ink: InkProfile
     ridge: Bytes
-    hints: Bytes
-    """(rows / 2, cols / 2, HINTS)"""
+    auxiliary: Bytes
+    """(rows / 2, cols / 2, AUXILIARY)"""
     labels: list[Label]
 
 
@@ -47,15 +47,15 @@ def make_example(sheet: GeneratedSheet) -> Example:
     for tick in sheet.ticks:
         ticks.fill(circle(tick[1], 2.2))
     inked = (cv2.dilate(sheet.relief_cover, np.ones((2, 2))) > 0.25) & (boxes.coverage() < 0.5)
-    traits = np.array(
+    features = np.array(
         [(c.width / WIDEST_PX, c.type == "index", c.dashed) for c in sheet.contours] + [(0, 0, 0)], np.float32
     )
-    planes = dict(zip(("width", "index", "dashed"), traits[nearest].transpose(2, 0, 1), strict=True))
+    planes = dict(zip(("width", "index", "dashed"), features[nearest].transpose(2, 0, 1), strict=True))
     planes["hidden"] = ~inked
     halved = {name: _halve(plane * ridge) / (_halve(ridge) + 1e-9) for name, plane in planes.items()}
     halved |= {"label": _halve(labels.coverage()), "tick": _halve(ticks.coverage())}
     ink = _contour_ink(sheet.rgb, ridge > 0.7)
-    return Example(sheet.rgb, ink, _bytes(ridge), _bytes(np.dstack([halved[name] for name in HINTS])), sheet.labels)
+    return Example(sheet.rgb, ink, _bytes(ridge), _bytes(np.dstack([halved[name] for name in AUXILIARY])), sheet.labels)
 
 
 def _contour_ink(rgb: Bytes, on_contour: Mask) -> InkProfile:

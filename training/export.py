@@ -41,9 +41,9 @@ def export_floats(network: nn.Module, sample: Tensor, axes: dict[str, dict[int, 
     _save_halved(_traced(network, sample, axes, path), path)
 
 
-def export_bridges(network: nn.Module, traits: Array, path: Path) -> None:
+def export_bridges(network: nn.Module, features: Array, path: Path) -> None:
     axes = {"features": {0: "bridges"}, "odds": {0: "bridges"}}
-    export_floats(network, torch.from_numpy(traits[:2]), axes, path)
+    export_floats(network, torch.from_numpy(features[:2]), axes, path)
 
 
 class _Batches(quantization.CalibrationDataReader):

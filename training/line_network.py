@@ -9,7 +9,7 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from contourvec.extract.auxiliary import HINTS
+from contourvec.extract.auxiliary import AUXILIARY
 from contourvec.extract.features import CHANNELS, InkProfile, features
 from training.examples import Example
 
@@ -45,11 +45,11 @@ class LineNetwork(nn.Module):
         )
         self.narrow = nn.ModuleList([nn.Conv2d(WIDTHS[level + 1], WIDTHS[level], 1) for level in (2, 1, 0)])
         self.up = nn.ModuleList([Residual(eighth), Residual(quarter), Residual(half)])
-        self.head = nn.Conv2d(half, 4 + len(HINTS), 3, padding=1)
+        self.head = nn.Conv2d(half, 4 + len(AUXILIARY), 3, padding=1)
         nn.init.constant_(self.head.bias, -2)
 
     def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Logits of the ridge along each contour, and of the hints."""
+        """Logits of the ridge along each contour, and of the auxiliary outputs."""
         skips = []
         for stage in self.down:
             x = stage(x)
@@ -73,12 +73,14 @@ class LinesAsBytes(nn.Module):
 
 def line_loss(network: LineNetwork, examples: Sequence[Example], rng: Generator) -> Tensor:
     crops = [_crop(examples[number], rng) for number in rng.integers(len(examples), size=BATCH)]
-    seen, ridge, hints = (torch.from_numpy(np.stack(part)).float() for part in zip(*crops, strict=True))
-    ridge, hints = ridge[:, None] / 255, hints.permute(0, 3, 1, 2) / 255
-    ridge_logits, hint_logits = (out.float() for out in network(seen.contiguous(memory_format=torch.channels_last)))
+    seen, ridge, auxiliary = (torch.from_numpy(np.stack(part)).float() for part in zip(*crops, strict=True))
+    ridge, auxiliary = ridge[:, None] / 255, auxiliary.permute(0, 3, 1, 2) / 255
+    ridge_logits, auxiliary_logits = (
+        out.float() for out in network(seen.contiguous(memory_format=torch.channels_last))
+    )
 
     # A break costs a person an edit, so the few places where a line is hard to follow weigh more.
-    hidden = functional.interpolate(hints[:, [HINTS.index("hidden")]], scale_factor=2)
+    hidden = functional.interpolate(auxiliary[:, [AUXILIARY.index("hidden")]], scale_factor=2)
     missed = (ridge - ridge_logits.detach().sigmoid()).abs()
     weight = 1 + hidden * (ridge > 0) + 2 * missed
     loss = (weight * _divergence(ridge_logits, ridge)).mean()
@@ -91,8 +93,8 @@ def line_loss(network: LineNetwork, examples: Sequence[Example], rng: Generator)
         "index": 0.15 * on_line,
         "width": 1.5 * on_line,
     }
-    misfit = _divergence(hint_logits, hints)
-    return loss + sum((weights[name] * misfit[:, [number]]).mean() for number, name in enumerate(HINTS))
+    misfit = _divergence(auxiliary_logits, auxiliary)
+    return loss + sum((weights[name] * misfit[:, [number]]).mean() for number, name in enumerate(AUXILIARY))
 
 
 def _divergence(logits: Tensor, target: Tensor) -> Tensor:
@@ -109,10 +111,10 @@ def _crop(example: Example, rng: Generator) -> tuple[np.ndarray, np.ndarray, np.
         piece = image[top * cells :, left * cells :][: CROP_PX * cells // 2, : CROP_PX * cells // 2]
         return np.rot90(piece, turns)[::flip].copy()
 
-    return features(cut(example.rgb, 2), shaken(example.ink, rng)), cut(example.ridge, 2), cut(example.hints, 1)
+    return features(cut(example.rgb, 2), perturb(example.ink, rng)), cut(example.ridge, 2), cut(example.auxiliary, 1)
 
 
-def shaken(ink: InkProfile, rng: Generator, unknown: float = 0.2) -> InkProfile:
+def perturb(ink: InkProfile, rng: Generator, unknown: float = 0.2) -> InkProfile:
     """The profile as roughly as it is measured on a real sheet; at first the ink is not known at all."""
     ink = replace(ink, paper=tuple(np.clip(np.add(ink.paper, rng.normal(0, 8)), 0, 255).astype(int)))
     if ink.hue is None or rng.random() < unknown:

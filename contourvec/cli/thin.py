@@ -42,7 +42,7 @@ def command(
     skeleton, iterations = thin_counting_iterations(raster.mask, method, pre_pass=pre_pass)
     if prune:  # a spur's root may be left as a bump
         skeleton = thin(clean_boundaries(skeleton, prune, notches=False), pre_pass="none")
-    write_skeleton(skeleton, raster.placement, output)
+    write_skeleton(skeleton, raster.georeference, output)
     ink, left = int(raster.mask.sum()), int(skeleton.sum())
     if as_json:
         summary = {"output": output, "method": method, "ink_px": ink, "skeleton_px": left, "iterations": iterations}

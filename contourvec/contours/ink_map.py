@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from contourvec._core.arrays import Array, Bytes
-from contourvec.extract.auxiliary import Hints, sample
+from contourvec.extract.auxiliary import AuxiliaryOutputs, sample
 from contourvec.extract.line_layer import LineLayer
 
 
@@ -16,15 +16,17 @@ class InkMap:
     """Where the lines come from: the network, or a colour."""
     ridge: Bytes
     """The network's lines, which run on under other inks."""
-    hints: Hints
+    auxiliary: AuxiliaryOutputs
     face: shapely.Polygon
     """Contours may end on its boundary."""
 
     def strength(self, xy: Array) -> Array:
         """From 0 to 1, how sure it is that a contour runs here."""
         strength = sample(self.ridge, xy)
-        if self.ink.hints is None:  # a mask by colour, which is sure of all it holds
-            strength = strength.clip(255 * sample(self.ink.mask.view(np.uint8), xy, self.ink.scale / self.hints.scale))
+        if self.ink.auxiliary is None:  # a mask by colour, which is sure of all it holds
+            strength = strength.clip(
+                255 * sample(self.ink.mask.view(np.uint8), xy, self.ink.scale / self.auxiliary.scale)
+            )
         return strength
 
     def to_edge(self, xy: Array) -> Array:

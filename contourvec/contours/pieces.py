@@ -8,20 +8,20 @@ import shapely
 from contourvec.contours.ink_map import InkMap
 from contourvec.extract.centring import centre
 from contourvec.extract.line_layer import LineLayer
-from contourvec.geometry.paths import cut, densified, means, near_ends, owners
+from contourvec.geometry.paths import cut, densify, means, near_ends, owners
 from contourvec.geometry.polylines import Lines
 from contourvec.skeleton.graph import prune_lines, skeleton_paths
 from contourvec.skeleton.thinning import thin
 
 SPUR_PX = 7.0
 JUNCTION_STEPS = 3  # lines bend towards each other for this long before they meet
-SURE = 0.5
+SOLID = 0.5
 FRAYED_STEPS = 12  # a line that fades out wanders; it is cut back to where it was sure
 IN_LABEL = 0.2
 FACE_SLACK_PX = 1.5
 EDGE_PX = 5.0
 STRAIGHT = 0.99
-LEAST_SUPPORT = (5.0, 7.0, 9.0)  # by the number of loose ends; a pixel of sure line gives about 0.4
+LEAST_SUPPORT = (5.0, 7.0, 9.0)  # by the number of dangles; a pixel of sure line gives about 0.4
 
 
 def pruning_limits(ink: LineLayer) -> dict[str, float]:
@@ -38,9 +38,9 @@ def pruned_paths(ink: LineLayer, method: str = "wpta4") -> Lines:
 def pieces_of(paths: Lines, ink_map: InkMap) -> Lines:
     """Contours never branch, so every junction is opened, and joining decides what carries on."""
     ink = ink_map.ink
-    lines = centre(paths, replace(ink, scale=ink.scale / ink_map.hints.scale), smoothing=2)
-    if ink.hints is None:
-        lines = densified(list(lines), lines.nodes)
+    lines = centre(paths, replace(ink, scale=ink.scale / ink_map.auxiliary.scale), smoothing=2)
+    if ink.auxiliary is None:
+        lines = densify(list(lines), lines.nodes)
         lines = cut(lines, _in_lettering(lines, ink_map))
     lines = cut(lines, near_ends(lines, np.where(lines.degrees.ravel() > 2, JUNCTION_STEPS, 0)))
     lines = cut(lines, near_ends(lines, _frayed_steps(lines, ink_map)))
@@ -51,15 +51,17 @@ def _frayed_steps(lines: Lines, ink_map: InkMap) -> np.ndarray:
     frayed = (lines.degrees.ravel() == 1) & (ink_map.to_edge(lines.tips()) > 1)
     steps = frayed.astype(int)
     for step in range(1, FRAYED_STEPS):
-        frayed &= ink_map.strength(lines.tips(step)) < SURE
+        frayed &= ink_map.strength(lines.tips(step)) < SOLID
         steps += frayed
     return np.asarray(steps)
 
 
 def _in_lettering(lines: Lines, ink_map: InkMap) -> np.ndarray:
-    """A mask by colour holds the labels' digits too. The label hint covers only their middle."""
+    """A mask by colour holds the labels' digits too. The label output covers only their middle."""
     around = [(0, 0), (4, 0), (-4, 0), (0, 4), (0, -4)]
-    return np.asarray(np.max([ink_map.hints.at("label", lines.points + step) for step in around], axis=0) > IN_LABEL)
+    return np.asarray(
+        np.max([ink_map.auxiliary.at("label", lines.points + step) for step in around], axis=0) > IN_LABEL
+    )
 
 
 def within_face(lines: Lines, ink_map: InkMap) -> Lines:
@@ -74,15 +76,15 @@ def within_face(lines: Lines, ink_map: InkMap) -> Lines:
 
 def dangles_of(lines: Lines, ink_map: InkMap) -> np.ndarray:
     """How many of each line's ends are loose, away from the edge of the map face."""
-    is_loose = (lines.degrees.ravel() == 1) & (ink_map.to_edge(lines.tips()) > EDGE_PX)
-    return np.asarray(is_loose.reshape(-1, 2).sum(axis=1))
+    is_dangle = (lines.degrees.ravel() == 1) & (ink_map.to_edge(lines.tips()) > EDGE_PX)
+    return np.asarray(is_dangle.reshape(-1, 2).sum(axis=1))
 
 
 def without_strays(lines: Lines, ink_map: InkMap) -> Lines:
     """Drop what is too short and faint to be a contour. A ring, or a line from edge to edge, needs less."""
-    support = means(lines, ink_map.strength(lines.points) - SURE) * lines.lengths
-    loose_ends = dangles_of(lines, ink_map)
+    support = means(lines, ink_map.strength(lines.points) - SOLID) * lines.lengths
+    dangle_count = dangles_of(lines, ink_map)
     # What is left of a grid line or a fence.
     chords = np.hypot(*(lines.tips()[::2] - lines.tips()[1::2]).T)
-    is_ruled = (loose_ends == 2) & (lines.lengths > 50) & (chords > STRAIGHT * lines.lengths)
-    return lines.select((support > np.take(LEAST_SUPPORT, loose_ends)) & ~(is_ruled & (support < 0.28 * chords)))
+    is_ruled = (dangle_count == 2) & (lines.lengths > 50) & (chords > STRAIGHT * lines.lengths)
+    return lines.select((support > np.take(LEAST_SUPPORT, dangle_count)) & ~(is_ruled & (support < 0.28 * chords)))

@@ -28,7 +28,7 @@ class Tracing:
 
     lines: Lines
     doubts: Array
-    """(n, 2): the middles of the bridges that a person should check."""
+    """(n, 2): the middles of the gap candidates that a person should check."""
     ink_map: InkMap
     max_gap_px: float
 
@@ -40,16 +40,16 @@ class Tracing:
 
 def trace_pieces(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, options: Options) -> Tracing:
     """`paths` come from `ink`. `seen` is the network's line layer, which is the same unless an ink was named."""
-    hints = seen.hints
-    assert hints is not None
-    scale = hints.scale
+    auxiliary = seen.auxiliary
+    assert auxiliary is not None
+    scale = auxiliary.scale
     max_gap_px = MAX_GAP_PX if options.max_gap_px is None else options.max_gap_px * scale
-    if ink.hints and (sheet.is_grey or len(paths.points) < FEW_LINES * scale * max(sheet.shape)):
-        ink, paths = with_drawn_lines(sheet, ink, hints, paths, options)
-    ink_map = InkMap(ink, seen.strength, hints, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
+    if ink.auxiliary and (sheet.is_grey or len(paths.points) < FEW_LINES * scale * max(sheet.shape)):
+        ink, paths = with_drawn_lines(sheet, ink, auxiliary, paths, options)
+    ink_map = InkMap(ink, seen.strength, auxiliary, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
     lines = pieces_of(paths, ink_map)
-    if ink.hints:  # a user who names an ink wants all its lines
-        lines = without_other_inks(lines, sheet, hints)
+    if ink.auxiliary:  # a user who names an ink wants all its lines
+        lines = without_other_inks(lines, sheet, auxiliary)
     ink_map = replace(ink_map, face=map_face(sheet, lines, ink_map))
     return Tracing(within_face(lines, ink_map), np.empty((0, 2)), ink_map, max_gap_px)
 
@@ -57,6 +57,6 @@ def trace_pieces(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, op
 def join_pieces(pieces: Tracing, sheet_name: str) -> Tracing:
     ink_map = pieces.ink_map
     lines, doubts = join(pieces.lines, ink_map, pieces.max_gap_px)
-    if ink_map.ink.hints:
+    if ink_map.ink.auxiliary:
         lines = without_plan(lines, ink_map, sheet_name)
     return replace(pieces, lines=reach_edge(lines, ink_map), doubts=doubts)

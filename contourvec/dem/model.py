@@ -13,7 +13,7 @@ from rasterio.crs import CRS
 from rasterio.features import geometry_mask
 
 from contourvec._core.arrays import Array, Bytes
-from contourvec.dem.reading import Contours, HasLayers, read_contours
+from contourvec.dem.reading import HasLayers, TerrainInput, read_contours
 from contourvec.dem.thin_plate import fit_surface
 from contourvec.elevation.editing.contour_layer import Frame
 from contourvec.errors import ContourvecError, OptionError
@@ -127,7 +127,7 @@ def check_outputs(path: FilePath, hillshade: FilePath | None, *, overwrite: bool
         check_writable(each, may_exist=overwrite)
 
 
-def _grid(contours: Contours, cell_size: float | None) -> tuple[Affine, tuple[int, int]]:
+def _grid(contours: TerrainInput, cell_size: float | None) -> tuple[Affine, tuple[int, int]]:
     left, bottom, right, top = shapely.total_bounds(contours.lines)
     extent = np.array([right - left, top - bottom])
     if cell_size is None:

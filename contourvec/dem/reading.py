@@ -14,8 +14,8 @@ from contourvec._core.arrays import Array
 from contourvec.elevation.editing.contour_layer import (
     contour_step,
     elevation_field,
+    elevations_of,
     field_named,
-    heights_of,
     numbers_in,
 )
 from contourvec.errors import ContourvecError, OptionError
@@ -40,7 +40,7 @@ class HasLayers(Protocol):
 
 
 @dataclass(frozen=True)
-class Contours:
+class TerrainInput:
     name: str
     crs: CRS | None
     lines: Array
@@ -53,9 +53,9 @@ class Contours:
 
 def read_contours(
     source: str | os.PathLike[str] | HasLayers, layer: str | None, field: str | None, unit: str | None
-) -> Contours:
+) -> TerrainInput:
     name, crs, lines, spots = _layers(source, layer)
-    printed, units = heights_of(lines, name, field), _units(lines, elevation_field(lines, name, field))
+    printed, units = elevations_of(lines, name, field), _units(lines, elevation_field(lines, name, field))
     known = np.isfinite(printed)
     named, counts = np.unique(units[known & (units != "")], return_counts=True)
     usual = str(named[counts.argmax()]) if len(named) else ""
@@ -75,7 +75,7 @@ def read_contours(
         log.warning("%s: %d lines have no height and are left out", name, np.count_nonzero(~known))
     shapes, scale, elev = shapely.force_2d(lines.geometries[known]), scale[known], (printed * scale)[known]
     points = np.empty((0, 3)) if spots is None else _spot_heights(spots, name, shapes, elev, scale, interval)
-    return Contours(name, crs, shapes, elev, interval, unit or usual or None, points)
+    return TerrainInput(name, crs, shapes, elev, interval, unit or usual or None, points)
 
 
 def _layers(

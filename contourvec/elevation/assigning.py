@@ -11,7 +11,7 @@ from contourvec.elevation.evidence.control import Control
 from contourvec.elevation.questions import questions
 from contourvec.elevation.solver.solution import Solution
 from contourvec.elevation.verdict import findings_of, outvoted_areas
-from contourvec.io.vector.review_points import Place
+from contourvec.io.vector.review_points import ReviewPoint
 
 
 @dataclass(frozen=True)
@@ -20,16 +20,16 @@ class Assignment:
     labels_used: Array
     """For each label, the reading that is its contour's elevation, or NaN."""
     spots_used: Array
-    questions: list[Place]
-    conflicts: list[Place]
+    questions: list[ReviewPoint]
+    conflicts: list[ReviewPoint]
     findings: dict[str, Any]
 
 
-def concluded(
+def conclude(
     contours: Contours, solution: Solution, sure: Array, control: Control, *, is_open: Array | bool = True
 ) -> Assignment:
-    """`sure` is the confidence of each stretch. A label may settle only the lines that are `is_open`."""
-    labels_used, conflicts = heed_labels(contours, control, solution.scale, is_open)
+    """`sure` is the confidence of each segment. A label may settle only the lines that are `is_open`."""
+    labels_used, conflicts = heed_labels(contours, control, solution.interval, is_open)
     conflicts += heed_given(contours, control.given, solution) + outvoted_areas(solution)
     spots_used = heed_spots(solution, sure, len(control.spots))
     counts = {"labels_read": len(labels_used), "labels_used": int(np.isfinite(labels_used).sum())}
@@ -38,7 +38,7 @@ def concluded(
         contours,
         labels_used,
         spots_used,
-        questions(contours, control, solution.stretches.middles, sure),
+        questions(contours, control, solution.segments.middles, sure),
         conflicts,
         findings,
     )

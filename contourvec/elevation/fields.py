@@ -16,17 +16,17 @@ from contourvec.geometry.paths import means
 from contourvec.geometry.rays import nearest_vertices
 from contourvec.geometry.untangling import separate_lines
 from contourvec.io.vector.layers import Layer
-from contourvec.io.vector.review_points import Place, clustered, places_layer, ranked
+from contourvec.io.vector.review_points import ReviewPoint, cluster_points, rank_points, ranked_layer
 from contourvec.ocr.labels import Label
 
 INKED = 0.5
-LOOSE_END, DOUBTFUL_JOIN = "loose end", "doubtful join"
+DANGLE, DOUBTFUL_JOIN = "loose end", "doubtful join"
 LONGEST_AT_STAKE_PX = 300.0  # a break matters little more in a line that is longer still
 ON_LINE_PX = 2.0
 LEGIBLE_SPOT = 0.5
 
 
-def height_fields(contours: Contours, unit: str | None) -> dict[str, Array]:
+def elevation_fields(contours: Contours, unit: str | None) -> dict[str, Array]:
     """`elev_auto` keeps what we worked out, so that an elevation typed over `elev` can be told from it."""
     return {
         "elev": contours.elev,
@@ -55,23 +55,23 @@ def spot_layer(spots: Sequence[Label], used: Array) -> Layer:
     """Those that suit their contours, and those that were read plainly."""
     is_used = np.isfinite(used)
     elev = np.where(is_used, used, [spot.value for spot in spots])
-    kept = is_used | np.array([spot.odds[spot.value] > LEGIBLE_SPOT for spot in spots], bool)
+    kept = is_used | np.array([spot.probabilities[spot.value] > LEGIBLE_SPOT for spot in spots], bool)
     fields = {"elev": elev, "used": is_used.astype(np.int64), "legibility": _legibility(spots, elev)}
     return Layer("spots", "Point", _points(spots)[kept], {name: values[kept] for name, values in fields.items()})
 
 
-def dangle_places(tips: Array, lengths: Array) -> list[Place]:
+def dangle_points(tips: Array, lengths: Array) -> list[ReviewPoint]:
     """`lengths` are those of the lines that end there."""
-    return clustered(tips, lengths.clip(max=LONGEST_AT_STAKE_PX), LOOSE_END, CLUSTER_PX)
+    return cluster_points(tips, lengths.clip(max=LONGEST_AT_STAKE_PX), DANGLE, CLUSTER_PX)
 
 
 def contour_layers(found: Assignment, control: Control, traced: Tracing, tolerance_px: float) -> list[Layer]:
     """In working pixels."""
     contours, ink_map = found.contours, traced.ink_map
     lines = contours.lines
-    unseen = (ink_map.strength(lines.points) < INKED) | (ink_map.hints.at("hidden", lines.points) > INKED)
+    unseen = (ink_map.strength(lines.points) < INKED) | (ink_map.auxiliary.at("hidden", lines.points) > INKED)
     shapes, source = separate_lines(lines, tolerance_px)
-    fields = height_fields(contours, found.findings["unit"])
+    fields = elevation_fields(contours, found.findings["unit"])
     fields["bridged"] = means(lines, unseen.astype(np.float32)).astype(float).round(3)
     # Side 1 is on the right as the sheet is seen, and lines run with the high ground on their left.
     shapes = np.where(contours.uphill[source] > 0, shapely.reverse(shapes), shapes)
@@ -83,11 +83,11 @@ def contour_layers(found: Assignment, control: Control, traced: Tracing, toleran
     is_dangle = ink_map.to_edge(tips) > EDGE_REACH_PX
     tips, lengths = tips[is_dangle], shapely.length(open_lines)[owner[is_dangle]]
     doubts = traced.doubts[nearest_vertices(lines, traced.doubts)[0] < ON_LINE_PX]  # the others were undone
-    joins = clustered(doubts, np.full(len(doubts), LONGEST_AT_STAKE_PX / 3), DOUBTFUL_JOIN, CLUSTER_PX)
+    joins = cluster_points(doubts, np.full(len(doubts), LONGEST_AT_STAKE_PX / 3), DOUBTFUL_JOIN, CLUSTER_PX)
     return [
         Layer("contours", "LineString", shapes, fields),
         label_layer(control.labels, found.labels_used),
-        places_layer(ranked(found.questions, found.conflicts, dangle_places(tips, lengths) + joins)),
+        ranked_layer(rank_points(found.questions, found.conflicts, dangle_points(tips, lengths) + joins)),
         spot_layer(control.spots, found.spots_used),
         Layer("dangles", "Point", shapely.points(tips)),
         Layer("neatline", "Polygon", shapely.get_parts(traced.neatline)),
@@ -95,9 +95,9 @@ def contour_layers(found: Assignment, control: Control, traced: Tracing, toleran
 
 
 def _legibility(figures: Sequence[Label], values: Array) -> Array:
-    return np.array([figure.odds[value] for figure, value in zip(figures, values.tolist(), strict=True)], float).round(
-        2
-    )
+    return np.array(
+        [figure.probabilities[value] for figure, value in zip(figures, values.tolist(), strict=True)], float
+    ).round(2)
 
 
 def _points(figures: Sequence[Label]) -> Array:

@@ -9,15 +9,15 @@ from contourvec._core.arrays import Array
 from contourvec.contours.gap_closing.matching import Advice, join_by_detours, join_once, reach_edge
 from contourvec.contours.pieces import without_strays
 from contourvec.contours.tracing import Tracing
-from contourvec.elevation.evidence.segments import STRETCH_VERTICES, SURE_LINK, Stretches
+from contourvec.elevation.evidence.segments import PLAIN_LINK, SEGMENT_VERTICES, Segments
 from contourvec.elevation.evidence.symbols import doubt_along
-from contourvec.elevation.solver.confidence import BEYOND_DOUBT
+from contourvec.elevation.solver.confidence import SURE
 from contourvec.elevation.solver.problem import Levels
 from contourvec.geometry.paths import cut, normals, rings
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import CELL_PX, nearest_vertices
 
-SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS = 4.0, -5.0
+SAME_LEVEL_LOGIT, OTHER_LEVEL_LOGIT = 4.0, -5.0
 GAP_SHARES = (1.0, 1.0, 1.6)  # of the longest gap, round by round; ends of one elevation may lie further apart
 END_STEPS = 4  # this far in from its end, a line is surely its own
 LIKELY = 0.6
@@ -28,38 +28,38 @@ CLEAR_OF_ENDS = BESIDE_SLIP_PX + SLIP_MARGIN  # or a line's own ends would count
 
 @dataclass(frozen=True)
 class Levelled:
-    """Stretches with their levels: all that is still wanted of a solution, once its lines are being mended."""
+    """Segments with their levels: all that is still wanted of a solution, once its lines are being mended."""
 
-    stretches: Stretches
+    segments: Segments
     levels: Levels
 
-    def carried(self, lines: Lines, vertices: Array) -> Levels:
+    def levels_at(self, lines: Lines, vertices: Array) -> Levels:
         """The levels at vertices of other lines, which lie where these do."""
-        nearest = nearest_vertices(self.stretches.lines, lines.points[vertices])[1]
-        same_way = (normals(lines, vertices) * normals(self.stretches.lines, nearest)).sum(axis=1) >= 0
-        level, uphill = (part[self.stretches.at(nearest)] for part in self.levels)
+        nearest = nearest_vertices(self.segments.lines, lines.points[vertices])[1]
+        same_way = (normals(lines, vertices) * normals(self.segments.lines, nearest)).sum(axis=1) >= 0
+        level, uphill = (part[self.segments.at(nearest)] for part in self.levels)
         return level, np.where(same_way, uphill, -uphill)
 
 
-def wrong_links(stretches: Stretches, levels: Levels) -> Array:
-    """The stretches whose line runs on at another level."""
+def wrong_links(segments: Segments, levels: Levels) -> Array:
+    """The segments whose line runs on at another level."""
     level, uphill = levels
-    return np.asarray((stretches.links > 0) & ((level != np.roll(level, -1)) | (uphill != np.roll(uphill, -1))))
+    return np.asarray((segments.links > 0) & ((level != np.roll(level, -1)) | (uphill != np.roll(uphill, -1))))
 
 
-def finished(traced: Tracing, is_half: Array, levelled: Levelled) -> Tracing:
+def finish_lines(traced: Tracing, is_supplementary: Array, levelled: Levelled) -> Tracing:
     """The supplementary lines come after the levelled ones."""
-    stretches, ink_map, halves = levelled.stretches, traced.ink_map, traced.lines.select(is_half)
-    is_wrong = wrong_links(stretches, levelled.levels)
-    wrong = stretches.starts[np.flatnonzero(is_wrong & (stretches.links < SURE_LINK)) + 1]
-    drop = _runs_at(doubt_along(stretches.lines, ink_map) > 0, wrong)
-    drop |= slips(stretches, is_wrong & (stretches.links >= SURE_LINK))
-    drop = np.r_[drop, np.zeros(len(halves.points), bool)]
+    segments, ink_map, supplementary = levelled.segments, traced.ink_map, traced.lines.select(is_supplementary)
+    is_wrong = wrong_links(segments, levelled.levels)
+    wrong = segments.starts[np.flatnonzero(is_wrong & (segments.links < PLAIN_LINK)) + 1]
+    drop = _runs_at(doubt_along(segments.lines, ink_map) > 0, wrong)
+    drop |= slips(segments, is_wrong & (segments.links >= PLAIN_LINK))
+    drop = np.r_[drop, np.zeros(len(supplementary.points), bool)]
     lines, doubts = cut(traced.lines, drop), [traced.doubts]
     for share in GAP_SHARES:
-        lines, more = join_once(lines, ink_map, share * traced.max_gap_px, 0, _advice(lines, halves, levelled))
+        lines, more = join_once(lines, ink_map, share * traced.max_gap_px, 0, _advice(lines, supplementary, levelled))
         doubts.append(more)
-    lines, more = join_by_detours(lines, ink_map, traced.max_gap_px, _advice(lines, halves, levelled))
+    lines, more = join_by_detours(lines, ink_map, traced.max_gap_px, _advice(lines, supplementary, levelled))
     doubts.append(more)
     return replace(traced, lines=reach_edge(without_strays(lines, ink_map), ink_map), doubts=np.concatenate(doubts))
 
@@ -74,17 +74,17 @@ def _runs_at(is_doubtful: Array, vertices: Array) -> Array:
     return is_in
 
 
-def slips(stretches: Stretches, ends_level: Array) -> Array:
+def slips(segments: Segments, ends_level: Array) -> Array:
     """The vertices at which a line slips from one contour to the next with no gap, as it may where they crowd.
 
     The solver finds the place only roughly. The dangles of the two contours, which are left beside it, say just where.
     """
-    lines, drop = stretches.lines, np.zeros(len(stretches.lines.points), bool)
+    lines, drop = segments.lines, np.zeros(len(segments.lines.points), bool)
     tips = KDTree(lines.tips()[lines.degrees.ravel() == 1])
-    for stretch in np.flatnonzero(ends_level).tolist():
-        line, change = stretches.line[stretch], stretches.starts[stretch + 1]
-        first = max(change - STRETCH_VERTICES, lines.offsets[line] + CLEAR_OF_ENDS)
-        last = min(change + STRETCH_VERTICES, lines.offsets[line + 1] - CLEAR_OF_ENDS)
+    for segment in np.flatnonzero(ends_level).tolist():
+        line, change = segments.line[segment], segments.starts[segment + 1]
+        first = max(change - SEGMENT_VERTICES, lines.offsets[line] + CLEAR_OF_ENDS)
+        last = min(change + SEGMENT_VERTICES, lines.offsets[line + 1] - CLEAR_OF_ENDS)
         away, tip = tips.query(lines.points[first:last], distance_upper_bound=BESIDE_SLIP_PX)
         beside = [first + np.where(tip == each, away, np.inf).argmin() for each in np.unique(tip[np.isfinite(away)])]
         span = [change, *sorted(beside, key=lambda vertex: abs(vertex - change))[:2]]
@@ -92,47 +92,47 @@ def slips(stretches: Stretches, ends_level: Array) -> Array:
     return drop
 
 
-def split_by_level(stretches: Stretches, level: Array, confidence: Array) -> Stretches:
-    """The same stretches, with each line split where a likely level ends."""
-    lines = stretches.lines
+def split_by_level(segments: Segments, level: Array, confidence: Array) -> Segments:
+    """The same segments, with each line split where a likely level ends."""
+    lines = segments.lines
     if not len(lines):
-        return stretches
-    is_new_line, is_new_level = (np.r_[True, np.diff(values) != 0] for values in (stretches.line, level))
+        return segments
+    is_new_line, is_new_level = (np.r_[True, np.diff(values) != 0] for values in (segments.line, level))
     starts_run = is_new_line | is_new_level | np.r_[True, np.diff(confidence < LIKELY)]
     run, first = np.cumsum(starts_run) - 1, np.flatnonzero(starts_run)
-    mean = np.bincount(run, confidence * stretches.counts) / np.bincount(run, stretches.counts)
+    mean = np.bincount(run, confidence * segments.counts) / np.bincount(run, segments.counts)
     surer, at = np.maximum(mean[:-1], mean[1:]), first[1:]
     # A sure line sheds a doubtful tail too, since that is where it strays onto its neighbour.
     is_tail = (
-        (is_new_line[first] | np.roll(is_new_line[first], -1)) & (mean < LIKELY) & ~rings(lines)[stretches.line[first]]
+        (is_new_line[first] | np.roll(is_new_line[first], -1)) & (mean < LIKELY) & ~rings(lines)[segments.line[first]]
     )
-    sheds = (is_tail[:-1] | is_tail[1:]) & (surer > BEYOND_DOUBT)
+    sheds = (is_tail[:-1] | is_tail[1:]) & (surer > SURE)
     # The change itself often lies in doubtful ground, between two parts that are each sure further on.
     starts_level = (is_new_line | is_new_level)[first]
     best = np.maximum.reduceat(mean, np.flatnonzero(starts_level))[np.cumsum(starts_level) - 1]
     changes = at[~is_new_line[at] & np.where(is_new_level[at], np.maximum(best[:-1], best[1:]) > LIKELY, sheds)]
     if not len(changes):
-        return stretches
-    offsets = np.union1d(lines.offsets, stretches.starts[changes])
+        return segments
+    offsets = np.union1d(lines.offsets, segments.starts[changes])
     nodes = lines.unused_node + np.arange(2 * len(offsets) - 2).reshape(-1, 2)
     is_whole = np.isin(offsets[:-1], lines.offsets) & np.isin(offsets[1:], lines.offsets)
     nodes[is_whole] = lines.nodes[np.searchsorted(lines.offsets, offsets[:-1][is_whole])]
-    return Stretches(
+    return Segments(
         Lines(lines.points, offsets, nodes),
-        stretches.starts,
-        stretches.links * ~np.isin(np.arange(len(level)) + 1, changes),
+        segments.starts,
+        segments.links * ~np.isin(np.arange(len(level)) + 1, changes),
     )
 
 
-def _advice(lines: Lines, halves: Lines, levelled: Levelled) -> Advice:
+def _advice(lines: Lines, supplementary: Lines, levelled: Levelled) -> Advice:
     vertices = lines.index_from_ends(END_STEPS)
-    level, uphill = levelled.carried(lines, vertices)
+    level, uphill = levelled.levels_at(lines, vertices)
     uphill = uphill * np.tile([1, -1], len(lines))  # as seen going in from each end
-    is_solved = nearest_vertices(halves, lines.points[vertices], within=CELL_PX)[0] > 0
+    is_solved = nearest_vertices(supplementary, lines.points[vertices], within=CELL_PX)[0] > 0
 
     def advice(ends: Array) -> Array:
         one, other = ends.T
         is_same = (level[one] == level[other]) & (uphill[one] != uphill[other])
-        return np.asarray(np.where(is_same, SAME_LEVEL_ODDS, OTHER_LEVEL_ODDS) * is_solved[ends].all(axis=1))
+        return np.asarray(np.where(is_same, SAME_LEVEL_LOGIT, OTHER_LEVEL_LOGIT) * is_solved[ends].all(axis=1))
 
     return advice

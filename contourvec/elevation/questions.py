@@ -8,10 +8,16 @@ from contourvec.elevation.attributes import Contours
 from contourvec.elevation.evidence.adjacency import Rays
 from contourvec.elevation.evidence.control import Control
 from contourvec.geometry.paths import owners_at
-from contourvec.io.vector.review_points import Place
+from contourvec.io.vector.review_points import ReviewPoint
 
 UNSETTLED, DOUBTFUL, NONE_AT_ALL = "height not settled", "height in doubt", "no height on any contour"
-ABOUT_HEIGHTS = ("label ", "given height", UNSETTLED, DOUBTFUL, NONE_AT_ALL)  # how the reasons about elevations begin
+ABOUT_ELEVATIONS = (
+    "label ",
+    "given height",
+    UNSETTLED,
+    DOUBTFUL,
+    NONE_AT_ALL,
+)  # how the reasons about elevations begin
 LEAST_AT_STAKE_PX = 60.0  # of line with an elevation; an empty line is always worth a question
 NEAR_FIGURE_PX = 300.0  # from a label or a spot height, a person can count the lines
 INDEX_PREFERENCE = 1.5
@@ -23,15 +29,15 @@ ROOMY_PX = 10.0  # to the next line
 EVERY = 10  # vertices
 
 
-def questions(contours: Contours, control: Control, middles: Array, sure: Array) -> list[Place]:
+def questions(contours: Contours, control: Control, middles: Array, sure: Array) -> list[ReviewPoint]:
     """One for each region that is in doubt, with the length of line that is empty or may be wrong there.
 
-    `middles` and `sure` are the places of the stretches, and their confidence.
+    `middles` and `sure` are the places of the segments, and their confidence.
     """
     lines, is_empty = contours.lines, np.isnan(contours.elev)
     if not len(lines):
         return []
-    xy, nearness = _readable_places(contours, control, middles, sure)
+    xy, nearness = _readable_points(contours, control, middles, sure)
     doubt = np.minimum(WRONG_COST * (1 - contours.confidence), 1) * (contours.confidence < CERTAIN)
     at_stake, region = lines.lengths * np.where(is_empty, 1, doubt), _regions(contours, xy)
     merit = at_stake * nearness * np.where(contours.type == "index", INDEX_PREFERENCE, 1)
@@ -40,7 +46,7 @@ def questions(contours: Contours, control: Control, middles: Array, sure: Array)
     total = np.bincount(region, at_stake)
     worth = (total > LEAST_AT_STAKE_PX) | is_empty[asked]
     places = [
-        Place(xy[line], UNSETTLED if is_empty[line] else DOUBTFUL, length)
+        ReviewPoint(xy[line], UNSETTLED if is_empty[line] else DOUBTFUL, length)
         for line, length in zip(asked[worth], total[worth].tolist(), strict=True)
     ]
     if is_empty.all():
@@ -57,7 +63,7 @@ def _regions(contours: Contours, xy: Array) -> Array:
     return np.unique(np.where(stands, region, len(length) + square), return_inverse=True)[1]
 
 
-def _readable_places(contours: Contours, control: Control, places: Array, sure: Array) -> tuple[Array, Array]:
+def _readable_points(contours: Contours, control: Control, places: Array, sure: Array) -> tuple[Array, Array]:
     """For each line, where its elevation is easiest to tell, and how easy that is."""
     lines = contours.lines
     middles = (lines.offsets[:-1] + lines.offsets[1:]) // 2

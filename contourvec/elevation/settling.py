@@ -7,15 +7,15 @@ import numpy as np
 from contourvec._core.arrays import Array
 from contourvec._core.progress import Progress, silent
 from contourvec.contours.tracing import Tracing
-from contourvec.elevation.assigning import Assignment, concluded
+from contourvec.elevation.assigning import Assignment, conclude
 from contourvec.elevation.attributes import contours_of
 from contourvec.elevation.evidence.adjacency import Rays
 from contourvec.elevation.evidence.control import Control
 from contourvec.elevation.evidence.symbols import Relief, describe_relief, find_supplementary
-from contourvec.elevation.finishing import Levelled, finished, split_by_level, wrong_links
+from contourvec.elevation.finishing import Levelled, finish_lines, split_by_level, wrong_links
 from contourvec.elevation.solver.confidence import judge
-from contourvec.elevation.solver.solution import Network, Solution
-from contourvec.elevation.solver.solving import credible, refined, solve
+from contourvec.elevation.solver.solution import AdjacencyGraph, Solution
+from contourvec.elevation.solver.solving import drop_false_spots, refine, solve
 from contourvec.geometry.polylines import Lines
 
 FINISHING_PROGRESS = (0.5, 0.75)  # at the start of each round; a third gains next to nothing
@@ -26,7 +26,7 @@ class Settling:
     """It alone holds the lines, so that each round frees those of the last."""
 
     traced: Tracing
-    is_half: Array
+    is_supplementary: Array
     """Which lines are supplementary. They come last, so that the others need no copy of their points."""
 
     def __init__(self, traced: Tracing) -> None:
@@ -35,44 +35,46 @@ class Settling:
     def solve(self, control: Control, progress: Progress = silent) -> Solution:
         """For the ordinary lines, as `traced` has them afterwards."""
         progress("solving heights", 0)
-        solution = solve(Network.of(*self._relief()), control)
-        if not len(solution.stretches):
+        solution = solve(AdjacencyGraph.of(*self._relief()), control)
+        if not len(solution.segments):
             return solution
-        control = replace(credible(control, solution), unit=solution.unit)
-        scale, period = solution.scale, solution.problem.period
+        control = replace(drop_false_spots(control, solution), unit=solution.unit)
+        interval, period = solution.interval, solution.problem.period
         for done in FINISHING_PROGRESS:
             progress("solving heights", done)
-            levelled = Levelled(solution.stretches, solution.levels)
+            levelled = Levelled(solution.segments, solution.levels)
             del solution
-            self._take(finished(self.traced, self.is_half, levelled))
+            self._take(finish_lines(self.traced, self.is_supplementary, levelled))
             relief, rays = self._relief()
-            stretches = relief.stretches
-            start = levelled.carried(stretches.lines, stretches.starts + stretches.counts // 2)
+            segments = relief.segments
+            start = levelled.levels_at(segments.lines, segments.starts + segments.counts // 2)
             del levelled
-            solution = refined(Network.of(relief, rays), control, scale, period, start)
+            solution = refine(AdjacencyGraph.of(relief, rays), control, interval, period, start)
             del relief, rays
-            if wrong_links(stretches, solution.levels).sum() <= FEW_WRONG_JOINS * len(stretches.lines):
+            if wrong_links(segments, solution.levels).sum() <= FEW_WRONG_JOINS * len(segments.lines):
                 break
         return solution
 
     def _take(self, traced: Tracing) -> None:
-        is_half = find_supplementary(traced.lines, traced.ink_map)
-        order = np.argsort(is_half, kind="stable")
-        self.traced = replace(traced, lines=traced.lines.take(order)) if is_half.any() else traced
-        self.is_half = is_half[order]
+        is_supplementary = find_supplementary(traced.lines, traced.ink_map)
+        order = np.argsort(is_supplementary, kind="stable")
+        self.traced = replace(traced, lines=traced.lines.take(order)) if is_supplementary.any() else traced
+        self.is_supplementary = is_supplementary[order]
 
     def _relief(self) -> tuple[Relief, Rays]:
-        return describe_relief(self.traced.lines.head(int(np.count_nonzero(~self.is_half))), self.traced.ink_map)
+        return describe_relief(
+            self.traced.lines.head(int(np.count_nonzero(~self.is_supplementary))), self.traced.ink_map
+        )
 
 
-def assigned(lines: Lines, solution: Solution, control: Control) -> Assignment:
+def assign(lines: Lines, solution: Solution, control: Control) -> Assignment:
     """`lines` are those of the solution, and then any supplementary ones."""
-    confidence, count = judge(solution), len(solution.stretches.lines)
-    stretches = split_by_level(solution.stretches, solution.levels[0], confidence.of_stretches)
-    split = stretches.lines
+    confidence, count = judge(solution), len(solution.segments.lines)
+    segments = split_by_level(solution.segments, solution.levels[0], confidence.of_segments)
+    split = segments.lines
     if count < len(lines):
         offsets, nodes = np.r_[split.offsets, lines.offsets[count + 1 :]], np.vstack([split.nodes, lines.nodes[count:]])
         split = Lines(lines.points, offsets, nodes)
-    is_half = np.arange(len(split)) >= len(stretches.lines)
-    contours = contours_of(split, is_half, stretches, solution, confidence.of_stretches, confidence.region)
-    return concluded(contours, solution, confidence.of_stretches, control)
+    is_supplementary = np.arange(len(split)) >= len(segments.lines)
+    contours = contours_of(split, is_supplementary, segments, solution, confidence.of_segments, confidence.region)
+    return conclude(contours, solution, confidence.of_segments, control)

@@ -10,16 +10,16 @@ import shapely
 from contourvec._core.arrays import Array
 from contourvec._core.progress import Progress
 from contourvec.contours.tracing import Tracing, join_pieces, trace_pieces
-from contourvec.elevation.evidence.control import Control, as_depths, told_apart
-from contourvec.elevation.evidence.given_points import read_given_heights
+from contourvec.elevation.evidence.control import Control, as_depths, separate_spots
+from contourvec.elevation.evidence.given_points import read_given_points
 from contourvec.elevation.evidence.guide import Guide, read_guide
 from contourvec.elevation.fields import contour_layers
-from contourvec.elevation.settling import Settling, assigned
+from contourvec.elevation.settling import Settling, assign
 from contourvec.extract.line_layer import LineLayer
 from contourvec.extract.ridges import line_layer_by_network
 from contourvec.geometry.polylines import Lines
 from contourvec.io.raster import Sheet
-from contourvec.io.vector.inline_features import Features
+from contourvec.io.vector.inline_features import InlineFeatures
 from contourvec.io.vector.layers import Layer
 from contourvec.ocr.labels import labels_near, read_labels
 from contourvec.ocr.margin import read_margin
@@ -36,11 +36,11 @@ def trace_contours(
     sheet: Sheet, ink: LineLayer, paths: Lines, options: Options, progress: Progress
 ) -> tuple[list[Layer], dict[str, Any]]:
     """The layers in the sheet's pixels, and what was found out about the elevations."""
-    seen = ink if ink.hints else line_layer_by_network(sheet, progress)
-    assert seen.hints is not None
-    scale = seen.hints.scale
+    seen = ink if ink.auxiliary else line_layer_by_network(sheet, progress)
+    assert seen.auxiliary is not None
+    scale = seen.auxiliary.scale
     control = Control(
-        given=_given_heights(sheet, options.heights) * (scale, scale, 1),
+        given=_given_points(sheet, options.heights) * (scale, scale, 1),
         interval=options.interval,
         guide=guide_under(sheet, options.guide, scale),
     )
@@ -52,29 +52,31 @@ def trace_contours(
     settling = Settling(traced)
     del traced
     solution = settling.solve(control, progress)
-    found, traced = assigned(settling.traced.lines, solution, control), settling.traced
+    found, traced = assign(settling.traced.lines, solution, control), settling.traced
     del solution, settling
     progress("solving heights", 1)
     for warning in found.findings["warnings"]:
         log.warning("%s: %s", sheet.name, warning)
     tolerance_px = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px * scale
     contours, *others = (_shrunk(layer, scale) for layer in contour_layers(found, control, traced, tolerance_px))
-    if sheet.placement.transform.determinant > 0:  # the map is the sheet's mirror image, so left is right
+    if sheet.georeference.transform.determinant > 0:  # the map is the sheet's mirror image, so left is right
         contours = replace(contours, geometries=shapely.reverse(contours.geometries))
     return [contours, *others], found.findings
 
 
 def _read_sheet(sheet: Sheet, traced: Tracing, control: Control, options: Options) -> Control:
     """With the labels, spot heights, margin and shores."""
-    hints = traced.ink_map.hints
-    face = shapely.transform(traced.neatline, lambda xy: xy / hints.scale)
-    labels, spots = told_apart(labels_near(traced.lines, read_labels(sheet, hints)), read_spots(sheet, hints, face))
+    auxiliary = traced.ink_map.auxiliary
+    face = shapely.transform(traced.neatline, lambda xy: xy / auxiliary.scale)
+    labels, spots = separate_spots(
+        labels_near(traced.lines, read_labels(sheet, auxiliary)), read_spots(sheet, auxiliary, face)
+    )
     note = read_margin(sheet, face)
     control = replace(
         control,
         labels=labels,
         spots=spots,
-        shores=find_shores(sheet, traced.lines, hints.scale),
+        shores=find_shores(sheet, traced.lines, auxiliary.scale),
         noted_interval=note.interval if options.unit in (None, note.unit) else None,
         unit=options.unit or note.unit,
     )
@@ -96,10 +98,10 @@ def _shrunk(layer: Layer, scale: float) -> Layer:
     return replace(layer, geometries=geometries, fields=layer.fields | lengths)
 
 
-def _given_heights(sheet: Sheet, path: str | Features | None) -> Array:
+def _given_points(sheet: Sheet, path: str | InlineFeatures | None) -> Array:
     if path is None:
         return np.empty((0, 3))
-    points = read_given_heights(path, sheet.crs)
+    points = read_given_points(path, sheet.crs)
     points[:, :2] = sheet.to_pixels(points[:, :2])
     on_sheet = ((points[:, :2] >= 0) & (points[:, :2] <= sheet.shape[::-1])).all(axis=1)
     if not on_sheet.any():  # no error, since one file may serve a whole series

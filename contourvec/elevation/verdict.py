@@ -8,14 +8,14 @@ from scipy.spatial import KDTree
 from contourvec.elevation.attributes import Contours
 from contourvec.elevation.evidence.control import Control
 from contourvec.elevation.evidence.unary import LABEL, SPOT
-from contourvec.elevation.solver.confidence import BEYOND_DOUBT
-from contourvec.elevation.solver.solution import Solution, heeded
-from contourvec.elevation.solver.solving import credible
-from contourvec.io.vector.review_points import Place
+from contourvec.elevation.solver.confidence import SURE
+from contourvec.elevation.solver.solution import Solution, check_readings
+from contourvec.elevation.solver.solving import drop_false_spots
+from contourvec.io.vector.review_points import ReviewPoint
 
 MUCH_UNSETTLED = 0.15
 ENOUGH_LABELS = 3  # any two can be made to agree, by a wrong interval
-SURE_WEIGHT, OUTVOTED_TOGETHER = 6.0, 3  # so many plain labels side by side are not all misread
+PLAIN_WEIGHT, OUTVOTED_TOGETHER = 6.0, 3  # so many plain labels side by side are not all misread
 ON_EARTH = {"m": (-11_000, 8_850), "ft": (-36_200, 29_050)}
 MOST_BEYOND_FIGURES = 150  # levels above the highest label or spot height, or below the lowest
 MOST_GUIDE_SPREAD = 3.0  # in levels
@@ -23,39 +23,39 @@ ANSWER = "type a few elevations at the first places in the layer review and run 
 
 
 def findings_of(contours: Contours, solution: Solution, control: Control, labels_used: int) -> dict[str, Any]:
-    lengths, elev, scale = contours.lines.lengths, contours.elev, solution.scale
+    lengths, elev, interval = contours.lines.lengths, contours.elev, solution.interval
     has_elev, total = np.isfinite(elev), max(float(lengths.sum()), 1e-9)
-    is_sure = has_elev & (contours.confidence >= BEYOND_DOUBT)
+    is_sure = has_elev & (contours.confidence >= SURE)
     shares = {"sure": is_sure, "doubtful": has_elev & ~is_sure, "empty": ~has_elev}
     findings = {
-        "interval": scale and scale.interval,
-        "interval_from": scale and scale.source,
+        "interval": interval and interval.step,
+        "interval_from": interval and interval.source,
         "unit": solution.unit,
         "range": [float(np.nanmin(elev)), float(np.nanmax(elev))] if has_elev.any() else None,
         "shares": {name: round(float(lengths[which].sum() / total), 4) for name, which in shares.items()},
     }
-    if why := _why_no_heights(contours, solution, control):
+    if why := _why_no_elevations(contours, solution, control):
         return findings | {"why_no_heights": why, "warnings": [f"heights are left empty: {why}"]}
     warnings = _warnings(findings, solution, control)
-    if labels_used < ENOUGH_LABELS and not len(control.given) and credible(control, solution) is not control:
+    if labels_used < ENOUGH_LABELS and not len(control.given) and drop_false_spots(control, solution) is not control:
         warnings.append(f"the spot heights do not suit the contours, and few labels bear these out; {ANSWER}")
     return findings | {"warnings": warnings}
 
 
-def outvoted_areas(solution: Solution) -> list[Place]:
+def outvoted_areas(solution: Solution) -> list[ReviewPoint]:
     """Where neighbouring labels all disagree with the solution."""
-    kind, stretch, weight, held = heeded(solution)
-    is_plain = (kind == LABEL) & (weight > SURE_WEIGHT)
-    xy, held = solution.stretches.middles[stretch[is_plain]], held[is_plain]
+    kind, segment, weight, held = check_readings(solution)
+    is_plain = (kind == LABEL) & (weight > PLAIN_WEIGHT)
+    xy, held = solution.segments.middles[segment[is_plain]], held[is_plain]
     if len(xy) < OUTVOTED_TOGETHER:
         return []
     away, near = KDTree(xy).query(xy, k=OUTVOTED_TOGETHER)
     places, is_taken = [], np.zeros(len(xy), bool)
     for label in np.flatnonzero(~held[near].any(axis=1)).tolist():
         if not is_taken[near[label]].any():
-            inside = np.hypot(*(solution.stretches.middles - xy[label]).T) < away[label, -1]
+            inside = np.hypot(*(solution.segments.middles - xy[label]).T) < away[label, -1]
             places.append(
-                Place(xy[label], "label values are outvoted in this area", solution.stretches.counts[inside].sum())
+                ReviewPoint(xy[label], "label values are outvoted in this area", solution.segments.counts[inside].sum())
             )
         is_taken[near[label]] = True
     return places
@@ -90,22 +90,24 @@ def _is_implausible(extremes: list[float], solution: Solution) -> bool:
     (low, high), (lowest, highest) = extremes, ON_EARTH[solution.unit or "ft"]
     if low < lowest or high > highest:
         return True
-    anchors = solution.problem.anchors
-    held = anchors.half_level[anchors.misses(*solution.levels) == 0] / 2
-    if solution.scale is None or not len(held):
+    unary = solution.problem.unary
+    held = unary.half_level[unary.misses(*solution.levels) == 0] / 2
+    if solution.interval is None or not len(held):
         return False
-    bottom, top = solution.scale.levels(np.array(extremes))
+    bottom, top = solution.interval.levels(np.array(extremes))
     return bool(bottom < held.min() - MOST_BEYOND_FIGURES or top > held.max() + MOST_BEYOND_FIGURES)
 
 
-def _why_no_heights(contours: Contours, solution: Solution, control: Control) -> str | None:
+def _why_no_elevations(contours: Contours, solution: Solution, control: Control) -> str | None:
     if not len(contours.lines):
         return None
-    is_unread = not len(solution.readings.value) or (solution.scale is None and (solution.readings.kind == SPOT).all())
+    is_unread = not len(solution.readings.value) or (
+        solution.interval is None and (solution.readings.kind == SPOT).all()
+    )
     if is_unread and not control.guide:
         or_interval = "--interval, " if len(solution.readings.value) else ""
         return f"no contour label was found; give {or_interval}known heights with --heights, or a DEM with --guide"
-    if solution.scale is None:
+    if solution.interval is None:
         return "the labels do not settle the contour interval; give it with --interval"
     if np.isnan(contours.elev).all():
         return "the labels settle no contour; give known heights with --heights, or a DEM with --guide"

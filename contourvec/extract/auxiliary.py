@@ -8,8 +8,8 @@ from contourvec._core.arrays import Array, Bytes
 from contourvec._core.kernels import kernel
 from contourvec.extract.features import InkProfile
 
-HINTS = (
-    "label",  # a bar along the middle of each printed height
+AUXILIARY = (
+    "label",  # a bar along the middle of each printed elevation
     "tick",  # a spot at the free end of each slope tick
     "hidden",  # on a line: no contour ink here
     "dashed",  # on a line: it is dashed or dotted
@@ -21,8 +21,8 @@ SHARES = (np.arange(256) / 255).astype(np.float32)
 
 
 @dataclass(frozen=True)
-class Hints:
-    """One plane for each of HINTS, from 0 to 255, on a grid half as fine as the working grid."""
+class AuxiliaryOutputs:
+    """One plane for each of AUXILIARY, from 0 to 255, on a grid half as fine as the working grid."""
 
     planes: dict[str, Bytes]
     scale: float
@@ -30,7 +30,7 @@ class Hints:
     ink: InkProfile
 
     def at(self, name: str, xy: Array) -> Array:
-        """A hint from 0 to 1, at points in working pixels."""
+        """An auxiliary output from 0 to 1, at points in working pixels."""
         return sample(self.planes[name], xy, 0.5)
 
 

@@ -204,7 +204,7 @@ def _walk(grid: Array, ahead: Array, eight: bool, xs: Array, headings: Array, st
 
 @kernel
 def _mark_branches(path: Array, starts: Array, max_branch: int, outward: Mask) -> None:
-    """A branch is a stretch that the path runs out and back along. Mark the way out, without the root."""
+    """A branch is a segment that the path runs out and back along. Mark the way out, without the root."""
     for boundary in range(len(starts) - 1):
         first, count = starts[boundary], starts[boundary + 1] - starts[boundary]
         for tip in range(count):

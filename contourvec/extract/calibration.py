@@ -8,10 +8,10 @@ from PIL import Image
 
 from contourvec._core.arrays import Array, Bytes
 from contourvec._core.threads import map_tiles
-from contourvec.extract.auxiliary import HINTS, WIDEST_PX
+from contourvec.extract.auxiliary import AUXILIARY, WIDEST_PX
 from contourvec.extract.features import InkProfile, ink_opponents, measure_paper
 from contourvec.extract.line_network import run_line_network
-from contourvec.extract.rivals import Runs, find_runs, likeness, remeasured, rival_inks
+from contourvec.extract.rivals import InkSegments, find_segments, likeness, remeasure, rival_inks
 from contourvec.geometry.filters import over_squares
 from contourvec.io.raster import Sheet
 
@@ -19,7 +19,7 @@ SCALES = tuple(Fraction(text) for text in ("1/4", "1/3", "1/2", "2/3", "1", "3/2
 PATCH_PX = 256  # of the sheet
 PATCHES_A_SIDE = 5
 TRIAL_PATCHES = 8
-GLIMPSED, FAINT, SEEN, LIKELY, SURE = 40, 60, 100, 160, 200  # of 255, on the ridge
+GLIMPSED, FAINT, SEEN, LIKELY, STRONG = 40, 60, 100, 160, 200  # of 255, on the ridge
 BLURRED = 30  # between two lines that it tells apart, the ridge falls below this
 MUCH_LINE_PX = 10 * PATCH_PX
 PARTED, UNHARMED = 1.4, 0.92  # what a larger scale does to the line in a crowded patch, and in the others
@@ -54,8 +54,8 @@ class _Look:
         """How much line the network sees in each patch, in pixels of the sheet."""
         return np.asarray((self.ridge > least).reshape(len(self.corners), -1).sum(axis=1) / float(self.scale))
 
-    def runs(self, least: int) -> Runs:
-        return find_runs(self.rgb, self.ridge, len(self.corners), least)
+    def runs(self, least: int) -> InkSegments:
+        return find_segments(self.rgb, self.ridge, len(self.corners), least)
 
     @property
     def most_crowded(self) -> Array:
@@ -68,7 +68,7 @@ class _Look:
     @property
     def crispness(self) -> float:
         """About 0.4 on contours, and far less on lines that only might be."""
-        return float((self.ridge > SURE).sum() / ((self.ridge > FAINT).sum() + PATCH_PX))
+        return float((self.ridge > STRONG).sum() / ((self.ridge > FAINT).sum() + PATCH_PX))
 
 
 def calibrate(sheet: Sheet) -> Calibration:
@@ -90,7 +90,7 @@ def calibrate(sheet: Sheet) -> Calibration:
     corners = np.unique(np.vstack([trials[ink].corners, look.most_crowded]), axis=0)
     look = _look(sheet, corners, look.scale, ink) if len(corners) > len(trials[ink].corners) else trials[ink]
     look = _at_best_scale(sheet, look, ink)
-    return Calibration(remeasured(ink, ink_opponents(look.rgb, look.ridge > SURE)), look.scale)
+    return Calibration(remeasure(ink, ink_opponents(look.rgb, look.ridge > STRONG)), look.scale)
 
 
 def working_shape(sheet: Sheet, scale: Fraction) -> tuple[int, int]:
@@ -118,7 +118,9 @@ def _look(sheet: Sheet, corners: Array, scale: Fraction, ink: InkProfile | None)
     rgb = np.vstack(patches)
     profile = ink or measure_paper(rgb)
     seen = map_tiles(lambda patch: run_line_network(patch, profile), patches)
-    widths = np.concatenate([hints[HINTS.index("width")][ridge[::2, ::2] > LIKELY] for ridge, hints in seen])
+    widths = np.concatenate(
+        [auxiliary[AUXILIARY.index("width")][ridge[::2, ::2] > LIKELY] for ridge, auxiliary in seen]
+    )
     width_px = float(np.median(widths)) / 255 * WIDEST_PX if len(widths) else 0
     return _Look(corners, scale, rgb, np.vstack([ridge for ridge, _ in seen]), width_px)
 
@@ -133,7 +135,7 @@ def _spread(shape: tuple[int, int], most: int) -> Array:
     return np.stack(np.meshgrid(*starts), axis=-1).reshape(-1, 2)
 
 
-def _where_printed(ink: InkProfile, runs: Runs, corners: Array) -> Array:
+def _where_printed(ink: InkProfile, runs: InkSegments, corners: Array) -> Array:
     """Some of the patches, in proportion to the line that they hold in this ink."""
     lengths = np.bincount(runs.patch, runs.lengths * runs.are_in(ink), len(corners))
     quantiles = lengths.sum() * (np.arange(TRIAL_PATCHES) + 0.5) / TRIAL_PATCHES
@@ -145,7 +147,7 @@ def _at_best_scale(sheet: Sheet, look: _Look, ink: InkProfile) -> _Look:
     possible = [scale for scale in SCALES if scale <= 1 or scale**2 * sheet.shape[0] * sheet.shape[1] <= LARGEST_GRID]
     start = possible.index(look.scale)
     # Thick lines are seen but not surely placed; crowded ones are not seen at all.
-    for steps, least, gain in ((possible[:start][::-1], SURE, WORTH_SHRINKING), (possible[start + 1 :], LIKELY, 1)):
+    for steps, least, gain in ((possible[:start][::-1], STRONG, WORTH_SHRINKING), (possible[start + 1 :], LIKELY, 1)):
         for scale in steps:
             trial = _look(sheet, look.corners, scale, ink)
             needed = WORTH_A_STEP * (gain if look.scale == 1 else 1) * look.lengths(least).sum() + CHANCE_PX

@@ -12,7 +12,7 @@ from contourvec._core.progress import Progress, silent
 from contourvec._core.threads import map_tiles
 from contourvec.extract import sampling
 from contourvec.extract.line_layer import LineLayer
-from contourvec.extract.palette import Ink, contour_ink, named_ink
+from contourvec.extract.palette import InkHue, contour_ink, named_ink
 from contourvec.geometry.filters import absorption, blur, blur_reach, enlarge
 from contourvec.io.raster import Sheet
 from contourvec.io.raster.tiles import Tile, tiles
@@ -80,7 +80,7 @@ class _Ridges:
     scale: int
     widest_px: int
     floor: Array
-    ink: Ink | None
+    ink: InkHue | None
     weak: float
     strong: float
     darkest: float

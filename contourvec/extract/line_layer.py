@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from contourvec._core.arrays import Bytes, Mask
-from contourvec.extract.auxiliary import Hints
+from contourvec.extract.auxiliary import AuxiliaryOutputs
 
 
 @dataclass(frozen=True)
@@ -19,5 +19,5 @@ class LineLayer:
     line_width_px: float
     """The typical width of the mask's lines, on this grid."""
     scale: float = 1.0
-    hints: Hints | None = None
+    auxiliary: AuxiliaryOutputs | None = None
     """What else the network saw, if it found these lines."""

@@ -10,9 +10,9 @@ CELL_PX = 16  # the side of the networks' coarsest cells; they take whole ones
 
 
 def run_line_network(rgb: Bytes, ink: InkProfile) -> tuple[Bytes, Bytes]:
-    """The ridge, and (HINTS, rows / 2, cols / 2)."""
+    """The ridge, and (AUXILIARY, rows / 2, cols / 2)."""
     rows, cols = rgb.shape[:2]
     if rows % CELL_PX or cols % CELL_PX:
         rgb = np.pad(rgb, ((0, -rows % CELL_PX), (0, -cols % CELL_PX), (0, 0)), "reflect")
-    ridge, hints = run_network("lines", features(rgb, ink)[None])
-    return ridge[0, 0, :rows, :cols], hints[0, :, : (rows + 1) // 2, : (cols + 1) // 2]
+    ridge, auxiliary = run_network("lines", features(rgb, ink)[None])
+    return ridge[0, 0, :rows, :cols], auxiliary[0, :, : (rows + 1) // 2, : (cols + 1) // 2]

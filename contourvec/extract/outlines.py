@@ -132,10 +132,10 @@ def trace_outlines(
     if max_gap_px not in range(WIDEST_GAP_PX + 1):
         raise OptionError(f"--max-gap must be a whole number from 0 to {WIDEST_GAP_PX}, not {max_gap_px!r}")
     raster = read_mask(path, invert=invert, crs=crs, colour=bytes.fromhex(ink[-6:]) if ink else None, spread=spread)
-    warn_if_unplaced(path, raster.placement)
+    warn_if_unplaced(path, raster.georeference)
     cleaned = clean_boundaries(close_gaps(raster.mask, max_gap_px), max_branch_px, connectivity=connectivity)
     in_pixels = outline_polygons(cleaned, connectivity=connectivity, min_area_px=min_area_px, tolerance_px=tolerance_px)
-    polygons = shapely.orient_polygons(shapely.transform(in_pixels, raster.placement.to_map))
+    polygons = shapely.orient_polygons(shapely.transform(in_pixels, raster.georeference.to_map))
     layer = Layer("outlines", "Polygon", polygons, {"area_px": np.round(shapely.area(in_pixels), 2)})
     settings = {
         "ink": ink,
@@ -145,4 +145,4 @@ def trace_outlines(
         "max_branch_px": max_branch_px,
     }
     settings |= {"connectivity": connectivity, "min_area_px": min_area_px, "tolerance_px": tolerance_px}
-    return LayerSet({"outlines": layer}, raster.placement.crs, {"source": path, "settings": settings})
+    return LayerSet({"outlines": layer}, raster.georeference.crs, {"source": path, "settings": settings})

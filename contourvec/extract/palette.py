@@ -27,7 +27,7 @@ _USUAL_INKS = np.array([[0.0, 0.0], [0.33, 0.25], [-0.5, 0.0], [0.0, -0.35]])
 
 
 @dataclass(frozen=True)
-class Ink:
+class InkHue:
     """A hue, and those of the other inks."""
 
     hue: Array
@@ -43,14 +43,14 @@ class Ink:
         return np.asarray(nearest)
 
 
-def contour_ink(hues: Array, weights: Array) -> Ink:
+def contour_ink(hues: Array, weights: Array) -> InkHue:
     """The commonest brown; on a sheet with next to none, the commonest ink."""
     peaks, heights = _peaks(hues, weights)
     warm = (peaks[:, 0] > MIN_WARMTH) & (np.abs(peaks[:, 1]) < peaks[:, 0]) & (heights >= MIN_CONTOUR_SHARE)
     return _ink(peaks[np.argmax(heights + warm)], peaks)
 
 
-def named_ink(colour: str, paper: Array, hues: Array, weights: Array) -> Ink:
+def named_ink(colour: str, paper: Array, hues: Array, weights: Array) -> InkHue:
     """The printed ink that `#RRGGBB` names, whether it was picked from the scan or from memory of white paper."""
     rgb = np.array(list(bytes.fromhex(colour.lstrip("#"))), float)
     on_paper, on_white = hue_of(1 - rgb / np.maximum(paper, 1)), hue_of(1 - rgb / 255)
@@ -81,7 +81,7 @@ def _peaks(hues: Array, weights: Array) -> tuple[Array, Array]:
     return np.argwhere(is_peak) * BIN - 1, density[is_peak] / density.max()
 
 
-def _ink(hue: Array, peaks: Array) -> Ink:
+def _ink(hue: Array, peaks: Array) -> InkHue:
     apart = np.linalg.norm(_USUAL_INKS - hue, axis=1) > np.array([MIN_WARMTH, *[MAX_NAMING_ERROR] * 3])
     rivals = np.concatenate([peaks[np.linalg.norm(peaks - hue, axis=1) > RIVAL_DISTANCE], _USUAL_INKS[apart]])
-    return Ink(hue.astype(np.float32), rivals.astype(np.float32))
+    return InkHue(hue.astype(np.float32), rivals.astype(np.float32))

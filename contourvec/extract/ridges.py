@@ -11,7 +11,7 @@ from contourvec._core.arrays import Bytes, Mask
 from contourvec._core.kernels import kernel
 from contourvec._core.progress import Progress, silent
 from contourvec._core.threads import map_tiles
-from contourvec.extract.auxiliary import HINTS, Hints
+from contourvec.extract.auxiliary import AUXILIARY, AuxiliaryOutputs
 from contourvec.extract.blanks import cells_near_ink
 from contourvec.extract.calibration import calibrate, read_scaled, working_shape
 from contourvec.extract.line_layer import LineLayer
@@ -23,7 +23,7 @@ from contourvec.io.raster.tiles import Tile
 
 MARGIN_PX = 112  # as far as the network sees, so that tiles leave no seam
 TILE_PX = 1664  # margins add about a quarter to its work, and it takes some 250 MB
-FAINTEST = 64  # of 255; faint stretches are kept for now, and judged as parts of whole lines
+FAINTEST = 64  # of 255; faint segments are kept for now, and judged as parts of whole lines
 MASK_WIDTH_PX = 2.0
 RIDGE_SIGMA_PX = 0.8  # the network draws each contour as a Gaussian ridge
 
@@ -34,16 +34,16 @@ def line_layer_by_network(sheet: Sheet, progress: Progress = silent) -> LineLaye
     rows, cols = working_shape(sheet, calibration.scale)
     near_ink = cells_near_ink(sheet, calibration)
     ridge = np.zeros((rows, cols), np.uint8)
-    planes = {name: np.zeros(((rows + 1) // 2, (cols + 1) // 2), np.uint8) for name in HINTS}
+    planes = {name: np.zeros(((rows + 1) // 2, (cols + 1) // 2), np.uint8) for name in AUXILIARY}
 
     def fill(tile: Tile) -> None:
         # The network was trained to carry lines up to the edge of what it is shown, so no margin goes past the sheet's.
         top, left = max(tile.top - MARGIN_PX, 0), max(tile.left - MARGIN_PX, 0)
         bottom, right = min(tile.top + tile.height + MARGIN_PX, rows), min(tile.left + tile.width + MARGIN_PX, cols)
         rgb = read_scaled(sheet, calibration.scale, top, left, bottom - top, right - left)
-        seen, hints = run_line_network(rgb, calibration.ink)
+        seen, auxiliary = run_line_network(rgb, calibration.ink)
         is_wanted = near_ink[tile.top // CELL_PX :, tile.left // CELL_PX :]
-        for whole, part, step in ((ridge, seen, 1), *zip(planes.values(), hints, repeat(2))):
+        for whole, part, step in ((ridge, seen, 1), *zip(planes.values(), auxiliary, repeat(2))):
             place = whole[tile.top // step :, tile.left // step :][: -(-tile.height // step), : -(-tile.width // step)]
             (high, wide), side = place.shape, CELL_PX // step
             wanted = is_wanted[: -(-high // side), : -(-wide // side)].repeat(side, axis=1).repeat(side, axis=0)
@@ -51,7 +51,7 @@ def line_layer_by_network(sheet: Sheet, progress: Progress = silent) -> LineLaye
             np.multiply(own[:high, :wide], wanted[:high, :wide], out=place)
 
     map_tiles(fill, _tiles_over(near_ink, rows, cols), partial(progress, "finding lines"))
-    return ridge_layer(ridge, Hints(planes, float(calibration.scale), calibration.ink))
+    return ridge_layer(ridge, AuxiliaryOutputs(planes, float(calibration.scale), calibration.ink))
 
 
 def _tiles_over(near_ink: Mask, rows: int, cols: int) -> Iterator[Tile]:
@@ -65,10 +65,10 @@ def _tiles_over(near_ink: Mask, rows: int, cols: int) -> Iterator[Tile]:
             yield Tile(top, left, bottom - top, right - left, 0)
 
 
-def ridge_layer(ridge: Bytes, hints: Hints) -> LineLayer:
+def ridge_layer(ridge: Bytes, auxiliary: AuxiliaryOutputs) -> LineLayer:
     mask = np.zeros(ridge.shape, bool)
     map_tiles(lambda rows: _mark_crests(ridge, rows.start, rows.stop, CREST, mask), strips(ridge.shape))
-    return LineLayer(mask, ridge, MASK_WIDTH_PX, hints.scale, hints)
+    return LineLayer(mask, ridge, MASK_WIDTH_PX, auxiliary.scale, auxiliary)
 
 
 @kernel

@@ -26,15 +26,15 @@ BROWN, BLUE = 0.45, -0.3  # brown and red inks have a first hue above the one, a
 RED = 0.28  # of the first hue, the second of a red ink
 YELLOW = -0.7  # yellow and green inks have a second hue below this
 # Against black. A stream behaves much as a contour does, and so do the yellow fill of a road and the edge of a wood.
-BROWN_ODDS, RED_ODDS, BLUE_ODDS, YELLOW_ODDS = 2.0, 1.4, 0.5, 0.25
-PALE = 0.12  # contours are printed paler than roads, so a paler ink has better odds, down to this contrast
+BROWN_PRIOR, RED_PRIOR, BLUE_PRIOR, YELLOW_PRIOR = 2.0, 1.4, 0.5, 0.25
+PALE = 0.12  # contours are printed paler than roads, so a paler ink has a higher prior, down to this contrast
 LEAST_POWER = -100.0  # exp is slow where it underflows
 AROUND = np.ones((3, 3), np.uint8)
 
 
 @dataclass(frozen=True)
-class Runs:
-    """The stretches between junctions of the lines that the network sees in some patches."""
+class InkSegments:
+    """The segments between junctions of the lines that the network sees in some patches."""
 
     patch: Array
     lengths: Array
@@ -63,7 +63,7 @@ class Runs:
         return len(ends), int(np.count_nonzero(np.bincount(near["i"], is_other) > 1.2 * FORK_PX))
 
 
-def find_runs(rgb: Bytes, ridge: Bytes, patches: int, least: int) -> Runs:
+def find_segments(rgb: Bytes, ridge: Bytes, patches: int, least: int) -> InkSegments:
     """`rgb` and `ridge` hold the patches one under the other. A line is where the ridge is above `least`."""
     height, width = len(ridge) // patches, ridge.shape[1]
     is_crest = (ridge > least) & (ridge > CREST * over_squares(np.maximum, ridge, "edge"))
@@ -79,21 +79,21 @@ def find_runs(rgb: Bytes, ridge: Bytes, patches: int, least: int) -> Runs:
     opponents = opponents_at(rgb, rows[some], cols[some])
     some, opponents = some[opponents[:, 0] > INKED], opponents[opponents[:, 0] > INKED]
     kept, first = np.unique(run[some], return_index=True)
-    traits = (*(opponents[:, 1:] / opponents[:, :1]).T, np.log(opponents[:, 0]))
-    colours = np.column_stack([ndimage.median(trait, run[some], kept) if len(kept) else [] for trait in traits])
+    features = (*(opponents[:, 1:] / opponents[:, :1]).T, np.log(opponents[:, 0]))
+    colours = np.column_stack([ndimage.median(feature, run[some], kept) if len(kept) else [] for feature in features])
 
     patch = rows[some[first]] // height
     rows, cols, run = (values[np.isin(run, kept)] for values in (rows, cols, run))
     to_border = np.minimum.reduce([rows % height, height - 1 - rows % height, cols, width - 1 - cols])
     is_end = (_neighbours(plain)[rows, cols] <= 1) & (to_border > BORDER_PX)
-    return Runs(patch, lengths[kept], colours, np.column_stack([rows, cols]), np.searchsorted(kept, run), is_end)
+    return InkSegments(patch, lengths[kept], colours, np.column_stack([rows, cols]), np.searchsorted(kept, run), is_end)
 
 
 def _neighbours(mask: Array) -> Array:
     return np.asarray(over_squares(np.add, mask.view(np.uint8), "constant") - mask)
 
 
-def rival_inks(runs: Runs, paper: InkProfile) -> list[InkProfile]:
+def rival_inks(runs: InkSegments, paper: InkProfile) -> list[InkProfile]:
     """The colours in which most line is printed, the commonest first."""
     colours = runs.colours / INK_SPREAD
     alike = cdist(colours, colours, "sqeuclidean")  # the largest array of a first look, so it is worked on in place
@@ -110,27 +110,27 @@ def rival_inks(runs: Runs, paper: InkProfile) -> list[InkProfile]:
     return inks
 
 
-def likeness(runs: Runs, ink: InkProfile) -> float:
+def likeness(runs: InkSegments, ink: InkProfile) -> float:
     """How much the lines in this ink behave as contours: there are many, and they neither stop nor branch."""
     own = runs.are_in(ink)
     length, (ends, forks) = runs.lengths[own].sum(), runs.faults(own)
     share = length / (runs.lengths.sum() + 1)  # small if the network, told of this ink, still traces another
-    return float(_odds(ink) * share * np.sqrt(length) * length / (ends + forks + CHANCE_ENDS + length / CLEAN_PX))
+    return float(_prior(ink) * share * np.sqrt(length) * length / (ends + forks + CHANCE_ENDS + length / CLEAN_PX))
 
 
-def _odds(ink: InkProfile) -> float:
+def _prior(ink: InkProfile) -> float:
     assert ink.hue is not None
     warmth, redness = ink.hue
     if redness < YELLOW:
-        odds = YELLOW_ODDS
+        prior = YELLOW_PRIOR
     elif warmth > BROWN:
-        odds = RED_ODDS if redness > RED * warmth else BROWN_ODDS
+        prior = RED_PRIOR if redness > RED * warmth else BROWN_PRIOR
     else:
-        odds = BLUE_ODDS if warmth < BLUE else 1
-    return float(odds / np.sqrt(max(ink.contrast, PALE)))
+        prior = BLUE_PRIOR if warmth < BLUE else 1
+    return float(prior / np.sqrt(max(ink.contrast, PALE)))
 
 
-def remeasured(ink: InkProfile, opponents: Array) -> InkProfile:
+def remeasure(ink: InkProfile, opponents: Array) -> InkProfile:
     """From those of these pixels that are not plainly in another ink."""
     assert ink.hue is not None
     off = np.linalg.norm((opponents[:, 1:] / opponents[:, :1] - ink.hue) / INK_SPREAD[:2], axis=1)

@@ -16,13 +16,13 @@ PATCH_PX = 256
 PATCHES_A_SIDE = 6
 DEFAULT_WIDTH_PX = 2.0
 MIN_RUN_PX = 10
-"""A stretch of skeleton this long with no junction, and three times its own width, is a line and not a mark."""
+"""A segment of skeleton this long with no junction, and three times its own width, is a line and not a mark."""
 MIN_DARKNESS = 0.035
 """Marks that take less of the light than this are the paper's own grain."""
 MIN_CONTRAST = 4.0
 """A line stands this many deviations above the paper's noise."""
 NOISE_SKELETON_SHARE = 0.15
-"""A skeleton that covers more of the sheet than this, nearly all in short stretches, is that of noise."""
+"""A skeleton that covers more of the sheet than this, nearly all in short segments, is that of noise."""
 MIN_SHARE_ON_LINES = 0.1
 """Of the skeleton. On real scans, more than a third of it lies on lines."""
 MAX_GRAIN = 0.05

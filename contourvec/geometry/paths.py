@@ -64,10 +64,10 @@ def cut(lines: Lines, drop: Array) -> Lines:
     old = lines.nodes[owners_at(lines, starts)]
     nodes = np.where(np.column_stack([first[starts], last[finishes]]), old, fresh)
     is_line = finishes > starts
-    return lines.stretches(starts[is_line], finishes[is_line], nodes[is_line]).merged()
+    return lines.between(starts[is_line], finishes[is_line], nodes[is_line]).merged()
 
 
-def densified(paths: Array | list[Array], nodes: Array) -> Lines:
+def densify(paths: Array | list[Array], nodes: Array) -> Lines:
     """Polylines as dense paths, with their ends where they were."""
     dense = []
     for path in paths:

@@ -83,7 +83,7 @@ class Lines:
         return self if keep.all() else self.take(np.flatnonzero(keep))
 
     def take(self, numbers: Array) -> "Lines":
-        return self.stretches(self.offsets[numbers], self.offsets[numbers + 1] - 1, self.nodes[numbers])
+        return self.between(self.offsets[numbers], self.offsets[numbers + 1] - 1, self.nodes[numbers])
 
     def head(self, count: int) -> "Lines":
         """The first lines, which share their points with these."""
@@ -91,7 +91,7 @@ class Lines:
             return self
         return Lines(self.points[: self.offsets[count]], self.offsets[: count + 1], self.nodes[:count])
 
-    def stretches(self, first: Array, last: Array, nodes: Array) -> "Lines":
+    def between(self, first: Array, last: Array, nodes: Array) -> "Lines":
         """New lines between these `nodes`, each through the points from index `first` to index `last`."""
         offsets = _offsets(last + 1 - first)
         points = np.empty((offsets[-1], 2), self.points.dtype)

@@ -14,7 +14,7 @@ from contourvec.io.georef.sidecars import sidecar_names
 
 # A large file is known by samples, so that resuming does not read a whole archive.
 SAMPLES, SAMPLE_BYTES = 16, 1 << 16
-_PLACEMENT = re.compile(r"<(GeoTransform|GCPList|GeodataXform)\b(.*?)</\1>", re.DOTALL)
+_GEOREFERENCE = re.compile(r"<(GeoTransform|GCPList|GeodataXform)\b(.*?)</\1>", re.DOTALL)
 
 
 def content_of(path: Path, neighbours: dict[str, list[Path]] | None = None) -> str | None:
@@ -26,7 +26,7 @@ def content_of(path: Path, neighbours: dict[str, list[Path]] | None = None) -> s
     for file in files_of(path, neighbours or files_in(path.parent)):
         if file.name.lower().endswith(".aux.xml"):
             with suppress(ContourvecError):
-                facts += _PLACEMENT.findall(read_text(file))
+                facts += _GEOREFERENCE.findall(read_text(file))
         elif file.suffix.lower() != ".prj":
             facts.append(digest_of(file))
     return hashed(facts) if facts and facts[0] else None

@@ -1,4 +1,4 @@
-"""Reading one printed height: the strip that the digit network sees, and the text in its answer."""
+"""Reading one printed elevation: the strip that the digit network sees, and the text in its answer."""
 
 import re
 from collections import defaultdict
@@ -13,7 +13,7 @@ from contourvec.extract.features import InkProfile, features
 STRIP_ROWS, STRIP_COLS = 32, 80
 NOTHING, UPSIDE_DOWN = "_", "!"
 ALPHABET = NOTHING + "0123456789-." + UPSIDE_DOWN
-A_HEIGHT = re.compile(r"0|-?(0\.\d\d?|[1-9]\d{0,4}(\.\d\d?)?)")
+AN_ELEVATION = re.compile(r"0|-?(0\.\d\d?|[1-9]\d{0,4}(\.\d\d?)?)")
 KINDS = ("label", "spot", "water", "other")  # what a number is, to judge by its ink and by what stands about it
 BEAM = 6
 DIGIT_BONUS = 2.5  # on real scans, the network loses a digit far more often than it imagines one
@@ -44,25 +44,25 @@ def spot_strip_size(length: float, height: float) -> tuple[float, float]:
 
 
 def read_strips(strips: Array) -> list[tuple[dict[str, float], Array]]:
-    """For each strip, the odds of its likeliest texts, and those of each of KINDS."""
+    """For each strip, the probabilities of its likeliest texts, and those of each of KINDS."""
     columns, kinds = map(np.exp, run_network("digits", strips))
     return list(zip(map(readings, columns), kinds, strict=True))
 
 
-def readings(odds: Array) -> dict[str, float]:
-    """The likeliest texts, given each column's odds over the alphabet (a beam search, as for CTC)."""
+def readings(probabilities: Array) -> dict[str, float]:
+    """The likeliest texts, given each column's probabilities over the alphabet (a beam search, as for CTC)."""
     beam = {("", NOTHING): 1.0}
-    is_blank = odds[:, 0] > 0.99
-    for column in odds[~(is_blank & np.r_[True, is_blank[:-1]])].tolist():  # a run of blanks is as good as one
-        likely = [(char, odd) for char, odd in zip(ALPHABET, column, strict=True) if odd > 0.01]
+    is_blank = probabilities[:, 0] > 0.99
+    for column in probabilities[~(is_blank & np.r_[True, is_blank[:-1]])].tolist():  # a run of blanks is as good as one
+        likely = [(char, p) for char, p in zip(ALPHABET, column, strict=True) if p > 0.01]
         longer: dict[tuple[str, str], float] = defaultdict(float)
         for (text, last), so_far in beam.items():
-            for char, odd in likely:
-                longer[text if char in (NOTHING, last) else text + char, char] += so_far * odd
+            for char, p in likely:
+                longer[text if char in (NOTHING, last) else text + char, char] += so_far * p
         beam = dict(sorted(longer.items(), key=lambda item: -item[1])[: 2 * BEAM])
     texts: dict[str, float] = defaultdict(float)
-    for (text, _), odd in beam.items():
-        if A_HEIGHT.fullmatch(text):
-            texts[text] += odd
-    favoured = {text: odd * DIGIT_BONUS ** sum(map(str.isdigit, text)) for text, odd in texts.items()}
-    return {text: odd * sum(texts.values()) / sum(favoured.values()) for text, odd in favoured.items()}
+    for (text, _), p in beam.items():
+        if AN_ELEVATION.fullmatch(text):
+            texts[text] += p
+    favoured = {text: p * DIGIT_BONUS ** sum(map(str.isdigit, text)) for text, p in texts.items()}
+    return {text: p * sum(texts.values()) / sum(favoured.values()) for text, p in favoured.items()}

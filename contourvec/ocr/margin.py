@@ -66,7 +66,7 @@ def _statements(sheet: Sheet, way: Way, row: Row) -> list[Statement]:
 
 
 def _note(said: list[Statement]) -> MarginNote:
-    # A sheet may give its interval in both units; then only a note on its heights can choose.
+    # A sheet may give its interval in both units; then only a note on its elevations can choose.
     unit = _only(one.unit for one in said if one.about == "unit") or _only(one.unit for one in said)
     interval, supplementary = (
         _only(one.value for one in said if one.value and one.about == about and one.unit == unit)

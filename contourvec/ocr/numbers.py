@@ -26,7 +26,7 @@ class Number(NamedTuple):
     centre: Array
     length: float
     height: float
-    sureness: float
+    score: float
     mark: Array | None = None
     mark_fit: float = 0.0
     """From 0 to 1: how plain the mark is, and how near."""
@@ -35,15 +35,15 @@ class Number(NamedTuple):
 def find_numbers(rgb: Bytes, ink: InkProfile) -> list[Number]:
     """The surest first. A mark belongs to one number."""
     planes = _planes(rgb, ink)
-    places, sureness, boxes = _peaks(expit(planes[0]), FAINTEST_NUMBER, planes[2:])
-    marks, mark_sureness, _ = _peaks(expit(planes[1]), FAINTEST_MARK, planes[:0])
+    places, score, boxes = _peaks(expit(planes[0]), FAINTEST_NUMBER, planes[2:])
+    marks, mark_scores, _ = _peaks(expit(planes[1]), FAINTEST_MARK, planes[:0])
     centres, sizes = places + UNIT_PX * boxes[:, :2], UNIT_PX * np.exp(boxes[:, 2:])
     numbers, is_taken = [], np.zeros(len(centres), bool)
     for at, (centre, size) in enumerate(zip(centres, sizes, strict=True)):
         if not is_taken[at] and _is_inked(rgb, centre, size[1]):
-            numbers.append(Number(centre, float(size[0]), float(size[1]), float(sureness[at])))
+            numbers.append(Number(centre, float(size[0]), float(size[1]), float(score[at])))
             is_taken |= (np.abs(centres - centre) < size / 2).all(axis=1)
-    return _with_marks(numbers, marks, mark_sureness)
+    return _with_marks(numbers, marks, mark_scores)
 
 
 def _is_inked(rgb: Bytes, centre: Array, height: float) -> bool:
@@ -58,10 +58,10 @@ def _planes(rgb: Bytes, ink: InkProfile) -> Array:
     return np.asarray(run_network("spots", features(rgb, ink)[None])[0][0])
 
 
-def _with_marks(numbers: list[Number], marks: Array, sureness: Array) -> list[Number]:
+def _with_marks(numbers: list[Number], marks: Array, score: Array) -> list[Number]:
     """Pair them all at once, so that a number with no mark of its own does not take its neighbour's."""
     nearness = [_nearness(marks - number.centre, np.array([number.length, number.height])) for number in numbers]
-    fits = sureness * np.reshape(nearness, (len(numbers), len(marks)))
+    fits = score * np.reshape(nearness, (len(numbers), len(marks)))
     paired = list(numbers)
     for at, mark in zip(*linear_sum_assignment(fits**3, maximize=True), strict=True):  # one good fit outweighs two fair
         if fits[at, mark] > FAINTEST_MARK / 2:

@@ -29,7 +29,7 @@ RIGHT_ANGLES = (Turn(False, 1, 1), Turn(True, -1, 1), Turn(False, -1, -1), Turn(
 
 def turns(sheet: Sheet) -> list[Turn]:
     """First the turn that puts north at the top, and then the other ways in which a sheet may lie on a scanner."""
-    to_pixels = ~sheet.placement.transform
+    to_pixels = ~sheet.georeference.transform
     swaps = abs(to_pixels.d) > abs(to_pixels.a)
     east, north = (to_pixels.d, to_pixels.b) if swaps else (to_pixels.a, to_pixels.e)
     north_up = Turn(swaps, -1 if north > 0 else 1, 1 if east > 0 else -1)
@@ -39,6 +39,6 @@ def turns(sheet: Sheet) -> list[Turn]:
 def handedness(sheet: Sheet) -> tuple[bool, ...]:
     """Whether the lettering may be mirrored, the likelier answer first.
 
-    A placement that mirrors the sheet is no proof: it may only count rows downwards, or have its axes swapped.
+    A georeference that mirrors the sheet is no proof: it may only count rows downwards, or have its axes swapped.
     """
-    return (True, False) if sheet.placement.transform.determinant > 0 else (False,)
+    return (True, False) if sheet.georeference.transform.determinant > 0 else (False,)

@@ -10,7 +10,7 @@ import shapely
 
 from contourvec._core.arrays import Array, Bytes
 from contourvec._core.threads import map_tiles
-from contourvec.extract.auxiliary import Hints
+from contourvec.extract.auxiliary import AuxiliaryOutputs
 from contourvec.extract.calibration import read_scaled, working_shape
 from contourvec.extract.features import InkProfile
 from contourvec.io.raster import Sheet
@@ -22,13 +22,13 @@ from contourvec.ocr.orientation import Turn, turns
 TILE_PX, MARGIN_PX = 1120, 80  # the margin holds half a number and its mark
 LOOKS = ((1, 1), (1, 1.2), (0.92, 1), (1.15, 1.1))  # changes of length and height, for a number that is not plain
 PLAIN, LEGIBLE = 0.9, 0.3
-FAINT_NUMBER, SURE_NUMBER = 0.3, 0.55
-FAINT_MARK, SURE_MARK = 0.1, 0.35
+FAINT_NUMBER, PLAIN_NUMBER = 0.3, 0.55
+FAINT_MARK, PLAIN_MARK = 0.1, 0.35
 FEWEST_BARE_DIGITS = 3  # with no mark, a shorter number is likelier a grid's, a section's or a road's
 LABEL_STEP = 10  # with no mark, a multiple of this may well be a contour's label
 ALIKE = 0.4  # in powers of ten; a digit lost or gained moves a number much further
 UNUSUAL = 0.05  # the weight of an elevation that is like no other on its sheet
-USUAL_SHARE = 0.4  # an elevation that fewer of the others are like loses up to half its odds
+USUAL_SHARE = 0.4  # an elevation that fewer of the others are like loses up to half its probabilities
 FEWEST_SURE, TRIAL_EVERY = 3, 6  # with fewer sure spots, the sheet's other turns are tried on one tile in so many
 
 
@@ -39,24 +39,26 @@ class Spot:
     has_mark: bool
     is_water: bool
     """It is the level of a lake."""
-    odds: dict[float, float]
+    probabilities: dict[float, float]
     """The probability of each elevation that it may be. What is left of 1 is for none of them, or no spot height."""
 
     @property
     def value(self) -> float:
-        return max(self.odds, key=self.odds.__getitem__)
+        return max(self.probabilities, key=self.probabilities.__getitem__)
 
 
-def read_spots(sheet: Sheet, hints: Hints, face: shapely.Geometry) -> list[Spot]:
+def read_spots(sheet: Sheet, auxiliary: AuxiliaryOutputs, face: shapely.Geometry) -> list[Spot]:
     """The spot heights inside `face`, which is in the sheet's pixels."""
-    scale = min(Fraction(hints.scale).limit_denominator(12), Fraction(1))  # thin lines need enlarging; digits do not
+    scale = min(
+        Fraction(auxiliary.scale).limit_denominator(12), Fraction(1)
+    )  # thin lines need enlarging; digits do not
     inside = shapely.transform(face, lambda xy: xy * float(scale))
     work = _tiles_over(inside, working_shape(sheet, scale))
     expected, *others = turns(sheet)
 
     def read(some: list[Tile], turn: Turn) -> list[Spot]:
-        found = map_tiles(partial(_read_tile, sheet, hints, scale, inside, turn), some)
-        return [spot for spots in found for spot in spots if shapely.intersects_xy(face, *spot.place / hints.scale)]
+        found = map_tiles(partial(_read_tile, sheet, auxiliary, scale, inside, turn), some)
+        return [spot for spots in found for spot in spots if shapely.intersects_xy(face, *spot.place / auxiliary.scale)]
 
     spots = read(work, expected)
     if _count_sure(spots) < FEWEST_SURE:
@@ -68,19 +70,19 @@ def read_spots(sheet: Sheet, hints: Hints, face: shapely.Geometry) -> list[Spot]
 
 
 def _in_keeping(spots: list[Spot]) -> list[Spot]:
-    """Share each spot's odds out anew, in favour of elevations like those of the others: 2321 before 232."""
+    """Share each spot's probabilities out anew, in favour of elevations like those of the others: 2321 before 232."""
     sizes = np.log10([spot.value + 1 for spot in spots])
-    trust = np.array([spot.odds[spot.value] ** 2 for spot in spots])
+    trust = np.array([spot.probabilities[spot.value] ** 2 for spot in spots])
     kept = []
     for at, spot in enumerate(spots):
-        values, odds = np.array(list(spot.odds.items())).T
+        values, probabilities = np.array(list(spot.probabilities.items())).T
         others = np.delete(trust, at)
         are_alike = np.abs(np.log10(values + 1)[:, None] - np.delete(sizes, at)) < ALIKE
         share_alike = (are_alike @ others + 1) / (others.sum() + 1)
-        weighed = odds * (share_alike + UNUSUAL)
-        weighed *= odds.sum() / weighed.sum() * np.interp(share_alike, [0, USUAL_SHARE], [0.5, 1])
-        kept.append(replace(spot, odds=dict(zip(values.tolist(), weighed.tolist(), strict=True))))
-    return [spot for spot in kept if spot.odds[spot.value] >= LEGIBLE]
+        weighed = probabilities * (share_alike + UNUSUAL)
+        weighed *= probabilities.sum() / weighed.sum() * np.interp(share_alike, [0, USUAL_SHARE], [0.5, 1])
+        kept.append(replace(spot, probabilities=dict(zip(values.tolist(), weighed.tolist(), strict=True))))
+    return [spot for spot in kept if spot.probabilities[spot.value] >= LEGIBLE]
 
 
 def _tiles_over(face: shapely.Geometry, shape: tuple[int, int]) -> list[Tile]:
@@ -101,11 +103,11 @@ def _outline(tile: Tile) -> shapely.Polygon:
 
 
 def _count_sure(spots: list[Spot]) -> int:
-    return sum(spot.has_mark and spot.value >= 100 and spot.odds[spot.value] > 0.8 for spot in spots)
+    return sum(spot.has_mark and spot.value >= 100 and spot.probabilities[spot.value] > 0.8 for spot in spots)
 
 
 def _read_tile(
-    sheet: Sheet, hints: Hints, scale: Fraction, face: shapely.Geometry, turn: Turn, tile: Tile
+    sheet: Sheet, auxiliary: AuxiliaryOutputs, scale: Fraction, face: shapely.Geometry, turn: Turn, tile: Tile
 ) -> list[Spot]:
     """The numbers whose middle is on the tile and on the face: a grid's number stands outside, by a tick on the rim."""
     rows, cols = working_shape(sheet, scale)
@@ -113,18 +115,18 @@ def _read_tile(
     bottom, right = min(tile.top + tile.height + MARGIN_PX, rows), min(tile.left + tile.width + MARGIN_PX, cols)
     rgb = turn.upright(read_scaled(sheet, scale, top, left, bottom - top, right - left))
     spots = []
-    for number in find_numbers(rgb, hints.ink):
+    for number in find_numbers(rgb, auxiliary.ink):
         if shapely.contains_xy([_outline(tile), face], *turn.undone(number.centre, rgb) + (left, top)).all():
-            odds, is_water = _read(rgb, hints.ink, number)
+            probabilities, is_water = _read(rgb, auxiliary.ink, number)
             has_mark = number.mark is not None and not is_water
             place = turn.undone(number.centre if number.mark is None or is_water else number.mark, rgb) + (left, top)
-            if sum(odds.values()) >= LEGIBLE:
-                spots.append(Spot(place * hints.scale / float(scale), has_mark, is_water, odds))
+            if sum(probabilities.values()) >= LEGIBLE:
+                spots.append(Spot(place * auxiliary.scale / float(scale), has_mark, is_water, probabilities))
     return spots
 
 
 def _read(rgb: Bytes, ink: InkProfile, number: Number) -> tuple[dict[float, float], bool]:
-    """The odds of each elevation, and whether it is a lake's."""
+    """The probabilities of each elevation, and whether it is a lake's."""
     length, height = spot_strip_size(number.length, number.height)
     corner = np.maximum(number.centre - (length, height), 0).astype(int)
     near = rgb[corner[1] :, corner[0] :][: int(2 * height), : int(2 * length)]
@@ -134,18 +136,18 @@ def _read(rgb: Bytes, ink: InkProfile, number: Number) -> tuple[dict[float, floa
         view = strip(near, number.centre - corner, 0, length * longer, height * higher, ink)
         ((texts, of_kinds),) = read_strips(view[None])
         kinds += of_kinds
-        for text, odd in texts.items():
-            votes[text.lstrip("-")] += odd  # lines and marks pass for a minus sign far more often than it is printed
+        for text, p in texts.items():
+            votes[text.lstrip("-")] += p  # lines and marks pass for a minus sign far more often than it is printed
         best = max(votes.values(), default=0) / looks
         if best > PLAIN or best < LEGIBLE / 3 or kinds[KINDS.index("other")] / looks > 1 - LEGIBLE / 3:
             break
     kind = dict(zip(KINDS, kinds / looks, strict=True))
     # An islet's number stands in the water, but by its dot.
-    is_water = bool(kind["water"] > kind["spot"]) and number.mark_fit < SURE_MARK
-    odds: dict[float, float] = defaultdict(float)
-    for text, odd in votes.items():
-        odds[float(text)] += odd / looks * _chance_of_a_spot(text, number, kind)
-    return {value: float(odd) for value, odd in odds.items() if odd > 0.02}, is_water
+    is_water = bool(kind["water"] > kind["spot"]) and number.mark_fit < PLAIN_MARK
+    probabilities: dict[float, float] = defaultdict(float)
+    for text, p in votes.items():
+        probabilities[float(text)] += p / looks * _chance_of_a_spot(text, number, kind)
+    return {value: float(p) for value, p in probabilities.items() if p > 0.02}, is_water
 
 
 def _chance_of_a_spot(text: str, number: Number, kind: dict[str, float]) -> float:
@@ -153,13 +155,13 @@ def _chance_of_a_spot(text: str, number: Number, kind: dict[str, float]) -> floa
     chance = kind["spot"] + kind["water"]
     may_be_label = float(text) % LABEL_STEP == 0
     # The finder passes over labels, so a round number that it is very sure of may be a bench mark in contour ink.
-    chance += kind["label"] * (np.interp(number.sureness, [SURE_NUMBER, 1], [0, 1]) if may_be_label else 1)
-    sureness = np.interp(number.sureness, [FAINT_NUMBER, SURE_NUMBER], [0.4, 1])
+    chance += kind["label"] * (np.interp(number.score, [PLAIN_NUMBER, 1], [0, 1]) if may_be_label else 1)
+    score = np.interp(number.score, [FAINT_NUMBER, PLAIN_NUMBER], [0.4, 1])
     if len(text) == 1:  # any stroke or ring may pass for a single digit
         chance *= 0.3
     if kind["water"] < 0.5:
         if_bare = 0.2 if len(text) < FEWEST_BARE_DIGITS else 0.4 if may_be_label else 0.75
-        chance *= np.interp(number.mark_fit, [FAINT_MARK, SURE_MARK], [if_bare, 1])
+        chance *= np.interp(number.mark_fit, [FAINT_MARK, PLAIN_MARK], [if_bare, 1])
     else:  # no mark vouches for a lake's level, and names on water pass for one
-        chance *= sureness
-    return float(chance * sureness)
+        chance *= score
+    return float(chance * score)

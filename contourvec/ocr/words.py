@@ -15,7 +15,7 @@ ALPHABET = NOTHING + "0123456789.ABCDEFGHIJKLMNOPQRSTUVWXYZБГДЖЗИЛПФЦ�
 # Cyrillic letters that look like Latin ones are those; the network could not tell them apart.
 LOOK_ALIKES = str.maketrans("АВЕКМНОРСТУХЩЪ,", "ABEKMHOPCTYXШЬ.")
 DIGITS = slice(1, 11)
-FAINT_DIGIT, SURE_DIGIT = 0.1, 0.7
+FAINT_DIGIT, PLAIN_DIGIT = 0.1, 0.7
 DOUBTFUL = "?"
 
 
@@ -33,19 +33,19 @@ def darkness(strip: Bytes) -> Array:
 
 def read_words(strip: Bytes) -> str:
     """The folded text of a level strip, with `DOUBTFUL` for a digit that is not plain, or that may have been missed."""
-    odds = np.exp(run_network("words", darkness(strip)[None])[0][0])
+    probabilities = np.exp(run_network("words", darkness(strip)[None])[0][0])
     # To lose a nought is the worst misreading, so a digit is heard well before it is the likeliest.
-    digits = odds[:, DIGITS]
+    digits = probabilities[:, DIGITS]
     best = np.where(
-        (odds.argmax(axis=1) == 0) & (digits.max(axis=1) > FAINT_DIGIT),
+        (probabilities.argmax(axis=1) == 0) & (digits.max(axis=1) > FAINT_DIGIT),
         DIGITS.start + digits.argmax(axis=1),
-        odds.argmax(axis=1),
+        probabilities.argmax(axis=1),
     )
     starts = np.flatnonzero(np.diff(best, prepend=-1))
-    sureness = np.add.reduceat(odds[np.arange(len(odds)), best], starts)
+    score = np.add.reduceat(probabilities[np.arange(len(probabilities)), best], starts)
     chars = (ALPHABET[at] for at in best[starts])
     return "".join(
-        DOUBTFUL if char.isdigit() and sure < SURE_DIGIT else char
-        for char, sure in zip(chars, sureness, strict=True)
+        DOUBTFUL if char.isdigit() and sure < PLAIN_DIGIT else char
+        for char, sure in zip(chars, score, strict=True)
         if char != NOTHING
     )

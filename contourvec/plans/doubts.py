@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from contourvec._core.arrays import Array
 from contourvec.extract.line_layer import LineLayer
 from contourvec.geometry.polylines import Lines, unit
-from contourvec.io.vector.review_points import Place, clustered
+from contourvec.io.vector.review_points import ReviewPoint, cluster_points
 from contourvec.plans.dashes.mending import Mended
 from contourvec.plans.meeting import lengths_of
 
@@ -26,17 +26,17 @@ HEADING_WIDTHS = 4.0
 """The length of line that says where an end points."""
 
 
-def grouped(xy: Array, lengths: Array, reason: str, ink: LineLayer) -> list[Place]:
-    return clustered(xy, lengths, reason, CLUSTER_WIDTHS * ink.line_width_px / ink.scale)
+def grouped(xy: Array, lengths: Array, reason: str, ink: LineLayer) -> list[ReviewPoint]:
+    return cluster_points(xy, lengths, reason, CLUSTER_WIDTHS * ink.line_width_px / ink.scale)
 
 
-def doubts_of(name: str, mended: Mended, is_letter: Array, features: Array) -> list[list[Place]]:
+def doubts_of(name: str, mended: Mended, is_letter: Array, features: Array) -> list[list[ReviewPoint]]:
     """What every kind of plan has to review: the wide gaps in its features, and the ink that is in none."""
     ink = mended.ink
     return [_wide_gaps(mended.guesses, features, ink), _unused_ink(name, mended.paths, is_letter, features, ink)]
 
 
-def _wide_gaps(guesses: Array, features: Array, ink: LineLayer) -> list[Place]:
+def _wide_gaps(guesses: Array, features: Array, ink: LineLayer) -> list[ReviewPoint]:
     """Those of the (n, 2, 2) gaps that a feature runs through."""
     middles, near = guesses.mean(axis=1), _near_px(ink)
     used = np.unique(shapely.STRtree(features).query(shapely.points(middles), "dwithin", distance=near)[0])
@@ -48,7 +48,7 @@ def _near_px(ink: LineLayer) -> float:
     return ink.line_width_px / ink.scale + 2
 
 
-def near_misses(lines: Lines, ink: LineLayer) -> list[Place]:
+def near_misses(lines: Lines, ink: LineLayer) -> list[ReviewPoint]:
     """The free ends that point at another line. The lines have only their vertices."""
     width, shapes = ink.line_width_px / ink.scale, lines.geometries()
     ends = np.flatnonzero(lines.degrees.ravel() == 1)
@@ -61,7 +61,7 @@ def near_misses(lines: Lines, ink: LineLayer) -> list[Place]:
     return grouped(tips[short], lines.lengths[ends[short] // 2], "loose end", ink)
 
 
-def _unused_ink(name: str, paths: Lines, is_letter: Array, features: Array, ink: LineLayer) -> list[Place]:
+def _unused_ink(name: str, paths: Lines, is_letter: Array, features: Array, ink: LineLayer) -> list[ReviewPoint]:
     """Where much of the skeleton is in no feature. It warns if that is so of the sheet as a whole."""
     width = ink.line_width_px / ink.scale
     xy, is_letter = (paths.points[::SAMPLE_STEP, ::-1] + 0.5) / ink.scale, is_letter.repeat(paths.counts)[::SAMPLE_STEP]

@@ -10,7 +10,7 @@ from contourvec._core.arrays import Array
 from contourvec.extract.line_layer import LineLayer
 from contourvec.geometry.polylines import Lines, unit
 from contourvec.plans.meeting import dot, lengths_of
-from contourvec.plans.tidying import cut_at, heading_px, inked_at, near_pairs, trimmed
+from contourvec.plans.tidying import cut_at, heading_px, inked_at, near_pairs, trim
 
 SMALL_GAP_PX, SMALL_GAP_WIDTHS = 10.0, 3.0
 MAX_TURN = np.radians(35)
@@ -145,7 +145,7 @@ def bridge(lines: Lines, pairs: Array, veer: Array) -> Lines:
     ends = pairs.ravel()
     steps, nodes = np.zeros(2 * len(lines), np.int64), lines.nodes.flatten()
     steps[ends], nodes[ends] = veer[ends], lines.unused_node + np.arange(len(ends))
-    lines = replace(trimmed(lines, steps), nodes=nodes.reshape(-1, 2))
+    lines = replace(trim(lines, steps), nodes=nodes.reshape(-1, 2))
     return lines.merged(Lines(lines.tips()[ends], np.arange(0, len(ends) + 1, 2), nodes[pairs]))
 
 

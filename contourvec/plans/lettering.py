@@ -26,7 +26,7 @@ MIN_CROOKEDNESS = 1.25
 WORD_CROOKEDNESS = 2.5
 """That of characters which have run together."""
 WORD_RATIO = 1.7
-"""Their length over their height."""
+"""Their length over their elevation."""
 MAX_SIZE_RATIO = 2.5
 """Against the usual character: titles and capitals."""
 ODD_SIZE_RATIO = 1.3

@@ -11,13 +11,13 @@ from contourvec.geometry.reduction import feature_points
 from contourvec.geometry.widths import widths_at
 from contourvec.io.raster import Sheet
 from contourvec.io.vector.layers import Layer
-from contourvec.io.vector.review_points import Place, places_layer, ranked
+from contourvec.io.vector.review_points import ReviewPoint, rank_points, ranked_layer
 from contourvec.options import Options
 from contourvec.plans.dashes.mending import mend
 from contourvec.plans.doubts import doubts_of, near_misses
 from contourvec.plans.gaps import bridge, close_gaps, facing_pairs, gap_px
 from contourvec.plans.lettering import find_lettering
-from contourvec.plans.tidying import beside, centred, contracted, spur_px, without_blobs
+from contourvec.plans.tidying import beside, centred, contract, spur_px, without_blobs
 
 TOLERANCE_PX = 0.35
 """About the jitter left on a line centred on a two-valued raster: less would keep noise as vertices."""
@@ -36,7 +36,7 @@ def trace_lines(sheet: Sheet, ink: LineLayer, skeleton: Lines, options: Options)
     paths, blob_at, blobs = without_blobs(mended.paths.select(~is_letter), ink)
     lines = centred(paths, ink)
     is_dot = (blobs[:, 2] <= MAX_DOT_WIDTHS * width) | _are_hubs(lines, blob_at, blobs, width)
-    lines = contracted(_through_blobs(lines, blob_at, blobs, is_dot, ink), ink)
+    lines = contract(_through_blobs(lines, blob_at, blobs, is_dot, ink), ink)
     lines = close_gaps(lines, ink, max_gap_px=gap_px(ink, options.max_gap_px))
     # Lettering is traced too, but no gap is closed from one character to the next.
     letters = centred(mended.paths.select(is_letter), ink)
@@ -45,11 +45,11 @@ def trace_lines(sheet: Sheet, ink: LineLayer, skeleton: Lines, options: Options)
     lines = beside(lines, _without_specks(letters, ink))
     tolerance = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px
     shapes = feature_points(lines, tolerance_px=tolerance).geometries()
-    areas = [Place(blob[:2], "solid area", blob[2]) for blob in blobs[~is_dot]]
+    areas = [ReviewPoint(blob[:2], "solid area", blob[2]) for blob in blobs[~is_dot]]
     # The skeleton of a solid area has its place already.
     doubts = doubts_of(sheet.name, replace(mended, paths=paths), np.zeros(len(paths), bool), shapes)
-    places = ranked(misses, areas, *doubts)
-    return [Layer("lines", "LineString", shapes, {"width_px": _widths(lines, ink)}), places_layer(places)]
+    places = rank_points(misses, areas, *doubts)
+    return [Layer("lines", "LineString", shapes, {"width_px": _widths(lines, ink)}), ranked_layer(places)]
 
 
 def _without_specks(lines: Lines, ink: LineLayer) -> Lines:

@@ -35,7 +35,7 @@ def crossings(segments: Array, others: Array) -> tuple[Array, Array, Array]:
     return one[clear], other[clear], along
 
 
-def lengthened(segments: Array, by: Array | float) -> Array:
+def lengthen(segments: Array, by: Array | float) -> Array:
     """(n, 2, 2) segments, longer at each end by a number or by (n, 2) of them."""
     way = unit(segments[:, 1] - segments[:, 0])
     return np.asarray(segments + (np.broadcast_to(by, (len(segments), 2)) * (-1, 1))[..., None] * way[:, None])

@@ -9,7 +9,7 @@ from contourvec.extract.line_layer import LineLayer
 from contourvec.geometry.polylines import Lines
 from contourvec.io.raster import Sheet
 from contourvec.io.vector.layers import Layer
-from contourvec.io.vector.review_points import places_layer, ranked
+from contourvec.io.vector.review_points import rank_points, ranked_layer
 from contourvec.options import Options
 from contourvec.plans.dashes.mending import mend
 from contourvec.plans.doubts import doubts_of, near_misses
@@ -18,7 +18,7 @@ from contourvec.plans.meeting import lengths_of
 from contourvec.plans.strokes.blocks import without_pinholes
 from contourvec.plans.strokes.courses import Courses
 from contourvec.plans.strokes.figure import find_courses
-from contourvec.plans.strokes.noding import Network, connect
+from contourvec.plans.strokes.noding import StrokeGraph, connect
 from contourvec.plans.tidying import groups
 
 NODE_KINDS = np.array(["end", "bend", "branch", "crossing"], object)
@@ -64,7 +64,7 @@ def trace_pipes(sheet: Sheet, ink: LineLayer, skeleton: Lines, options: Options)
     return [
         Layer("lines", "LineString", shapes, fields),
         Layer("nodes", "Point", shapely.points(xy), nodes),
-        places_layer(ranked(near_misses(lines, ink), *doubts_of(sheet.name, mended, lettering.on_line, shapes))),
+        ranked_layer(rank_points(near_misses(lines, ink), *doubts_of(sheet.name, mended, lettering.on_line, shapes))),
     ]
 
 
@@ -86,7 +86,7 @@ def _tree(paths: Lines) -> cKDTree:
     return cKDTree(paths.points[:, ::-1] + 0.5)
 
 
-def _are_pipes(courses: Courses, network: Network, letters: cKDTree, letter_px: float) -> Array:
+def _are_pipes(courses: Courses, network: StrokeGraph, letters: cKDTree, letter_px: float) -> Array:
     """Long strokes are pipes, and so are the shorter ones that these vouch for."""
     lengths = lengths_of(courses.reach)
     by_letters = _distances(courses, letters).min(axis=1) < letter_px
@@ -107,7 +107,7 @@ def _same_pen(widths: Array, known: Array) -> Array:
     return np.asarray(np.searchsorted(pens, widths + slack) > np.searchsorted(pens, widths - slack))
 
 
-def _ends_on(network: Network, known: Array) -> Array:
+def _ends_on(network: StrokeGraph, known: Array) -> Array:
     """For each course, at how many nodes it meets the known pipes."""
     on_pipe = np.zeros(len(network.xy), bool)
     on_pipe[network.pieces[known[network.stroke]]] = True
@@ -115,7 +115,7 @@ def _ends_on(network: Network, known: Array) -> Array:
     return np.bincount(stroke, on_pipe[node], len(known))
 
 
-def _links_and_stubs(courses: Courses, network: Network, long: Array, by_letters: Array, plain: Array) -> Array:
+def _links_and_stubs(courses: Courses, network: StrokeGraph, long: Array, by_letters: Array, plain: Array) -> Array:
     """Short strokes, taken in connected clumps, that link two pipes or are a plain stub on one."""
     count, widths = len(courses), courses.widths
     lengths = lengths_of(courses.reach)

@@ -75,14 +75,14 @@ def cut_at(lines: Lines, cuts: Array) -> Lines:
     new = lines.unused_node + np.arange(len(cuts))
     starts, finishes = (np.concatenate([old, new]) for old in lines.nodes.T)
     nodes = np.column_stack([starts[np.argsort(first)], finishes[np.argsort(last)]])
-    return lines.stretches(np.sort(first), np.sort(last), nodes)
+    return lines.between(np.sort(first), np.sort(last), nodes)
 
 
-def trimmed(lines: Lines, steps: Array) -> Lines:
+def trim(lines: Lines, steps: Array) -> Lines:
     """The lines without `steps[end]` points at each end. No end loses more than a third of its line."""
     steps = np.minimum(steps, np.repeat(lines.counts - 1, 2) // 3)
     index = lines.index_from_ends(steps)
-    return lines.stretches(index[::2], index[1::2], lines.nodes)
+    return lines.between(index[::2], index[1::2], lines.nodes)
 
 
 def without_blobs(paths: Lines, ink: LineLayer) -> tuple[Lines, Array, Array]:
@@ -122,7 +122,7 @@ def without_blobs(paths: Lines, ink: LineLayer) -> tuple[Lines, Array, Array]:
     return replace(rest, nodes=nodes.reshape(-1, 2)).merged(), blob, blobs
 
 
-def contracted(lines: Lines, ink: LineLayer) -> Lines:
+def contract(lines: Lines, ink: LineLayer) -> Lines:
     """Make one node of the two forks into which thinning splits a crossing."""
     if not len(lines):
         return lines

@@ -13,7 +13,7 @@ from contourvec.review.vectorized import Vectorized
 ON_LINE_PX = 10  # a label's middle may lie this far from its contour
 
 
-def places_of(result: Vectorized) -> list[dict[str, Any]]:
+def review_points_of(result: Vectorized) -> list[dict[str, Any]]:
     """By rank. `x` and `y` are in pixels, and `line` is the feature that lies there."""
     if not len(result.layers.get("review", ())):
         return []

@@ -16,7 +16,7 @@ PALE = 0.35  # the scan is mixed with this much white, so that its own lines do 
 
 RAMP = ((40, 50, 230), (0, 150, 220), (0, 165, 80), (170, 170, 0), (235, 40, 20))
 """From the lowest contour to the highest."""
-NO_HEIGHT = (225, 0, 225)
+NO_ELEVATION = (225, 0, 225)
 REVIEW = (0, 0, 0)
 
 
@@ -49,7 +49,7 @@ def paths_of(layer: Layer) -> tuple[list[Array], Array]:
     return np.split(shapely.get_coordinates(lines), ends)[:-1], owners
 
 
-def height_range(layer: Layer) -> tuple[float, float] | None:
+def elevation_range(layer: Layer) -> tuple[float, float] | None:
     heights = layer.fields.get("elev", np.empty(0))
     known = heights[np.isfinite(heights)]
     return (float(known.min()), float(known.max())) if len(known) else None
@@ -57,8 +57,8 @@ def height_range(layer: Layer) -> tuple[float, float] | None:
 
 def colours_of(layer: Layer) -> Bytes:
     """Each feature's RGB."""
-    colours = np.full((len(layer), 3), NO_HEIGHT, np.uint8)
-    if heights := height_range(layer):
+    colours = np.full((len(layer), 3), NO_ELEVATION, np.uint8)
+    if heights := elevation_range(layer):
         known = np.isfinite(layer.fields["elev"])
         stops = np.linspace(*heights, len(RAMP))
         colours[known] = np.column_stack(

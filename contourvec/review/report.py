@@ -23,8 +23,8 @@ from contourvec.io.staging import write_whole
 from contourvec.io.vector.features import rows_of
 from contourvec.io.vector.layers import Layer
 from contourvec.review.hillshade import hillshade_of
-from contourvec.review.listing import places_of
-from contourvec.review.preview import NO_HEIGHT, RAMP, colours_of, css, height_range, paths_of
+from contourvec.review.listing import review_points_of
+from contourvec.review.preview import NO_ELEVATION, RAMP, colours_of, css, elevation_range, paths_of
 from contourvec.review.vectorized import Vectorized
 from contourvec.review.verdict import FINDINGS, GRADES, grades_of, verdict_html
 
@@ -45,12 +45,12 @@ def write_report(result: Vectorized, path: str | os.PathLike[str], warnings: Seq
         "stepsPerPixel": STEPS_PER_PX,
         "lines": _lines(main),
         "features": list(rows_of(main)),
-        "heights": height_range(main),
+        "heights": elevation_range(main),
         "ramp": [css(colour) for colour in RAMP],
-        "noHeight": css(NO_HEIGHT) if "elev" in main.fields else None,
+        "noHeight": css(NO_ELEVATION) if "elev" in main.fields else None,
         "grades": grades_of(main).tolist() if "confidence" in main.fields else None,
         "gradeColours": [(name, css(colour)) for name, colour in GRADES.items()],
-        "review": places_of(result),
+        "review": review_points_of(result),
     }
     script = files(__package__).joinpath("report.js").read_text("utf-8")
     page = Template(files(__package__).joinpath("report.html").read_text("utf-8")).substitute(

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from contourvec._core.arrays import Array
-from contourvec.elevation.solver.confidence import BEYOND_DOUBT
+from contourvec.elevation.solver.confidence import SURE
 from contourvec.io.vector.layers import Layer
-from contourvec.review.preview import NO_HEIGHT, css
+from contourvec.review.preview import NO_ELEVATION, css
 
-GRADES = {"sure": (0, 95, 200), "doubtful": (255, 125, 0), "empty": NO_HEIGHT}
+GRADES = {"sure": (0, 95, 200), "doubtful": (255, 125, 0), "empty": NO_ELEVATION}
 """The colour of each class of confidence."""
 FINDINGS = ("shares", "range", "interval", "interval_from", "unit", "warnings", "why_no_heights")
 """What the verdict tells of a summary."""
@@ -25,7 +25,7 @@ INTERVAL_FROM = {
 
 def grades_of(contours: Layer) -> Array:
     """Each line's place in `GRADES`."""
-    is_sure = contours.fields["confidence"] >= BEYOND_DOUBT
+    is_sure = contours.fields["confidence"] >= SURE
     return np.select([np.isnan(contours.fields["elev"]), is_sure], [2, 0], 1)
 
 

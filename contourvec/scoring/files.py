@@ -13,7 +13,7 @@ from rasterio.crs import CRS
 from contourvec._core.arrays import Array, Mask
 from contourvec.errors import ContourvecError
 from contourvec.io.georef.crs import reproject, same_crs
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.raster import open_sheet
 from contourvec.io.raster.masks import Raster, read_mask
 from contourvec.io.vector.reading import read_vectors
@@ -29,13 +29,13 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Lines:
+class VectorLines:
     name: str
     geometries: Array
     crs: CRS | None
 
 
-def read_skeleton_or_lines(path: str, layer: str | None = None) -> Raster | Lines:
+def read_skeleton_or_lines(path: str, layer: str | None = None) -> Raster | VectorLines:
     if not _is_vector_file(path):
         return read_mask(path)
     found, crs = read_vectors(path, layer)
@@ -46,36 +46,38 @@ def read_skeleton_or_lines(path: str, layer: str | None = None) -> Raster | Line
     geometries = found.geometries
     if found.geometry_type == "Polygon":  # a side that two parcels share is drawn once
         geometries = shapely.get_parts(shapely.union_all(shapely.boundary(geometries)))
-    return Lines(path, geometries, crs)
+    return VectorLines(path, geometries, crs)
 
 
-def on_grid(drawing: Raster | Lines, grid: Raster) -> Mask:
+def on_grid(drawing: Raster | VectorLines, grid: Raster) -> Mask:
     """A skeleton, or lines drawn as one, on the pixels of `grid`."""
     rows, columns = grid.mask.shape
-    if isinstance(drawing, Lines):
-        skeleton = burn(_in_pixels(drawing, grid.placement), grid.mask.shape)
+    if isinstance(drawing, VectorLines):
+        skeleton = burn(_in_pixels(drawing, grid.georeference), grid.mask.shape)
         if len(drawing.geometries) and not skeleton.any():
             raise ContourvecError(f"{drawing.name}: none of its lines lies on {grid.name}; check their coordinates")
         return skeleton
     if drawing.mask.shape != grid.mask.shape:
         height, width = drawing.mask.shape
         raise ContourvecError(f"{drawing.name}: it is {width} x {height} px, but {grid.name} is {columns} x {rows}")
-    if "none" not in (drawing.placement.source, grid.placement.source):
+    if "none" not in (drawing.georeference.source, grid.georeference.source):
         corners = np.array([(0, 0), (columns, 0), (0, rows), (columns, rows)], float)
-        outline = Lines(drawing.name, shapely.points(drawing.placement.to_map(corners)), drawing.placement.crs)
-        if not np.abs(shapely.get_coordinates(_in_pixels(outline, grid.placement)) - corners).max() <= ALIGNED_PX:
+        outline = VectorLines(
+            drawing.name, shapely.points(drawing.georeference.to_map(corners)), drawing.georeference.crs
+        )
+        if not np.abs(shapely.get_coordinates(_in_pixels(outline, grid.georeference)) - corners).max() <= ALIGNED_PX:
             raise ContourvecError(f"{drawing.name}: it lies elsewhere on the ground than {grid.name}")
     return drawing.mask
 
 
 def score_files(
-    found: Raster | Lines, reference: Raster | Lines, tolerance_px: float, sheet: str | None
+    found: Raster | VectorLines, reference: Raster | VectorLines, tolerance_px: float, sheet: str | None
 ) -> dict[str, Any]:
     """What `contourvec score` prints. `sheet` gives the size of a pixel where both are lines."""
     check_tolerance(tolerance_px)
-    if isinstance(found, Lines) and isinstance(reference, Lines):
-        placement = _placement(sheet or _recorded_sheet(found) or _recorded_sheet(reference), reference)
-        ours, theirs = _in_pixels(found, placement), _in_pixels(reference, placement)
+    if isinstance(found, VectorLines) and isinstance(reference, VectorLines):
+        georeference = _georeference(sheet or _recorded_sheet(found) or _recorded_sheet(reference), reference)
+        ours, theirs = _in_pixels(found, georeference), _in_pixels(reference, georeference)
         _check_not_empty(reference, len(theirs))
         if not max(shapely.length(ours).sum(), shapely.length(theirs).sum()) <= MOST_LENGTH_PX:
             raise ContourvecError(
@@ -101,12 +103,12 @@ def score_files(
     return figures
 
 
-def _check_not_empty(reference: Raster | Lines, size: int) -> None:
+def _check_not_empty(reference: Raster | VectorLines, size: int) -> None:
     if not size:
         raise ContourvecError(f"{reference.name}: the reference has no lines, so there is nothing to score against")
 
 
-def _recorded_sheet(lines: Lines) -> str | None:
+def _recorded_sheet(lines: VectorLines) -> str | None:
     """The scan that one of our outputs was made from, if it is still there."""
     with suppress(ContourvecError):
         for run in read_runs(lines.name):
@@ -120,21 +122,21 @@ def _is_vector_file(path: str) -> bool:
     return Path(path).suffix.lower() in VECTOR_SUFFIXES
 
 
-def _placement(sheet: str | None, reference: Lines) -> Placement:
+def _georeference(sheet: str | None, reference: VectorLines) -> Georeference:
     if sheet is not None:
         with open_sheet(sheet, window=(0, 0, 1, 1)) as opened:
-            return opened.placement
+            return opened.georeference
     if reference.crs is not None and reference.crs.is_geographic:
         raise ContourvecError(f"{reference.name}: it is in degrees; give the scan as --sheet, for the size of a pixel")
     log.warning("with no --sheet, one unit of %s counts as a pixel", reference.name)
-    return Placement(crs=reference.crs)
+    return Georeference(crs=reference.crs)
 
 
-def _in_pixels(lines: Lines, placement: Placement) -> Array:
-    moves = lines.crs is not None and placement.crs is not None and not same_crs(lines.crs, placement.crs)
+def _in_pixels(lines: VectorLines, georeference: Georeference) -> Array:
+    moves = lines.crs is not None and georeference.crs is not None and not same_crs(lines.crs, georeference.crs)
 
     def to_pixels(xy: Array) -> Array:
-        return placement.to_pixels(reproject(xy, lines.crs, placement.crs) if moves else xy)
+        return georeference.to_pixels(reproject(xy, lines.crs, georeference.crs) if moves else xy)
 
     try:
         moved: Array = shapely.transform(lines.geometries, to_pixels)

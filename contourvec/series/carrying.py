@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array
 from contourvec.elevation.editing.reassigning import Drawing, reassign
-from contourvec.elevation.solver.confidence import BEYOND_DOUBT
+from contourvec.elevation.solver.confidence import SURE
 from contourvec.io.vector.layers import Layer
 from contourvec.options import Options
 from contourvec.series.ends import Ends, in_one_unit
@@ -33,7 +33,7 @@ def carry_elevations(sheets: Sequence[Sheet], ends: Ends, settings: Sequence[Opt
     while waiting:
         number = waiting.pop(0)
         own, contours = np.flatnonzero(ends.sheet[crossings[:, 0]] == number), sheets[number]["contours"]
-        offers = own[_is_offer(crossings[own], ends, np.where(confidence >= BEYOND_DOUBT, elev, np.nan))]
+        offers = own[_is_offer(crossings[own], ends, np.where(confidence >= SURE, elev, np.nan))]
         lengths = shapely.length(contours.geometries)
         helped = np.unique(crossings[offers[~is_spent[offers]], 0] // 2) - first_line[number]
         if lengths[helped].sum() <= WORTH_SOLVING * lengths.sum():
@@ -77,7 +77,7 @@ def _solved(sheet: Sheet, ends: Ends, at: Array, values: Array, trust: float, op
     }
 
     was, new, lengths = contours.fields, dict(found["contours"].fields), shapely.length(contours.geometries)
-    was_sure, has_elev = was["confidence"] >= BEYOND_DOUBT, np.isfinite(new["elev"])
+    was_sure, has_elev = was["confidence"] >= SURE, np.isfinite(new["elev"])
     overturned = lengths[was_sure & has_elev & (new["elev"] != was["elev"])].sum()
     if overturned > MOST_OVERTURNED * lengths[~was_sure & has_elev].sum():
         return sheet

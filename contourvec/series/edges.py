@@ -1,4 +1,4 @@
-"""Join lines across the edges of neighbouring sheets, where their ends meet and their heights do not differ."""
+"""Join lines across the edges of neighbouring sheets, where their ends meet and their elevations do not differ."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from rasterio.crs import CRS
 from shapely.ops import substring
 
 from contourvec._core.arrays import Array
-from contourvec.io.vector.features import with_heights
+from contourvec.io.vector.features import with_z
 from contourvec.io.vector.layers import Layer
 from contourvec.series.disputes import disputes_at, joined_review
 from contourvec.series.ends import Ends, in_one_unit
@@ -48,7 +48,7 @@ def join_across_edges(
     for at, layer in enumerate(others):
         if layer.name == "review" and "rank" in layer.fields and "elev" in lines.fields:
             others[at] = joined_review(layer, disputes_at(differing, lines, ends), joined)
-    return [with_heights(joined) if lines.is_3d else joined, *others], len(pairs)
+    return [with_z(joined) if lines.is_3d else joined, *others], len(pairs)
 
 
 def _concatenated(layers: Sequence[Layer]) -> Layer:
@@ -102,7 +102,7 @@ def _without_conflicts(best_first: Array, heights: Array) -> list[tuple[int, int
     for first, second in best_first.tolist():
         roots = wholes[first // 2], wholes[second // 2]
         known = {height_of[root] for root in roots if np.isfinite(height_of[root])}
-        # A line with no height must not come to link two that differ.
+        # A line with no elevation must not come to link two that differ.
         if first not in taken and second not in taken and len(known) < 2:
             wholes.union(*roots)
             height_of[wholes[roots[0]]] = known.pop() if known else np.nan

@@ -8,24 +8,23 @@ import numpy as np
 import shapely
 
 import contourvec
-from contourvec import resources
+from contourvec._core import memory
 
 HILLS = Path(__file__).parents[2] / "sample_maps" / "hills.tif"
 
 
 def test_grids_that_are_set_aside_give_the_same_contours(monkeypatch):
     kept = contourvec.vectorize(HILLS, window=(0, 0, 400, 400))
-    monkeypatch.setattr(resources, "LARGEST_GRID", 0)
-    monkeypatch.setattr(resources, "LARGEST_BAND", 100_000)
+    monkeypatch.setattr(memory, "LARGEST_GRID", 0)
     aside = contourvec.vectorize(HILLS, window=(0, 0, 400, 400))
-    for grid in (aside.ink.mask, aside.ink.strength, *aside.ink.hints.planes.values()):
+    for grid in (aside.ink.mask, aside.ink.strength, *aside.ink.auxiliary.planes.values()):
         assert isinstance(grid.base, mmap.mmap)
     assert (aside.ink.mask == kept.ink.mask).all()
     assert len(aside.lines) > 3 and shapely.equals_exact(aside.lines, kept.lines).all()
 
 
 def test_with_no_temporary_folder_a_grid_stays_in_memory(monkeypatch, tmp_path):
-    monkeypatch.setattr(resources, "LARGEST_GRID", 0)
+    monkeypatch.setattr(memory, "LARGEST_GRID", 0)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
     grid = np.ones((3, 4), bool)
-    assert resources.set_aside(grid) is grid
+    assert memory.Memory().set_aside(grid) is grid

@@ -17,7 +17,7 @@ from rasterio.warp import transform_geom
 
 from contourvec import thin, vectorize
 from contourvec.cli import main
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.options import METHODS
 from contourvec.scoring.connectivity import ends
 
@@ -43,7 +43,7 @@ def save(name, pixels, **place):
 
 
 def save_line(name, *pixels, crs=CRS):
-    line = transform_geom(CRS, crs, shapely.LineString([Placement(TURNED).to_map(xy) for xy in pixels]))
+    line = transform_geom(CRS, crs, shapely.LineString([Georeference(TURNED).to_map(xy) for xy in pixels]))
     with fiona.open(name, "w", schema={"geometry": "LineString", "properties": {}}, crs=crs) as target:
         target.write({"geometry": line, "properties": {}})
 

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from PIL import Image, ImageDraw
 
-from contourvec.geometry.paths import cut, densified
+from contourvec.geometry.paths import cut, densify
 from contourvec.geometry.rays import Obstacles, nearest_vertices
 from contourvec.geometry.untangling import separate_lines
 from tests.generated import SIZE, agreement, hills, printed, reasons, sheet, vectorized
@@ -17,7 +17,7 @@ HILL = (240, 240, 110, 190)
 
 
 def lines_from(*paths):
-    return densified([np.array(path, float) for path in paths], np.arange(2 * len(paths)))
+    return densify([np.array(path, float) for path in paths], np.arange(2 * len(paths)))
 
 
 def assert_apart(shapes):
@@ -144,7 +144,7 @@ def test_nearest_vertices_agree_with_a_full_search():
 
 
 def test_a_ring_that_is_cut_once_stays_one_line():
-    ring = densified([np.array([(0, 0), (9, 0), (9, 9), (0, 9), (0, 0)], float)], np.array([0, 0]))
+    ring = densify([np.array([(0, 0), (9, 0), (9, 9), (0, 9), (0, 0)], float)], np.array([0, 0]))
     left = cut(ring, np.arange(len(ring.points)) == 15)
     assert len(left) == 1
     assert left.degrees.tolist() == [[1, 1]]

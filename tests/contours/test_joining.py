@@ -6,22 +6,22 @@ import shapely
 
 from contourvec.contours.gap_closing.matching import join, join_by_detours, join_once
 from contourvec.contours.ink_map import InkMap
-from contourvec.extract.auxiliary import HINTS, Hints
+from contourvec.extract.auxiliary import AUXILIARY, AuxiliaryOutputs
 from contourvec.extract.features import InkProfile
 from contourvec.extract.ridges import ridge_layer
-from contourvec.geometry.paths import densified
+from contourvec.geometry.paths import densify
 
 SIZE = 400
 
 
 def traced(*paths):
     """These lines, on a sheet that shows nothing else."""
-    lines = densified([np.array(path, float) for path in paths], np.arange(2 * len(paths)))
+    lines = densify([np.array(path, float) for path in paths], np.arange(2 * len(paths)))
     ridge = np.zeros((SIZE, SIZE), np.uint8)
     ridge[tuple(lines.points.astype(int).clip(0, SIZE - 1).T[::-1])] = 240
-    planes = {name: np.zeros((SIZE // 2, SIZE // 2), np.uint8) for name in HINTS}
-    hints = Hints(planes, 1.0, InkProfile((255, 255, 255)))
-    return lines, InkMap(ridge_layer(ridge, hints), ridge, hints, shapely.box(0, 0, SIZE, SIZE))
+    planes = {name: np.zeros((SIZE // 2, SIZE // 2), np.uint8) for name in AUXILIARY}
+    auxiliary = AuxiliaryOutputs(planes, 1.0, InkProfile((255, 255, 255)))
+    return lines, InkMap(ridge_layer(ridge, auxiliary), ridge, auxiliary, shapely.box(0, 0, SIZE, SIZE))
 
 
 def test_two_dangles_with_no_other_partner_are_joined_and_doubted():
@@ -56,11 +56,11 @@ def test_a_cliff_is_left_open_while_its_levels_are_unknown():
 
 
 @pytest.mark.parametrize(("faint", "odds", "is_joined"), [(130, 4, True), (20, 4, False), (130, -5, False)])
-def test_a_sharp_bend_is_followed_along_a_faint_ridge(faint, odds, is_joined):
+def test_a_sharp_bend_is_followed_along_a_faint_ridge(faint, logits, is_joined):
     lines, ink_map = traced([(0, 150), (200, 190)], [(0, 250), (200, 210)])
-    bend = densified([np.array([(200, 190), (216, 200), (200, 210)], float)], np.arange(2))
+    bend = densify([np.array([(200, 190), (216, 200), (200, 210)], float)], np.arange(2))
     ink_map.ridge[tuple(bend.points.astype(int).T[::-1])] = faint
-    joined = join_by_detours(lines, ink_map, 110, lambda ends: np.full(len(ends), odds))
+    joined = join_by_detours(lines, ink_map, 110, lambda ends: np.full(len(ends), logits))
     assert len(joined.lines) == 2 - is_joined
     assert joined.doubts.tolist() == [pytest.approx([215, 200], abs=3)] * is_joined
 

@@ -10,11 +10,11 @@ from contourvec.contours.filtering.other_inks import without_other_inks
 from contourvec.contours.filtering.town_plans import without_plan
 from contourvec.contours.ink_map import InkMap
 from contourvec.contours.pieces import pruned_paths
-from contourvec.extract.auxiliary import Hints
+from contourvec.extract.auxiliary import AuxiliaryOutputs
 from contourvec.extract.features import InkProfile, ink_opponents, with_ink
 from contourvec.extract.ridges import ridge_layer
 from contourvec.extract.rivals import find_runs, likeness, rival_inks
-from contourvec.geometry.paths import densified
+from contourvec.geometry.paths import densify
 from contourvec.io.raster import open_sheet
 from contourvec.options import Options
 
@@ -40,7 +40,7 @@ def ridge_of(paths):
 
 
 def lines_of(paths):
-    return densified([np.array(path, float) + 0.5 for path in paths], np.arange(2 * len(paths)))
+    return densify([np.array(path, float) + 0.5 for path in paths], np.arange(2 * len(paths)))
 
 
 def test_few_pale_contours_outdo_many_tracks_that_branch_and_stop():
@@ -69,7 +69,7 @@ def test_a_lone_line_in_another_ink_is_left_out(path, colour, stays):
     contours = [wave(40), wave(80)]
     rgb = drawn([(contour, PALE) for contour in contours] + [(path, colour)])
     ink = with_ink(PAPER, ink_opponents(rgb, ridge_of(contours) > 0))
-    kept = without_other_inks(lines_of([*contours, path]), open_sheet(rgb), Hints({}, 1.0, ink))
+    kept = without_other_inks(lines_of([*contours, path]), open_sheet(rgb), AuxiliaryOutputs({}, 1.0, ink))
     assert len(kept) == 2 + stays
 
 
@@ -80,8 +80,10 @@ def test_a_lone_line_in_another_ink_is_left_out(path, colour, stays):
 )
 def test_a_sheet_of_short_ruled_lines_has_no_contours(caplog, left, right, swing, is_plan):
     lines = lines_of([wave(y, left, right, swing) for y in range(40, 360, 12)])
-    ridge, hints = np.zeros((SIDE, SIDE), np.uint8), Hints({}, 1.0, PAPER)
-    kept = without_plan(lines, InkMap(ridge_layer(ridge, hints), ridge, hints, shapely.box(0, 0, SIDE, SIDE)), "a.tif")
+    ridge, auxiliary = np.zeros((SIDE, SIDE), np.uint8), AuxiliaryOutputs({}, 1.0, PAPER)
+    kept = without_plan(
+        lines, InkMap(ridge_layer(ridge, auxiliary), ridge, auxiliary, shapely.box(0, 0, SIDE, SIDE)), "a.tif"
+    )
     assert len(kept) == (0 if is_plan else len(lines))
     assert ("--kind cadastral" in caplog.text) == is_plan
 
@@ -92,6 +94,6 @@ def test_lone_contours_that_the_network_passed_over_run_on_past_a_grid_line():
     lone = [wave(y, 0, SIDE - 1, 6) for y in (310, 345)]
     grid = [np.array([[x, 0.0], [x, SIDE]]) for x in (80, SIDE - 80)]
     rgb = drawn([(path, BLUE) for path in hill + lone] + [(path, (50, 50, 50)) for path in grid])
-    ink = ridge_layer(ridge_of(hill) + ridge_of(lone) // 5, Hints({}, 1.0, PAPER))
-    y, x = with_drawn_lines(open_sheet(rgb), ink, ink.hints, pruned_paths(ink), Options())[1].points.T
+    ink = ridge_layer(ridge_of(hill) + ridge_of(lone) // 5, AuxiliaryOutputs({}, 1.0, PAPER))
+    y, x = with_drawn_lines(open_sheet(rgb), ink, ink.auxiliary, pruned_paths(ink), Options())[1].points.T
     assert np.histogram(x[y > 290], [0, 60, 100, SIDE - 100, SIDE - 60, SIDE])[0][::2].min() > 80

@@ -12,7 +12,7 @@ import shapely
 
 import contourvec
 from contourvec.dem.thin_plate import fit_surface
-from contourvec.elevation.editing.contour_layer import heights_of
+from contourvec.elevation.editing.contour_layer import elevations_of
 from contourvec.io.vector.layers import Layer
 from contourvec.io.vector.reading import read_vectors
 from contourvec.io.vector.writing import write_layers
@@ -34,7 +34,7 @@ def rings(path, *, z=None, **fields):
 
 
 def heights_in(path, field=None):
-    return heights_of(read_vectors(path)[0], str(path), field)
+    return elevations_of(read_vectors(path)[0], str(path), field)
 
 
 def at(model, x, y):
@@ -89,7 +89,7 @@ def test_a_shore_at_zero_is_a_contour_but_a_road_and_a_stream_are_not(tmp_path):
 
 
 def written(path, elev, units, spots):
-    """As `vectorize` writes them. A spot is x, y, its height, and whether it was used."""
+    """As `vectorize` writes them. A spot is x, y, its elevation, and whether it was used."""
     x, y, heights, used = np.array(spots, float).reshape(-1, 4).T
     fields = {"elev": np.array(elev, float), "elev_auto": np.array(elev, float), "unit": np.array(units, object)}
     layers = [

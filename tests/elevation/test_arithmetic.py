@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from contourvec.elevation.evidence.segments import Stretches
+from contourvec.elevation.evidence.segments import Segments
 from contourvec.elevation.solver.cholesky import Laplacian
-from contourvec.elevation.solver.merging import summed
+from contourvec.elevation.solver.merging import sum_edges
 from contourvec.elevation.solver.moves import STAY, Asks, best_moves
-from contourvec.elevation.solver.uphill import bend_odds
+from contourvec.elevation.solver.uphill import bend_logits
 from contourvec.geometry.polylines import Lines
 
 
@@ -23,7 +23,7 @@ def test_a_laplacian_is_solved_for_any_weights(count, edges):
 
 
 def test_edges_between_the_same_nodes_are_summed():
-    one, other, votes = summed(np.array([3, 0, 1, 2, 1]), np.array([1, 2, 3, 2, 0]), np.array([1.0, 2, 4, 8, 16]), 4)
+    one, other, votes = sum_edges(np.array([3, 0, 1, 2, 1]), np.array([1, 2, 3, 2, 0]), np.array([1.0, 2, 4, 8, 16]), 4)
     assert np.column_stack([one, other, votes]).tolist() == [[0, 1, 16], [0, 2, 2], [1, 3, 5]]
 
 
@@ -38,4 +38,4 @@ def test_a_region_is_moved_as_most_weight_asks():
 @pytest.mark.parametrize("heading", [(1, 1), (-1, -1), (1, -1), (-1, 0)])
 def test_a_straight_line_has_no_bends_even_at_its_ends(heading):
     lines = Lines.of([50.0 + np.arange(21)[:, None] * heading], [0, 1])
-    assert bend_odds(Stretches.of(lines)).tolist() == [0]
+    assert bend_logits(Segments.of(lines)).tolist() == [0]

@@ -9,7 +9,7 @@ from affine import Affine
 from PIL import Image, ImageChops, ImageDraw, ImageFont
 
 import contourvec
-from contourvec.elevation.evidence.given_points import read_given_heights
+from contourvec.elevation.evidence.given_points import read_given_points
 from contourvec.errors import ContourvecError
 from contourvec.ocr.digits import ALPHABET, readings
 from tests.generated import agreement, hills, on_the_map, printed, reasons, sheet, vectorized
@@ -140,7 +140,7 @@ def test_given_heights_win_over_labels(tmp_path):
 )
 def test_tables_as_spreadsheets_save_them(tmp_path, text, encoding):
     (tmp_path / "known.csv").write_bytes(text.encode(encoding))
-    assert read_given_heights(str(tmp_path / "known.csv"), None).tolist() == [[500100.5, 5199000, 1240]]
+    assert read_given_points(str(tmp_path / "known.csv"), None).tolist() == [[500100.5, 5199000, 1240]]
 
 
 @pytest.mark.parametrize(
@@ -156,7 +156,7 @@ def test_tables_as_spreadsheets_save_them(tmp_path, text, encoding):
 def test_a_doubtful_table_is_refused(tmp_path, text, cause):
     (tmp_path / "known.csv").write_text(text)
     with pytest.raises(ContourvecError, match=f"known.csv: .*{cause}"):
-        read_given_heights(str(tmp_path / "known.csv"), None)
+        read_given_points(str(tmp_path / "known.csv"), None)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -166,7 +166,7 @@ def test_random_tables_read_back(tmp_path, seed):
     separator, mark = [(",", "."), (";", ","), (";", "."), ("\t", ","), ("|", "."), (" ", ".")][seed % 6]
     rows = [["x", "y", "z"], *([f"{value:.2f}".replace(".", mark) for value in point] for point in points)]
     (tmp_path / "known.csv").write_text("\r\n".join(map(separator.join, rows)), rng.choice(["utf-8-sig", "utf-16"]))
-    assert np.array_equal(read_given_heights(str(tmp_path / "known.csv"), None), points)
+    assert np.array_equal(read_given_points(str(tmp_path / "known.csv"), None), points)
 
 
 def test_repeats_in_a_reading_collapse_unless_parted():

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from contourvec.elevation.editing.edits import Edits
-from contourvec.elevation.editing.updating import updated
+from contourvec.elevation.editing.updating import update_solution
 from contourvec.elevation.evidence.control import Control
 from contourvec.elevation.solver.landforms import inverted_hillsides
-from contourvec.elevation.solver.solving import turned_over
-from contourvec.geometry.paths import densified
+from contourvec.elevation.solver.solving import turn_over
+from contourvec.geometry.paths import densify
 from tests.elevation.test_solver import labelled, rows, slope
 
 UP, DOWN = 1000, 500
@@ -19,8 +19,8 @@ RISING = np.ones(UP + DOWN, int)
 
 def ridge(bends):
     """Lines up one side and down the other, with the crest between them lost."""
-    ties = slope([20] * (UP - 1) + [0.5] + [20] * (DOWN - 1))
-    return replace(labelled(ties, {0: 0, 20: 20}), bends=np.array(bends, float))
+    pairwise = slope([20] * (UP - 1) + [0.5] + [20] * (DOWN - 1))
+    return replace(labelled(pairwise, {0: 0, 20: 20}), bends=np.array(bends, float))
 
 
 def test_a_hillside_whose_contours_point_downstream_is_found():
@@ -39,7 +39,7 @@ def test_other_odd_bends_prove_nothing(bends):
 
 def test_turned_over_it_counts_down_from_the_crest():
     level = np.arange(UP + DOWN)
-    level, uphill = turned_over(ridge([0.1] * UP + [-0.1] * DOWN), (level, RISING), level >= UP)
+    level, uphill = turn_over(ridge([0.1] * UP + [-0.1] * DOWN), (level, RISING), level >= UP)
     assert level.tolist() == [*range(UP), *range(UP - 1, UP - DOWN - 1, -1)]
     assert uphill.tolist() == [1] * UP + [-1] * DOWN
 
@@ -47,8 +47,8 @@ def test_turned_over_it_counts_down_from_the_crest():
 @pytest.mark.parametrize("step", [1, -1], ids=["as traced", "turned round"])
 def test_stored_elevations_say_which_side_is_up_whichever_way_the_lines_run(step):
     """`heights` turns no line round, so after it has turned a hillside over, they run the wrong way."""
-    lines = densified([row[::step] for row in rows(9)], np.arange(18).reshape(-1, 2))
+    lines = densify([row[::step] for row in rows(9)], np.arange(18).reshape(-1, 2))
     elev, no = 500 + 20.0 * np.arange(9), np.zeros(9, bool)
     edits = Edits(elev, elev, np.full(9, 0.99), np.full(9, "inferred"), np.full(9, "intermediate"), no, no, no)
-    solution = updated(lines, edits, edits.scale(), Control(), Control(), is_withdrawn=False).solution
+    solution = update_solution(lines, edits, edits.interval(), Control(), Control(), is_withdrawn=False).solution
     assert (solution.problem.bends * solution.levels[1] > 0).all()

@@ -151,7 +151,7 @@ def test_the_terrain_model_is_near_the_ground_and_has_no_terraces(tmp_path):
         assert shade.read(1).std() > 10
         heights = np.ravel(list(model.sample(on_the_map(places + 0.5))))
     assert np.sqrt(np.mean((heights - truth.terrain[places[:, 1], places[:, 0]]) ** 2)) < 20 / 6
-    # On terraces, most ground lies at the height of a contour; on true ground a fifth lies this near.
+    # On terraces, most ground lies at the elevation of a contour; on true ground a fifth lies this near.
     assert np.mean(np.abs((heights + 10) % 20 - 10) < 2) < 0.26
 
 

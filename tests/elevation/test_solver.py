@@ -5,22 +5,22 @@ import pytest
 
 from contourvec.contours.ink_map import InkMap
 from contourvec.elevation.evidence.adjacency import Rays
-from contourvec.elevation.evidence.control import Control, told_apart
-from contourvec.elevation.evidence.pairwise import Ties
-from contourvec.elevation.evidence.segments import Stretches
-from contourvec.elevation.evidence.symbols import Relief, find_supplementary, hilltop_odds, ring_sides, shared_out
-from contourvec.elevation.evidence.unary import Anchors
+from contourvec.elevation.evidence.control import Control, separate_spots
+from contourvec.elevation.evidence.pairwise import PairwiseTerms
+from contourvec.elevation.evidence.segments import Segments
+from contourvec.elevation.evidence.symbols import Relief, find_supplementary, hilltop_logits, ring_sides, share_out
+from contourvec.elevation.evidence.unary import UnaryTerms
 from contourvec.elevation.finishing import slips, split_by_level
-from contourvec.elevation.settling import assigned
-from contourvec.elevation.solver.cuts import stepped
+from contourvec.elevation.settling import assign
+from contourvec.elevation.solver.cuts import shift_regions
 from contourvec.elevation.solver.integration import integrate
 from contourvec.elevation.solver.problem import Problem
 from contourvec.elevation.solver.regions import improve
-from contourvec.elevation.solver.solution import Network
+from contourvec.elevation.solver.solution import AdjacencyGraph
 from contourvec.elevation.solver.solving import solve
 from contourvec.elevation.solver.uphill import uphill_sides
-from contourvec.extract.auxiliary import Hints
-from contourvec.geometry.paths import densified
+from contourvec.extract.auxiliary import AuxiliaryOutputs
+from contourvec.geometry.paths import densify
 from contourvec.ocr.labels import Label
 from contourvec.ocr.spots import Spot
 from contourvec.water.shores import Shore
@@ -29,13 +29,15 @@ from contourvec.water.shores import Shore
 def slope(weights):
     """Lines side by side, each with its side 1 towards the next."""
     pairs = np.column_stack([np.arange(len(weights)), np.arange(len(weights)) + 1])
-    return Ties(pairs, np.tile([1, -1], (len(pairs), 1)), np.array(weights, float), np.full(len(pairs), 10.0))
+    return PairwiseTerms(pairs, np.tile([1, -1], (len(pairs), 1)), np.array(weights, float), np.full(len(pairs), 10.0))
 
 
-def labelled(ties, levels, heavy=None, period=1):
-    at, zeros = np.array(list(levels)), np.zeros(len(ties.pairs) + 1)
-    anchors = Anchors(at, 0 * at, 2 * np.array(list(levels.values())), np.full(len(at), 7.0), np.arange(len(at)))
-    return Problem(ties, anchors, zeros, zeros, zeros if heavy is None else np.array(heavy, float), period)
+def labelled(pairwise, levels, index_logit=None, period=1):
+    at, zeros = np.array(list(levels)), np.zeros(len(pairwise.pairs) + 1)
+    unary = UnaryTerms(at, 0 * at, 2 * np.array(list(levels.values())), np.full(len(at), 7.0), np.arange(len(at)))
+    return Problem(
+        pairwise, unary, zeros, zeros, zeros if index_logit is None else np.array(index_logit, float), period
+    )
 
 
 def ring(x, y, radius):
@@ -47,17 +49,17 @@ def rows(count, left=20, right=620):
     return [np.array([[left, 100 + 14.0 * n], [right, 100 + 14.0 * n]]) for n in range(count)]
 
 
-def label(x, y, value, odds=0.95):
-    return Label(np.array([x, y], float), 0, {float(value): odds})
+def label(x, y, value, probability=0.95):
+    return Label(np.array([x, y], float), 0, {float(value): probability})
 
 
 def elevations(paths, **control):
     closed = [np.allclose(path[0], path[-1]) for path in paths]
-    lines = densified(paths, np.array([(2 * n, 2 * n + (not is_ring)) for n, is_ring in enumerate(closed)]))
-    stretches = Stretches.of(lines)
-    zeros, control = np.zeros(len(stretches)), Control(**control)
-    relief = Relief(stretches, zeros, zeros, shared_out(stretches, hilltop_odds(lines, ring_sides(lines))))
-    return assigned(lines, solve(Network.of(relief, Rays.among(lines)), control), control)
+    lines = densify(paths, np.array([(2 * n, 2 * n + (not is_ring)) for n, is_ring in enumerate(closed)]))
+    segments = Segments.of(lines)
+    zeros, control = np.zeros(len(segments)), Control(**control)
+    relief = Relief(segments, zeros, zeros, share_out(segments, hilltop_logits(lines, ring_sides(lines))))
+    return assign(lines, solve(AdjacencyGraph.of(relief, Rays.among(lines)), control), control)
 
 
 def test_one_tick_gives_a_whole_slope_its_uphill_side():
@@ -65,8 +67,12 @@ def test_one_tick_gives_a_whole_slope_its_uphill_side():
 
 
 def test_integration_drops_a_miscount_that_other_paths_outvote():
-    ties = slope([5] * 3) + slope([5] * 3) + Ties(np.array([[0, 3]]), np.array([[1, -1]]), np.array([3.0]), np.zeros(1))
-    level = integrate(ties, np.ones(4, int), np.zeros(4))
+    pairwise = (
+        slope([5] * 3)
+        + slope([5] * 3)
+        + PairwiseTerms(np.array([[0, 3]]), np.array([[1, -1]]), np.array([3.0]), np.zeros(1))
+    )
+    level = integrate(pairwise, np.ones(4, int), np.zeros(4))
     assert np.diff(level) == pytest.approx(1, abs=0.05)
 
 
@@ -74,12 +80,12 @@ def test_labels_repair_a_miscounted_line():
     """The sixth and seventh lines seem to be neighbours, but one was missed between them."""
     true_levels = np.r_[10:16, 17:23]
     problem = labelled(slope([20] * 5 + [4] + [20] * 5), {line: true_levels[line] for line in (0, 2, 4, 8, 11)})
-    assert stepped(problem, (np.arange(10, 22), np.ones(12, int)))[0].tolist() == true_levels.tolist()
+    assert shift_regions(problem, (np.arange(10, 22), np.ones(12, int)))[0].tolist() == true_levels.tolist()
 
 
 def test_index_lines_repair_one_too():
     problem = labelled(slope([20] * 5 + [3] + [20] * 5), {0: 10}, [4, 0, 0, 0, 0, 4, -2, -2, -2, 4, -4, -2], 5)
-    assert stepped(problem, (np.arange(10, 22), np.ones(12, int)))[0].tolist() == [*range(10, 16), *range(17, 23)]
+    assert shift_regions(problem, (np.arange(10, 22), np.ones(12, int)))[0].tolist() == [*range(10, 16), *range(17, 23)]
 
 
 def test_labels_turn_a_slope_over():
@@ -166,9 +172,9 @@ def test_labels_overrule_the_margin_with_a_warning():
 
 
 def test_a_line_is_split_also_where_its_level_changes_in_doubtful_ground():
-    stretches = Stretches.of(densified(rows(1), np.array([[0, 1]])))
-    at = np.arange(len(stretches)) - len(stretches) // 2
-    parts = split_by_level(stretches, (at >= 0).astype(int), np.where(np.abs(at) < 3, 0.3, 0.99)).lines
+    segments = Segments.of(densify(rows(1), np.array([[0, 1]])))
+    at = np.arange(len(segments)) - len(segments) // 2
+    parts = split_by_level(segments, (at >= 0).astype(int), np.where(np.abs(at) < 3, 0.3, 0.99)).lines
     assert parts.lengths == pytest.approx([300, 300], abs=30)
 
 
@@ -183,8 +189,10 @@ def test_a_scrap_with_a_misread_label_gets_no_elevation():
 def test_on_a_worn_print_a_line_that_looks_a_little_dashed_is_not_supplementary(others, expected):
     dashed = np.full((120, 330), 255 * others, np.uint8)
     dashed[62:67] = 255 * 0.4
-    ink_map = InkMap(None, None, Hints({"dashed": dashed, "hidden": np.full_like(dashed, 40)}, 1.0, None), None)
-    lines = densified(rows(5), np.arange(10).reshape(-1, 2))
+    ink_map = InkMap(
+        None, None, AuxiliaryOutputs({"dashed": dashed, "hidden": np.full_like(dashed, 40)}, 1.0, None), None
+    )
+    lines = densify(rows(5), np.arange(10).reshape(-1, 2))
     assert np.flatnonzero(find_supplementary(lines, ink_map)).tolist() == expected
 
 
@@ -192,7 +200,7 @@ def test_a_number_that_both_readers_took_counts_once():
     marked, bare = (
         Spot(np.array([x, 0.0]), has_mark, False, {500.0: 0.9}) for x, has_mark in ((20, True), (320, False))
     )
-    labels, spots = told_apart([label(0, 0, 500), label(300, 0, 500)], [marked, bare])
+    labels, spots = separate_spots([label(0, 0, 500), label(300, 0, 500)], [marked, bare])
     assert [each.centre[0] for each in (*labels, *spots)] == [300, 20]
 
 
@@ -213,11 +221,11 @@ def test_spot_heights_that_contradict_the_only_two_labels_give_a_warning():
 def test_a_slip_is_cut_out_between_the_dangles_that_it_leaves():
     slipping = np.array([[20.0, 100], [310, 100], [330, 106], [620, 106]])
     left_over = [np.array([[20.0, 106], [308, 106]]), np.array([[332.0, 100], [620, 100]])]
-    stretches = Stretches.of(densified([slipping, *left_over], np.arange(6).reshape(-1, 2)))
-    ends_level = np.arange(len(stretches)) == 5
-    x, y = stretches.lines.points[slips(stretches, ends_level)].T
+    segments = Segments.of(densify([slipping, *left_over], np.arange(6).reshape(-1, 2)))
+    ends_level = np.arange(len(segments)) == 5
+    x, y = segments.lines.points[slips(segments, ends_level)].T
     assert (x.min(), x.max()) == pytest.approx((306, 334), abs=2) and np.ptp(y) == pytest.approx(6)
-    assert not slips(stretches, ends_level & False).any()
+    assert not slips(segments, ends_level & False).any()
 
 
 def test_a_question_is_asked_where_its_line_has_room():

@@ -14,9 +14,9 @@ from tests import generated
 def test_labels_read_rightly_under_a_placement_that_mirrors(rows):
     truth = generated.sheet()
     sheet = open_sheet(truth.rgb[::rows].copy(), transform=Affine(2, 0, 500_000, 0, 2, 5_200_000))
-    hints = line_layer_by_network(sheet).hints
-    labels = read_labels(sheet, hints)
+    auxiliary = line_layer_by_network(sheet).auxiliary
+    labels = read_labels(sheet, auxiliary)
     assert len(labels) >= 0.7 * len(truth.labels)
     for label in labels:
-        place = label.centre / hints.scale * (1, rows) % generated.SIZE
+        place = label.centre / auxiliary.scale * (1, rows) % generated.SIZE
         assert label.value == float(min(truth.labels, key=lambda true: np.hypot(*(true.centre - place))).text)

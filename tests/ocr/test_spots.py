@@ -9,7 +9,7 @@ import shapely
 from affine import Affine
 from PIL import Image, ImageChops, ImageDraw, ImageFont
 
-from contourvec.extract.auxiliary import Hints
+from contourvec.extract.auxiliary import AuxiliaryOutputs
 from contourvec.extract.calibration import calibrate
 from contourvec.extract.features import InkProfile
 from contourvec.io.raster import open_sheet
@@ -41,12 +41,12 @@ def printed():
 
 
 @cache
-def hints():
-    return Hints({}, 1.0, calibrate(open_sheet(printed().copy(), transform=TRANSFORM)).ink)
+def auxiliary():
+    return AuxiliaryOutputs({}, 1.0, calibrate(open_sheet(printed().copy(), transform=TRANSFORM)).ink)
 
 
 def read(rgb, face=WHOLE, transform=TRANSFORM, scale=1.0):
-    found = spots.read_spots(open_sheet(rgb.copy(), transform=transform), replace(hints(), scale=scale), face)
+    found = spots.read_spots(open_sheet(rgb.copy(), transform=transform), replace(auxiliary(), scale=scale), face)
     return sorted(found, key=lambda spot: spot.value)
 
 
@@ -56,8 +56,8 @@ def assert_as_printed(found, where=lambda x, y: (x, y)):
     for spot, number in zip(found, numbers, strict=True):
         assert spot.has_mark and not spot.is_water
         assert spot.place == pytest.approx(where(*PRINTED[number]), abs=3)
-        assert sum(spot.odds.values()) <= 1.001
-    assert np.median([spot.odds[spot.value] for spot in found]) > 0.8
+        assert sum(spot.probabilities.values()) <= 1.001
+    assert np.median([spot.probabilities[spot.value] for spot in found]) > 0.8
 
 
 def test_spots_lie_at_their_marks_and_other_numbers_stay_out():

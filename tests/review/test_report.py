@@ -11,10 +11,10 @@ from PIL import Image
 
 from contourvec import vectorize
 from contourvec.io.vector.layers import Layer, review_layer
-from contourvec.io.vector.review_points import Place, places_layer
+from contourvec.io.vector.review_points import ReviewPoint, ranked_layer
 from contourvec.result import on_the_map
 from contourvec.review import report
-from contourvec.review.preview import NO_HEIGHT, RAMP, draw_preview
+from contourvec.review.preview import NO_ELEVATION, RAMP, draw_preview
 from contourvec.review.verdict import GRADES
 from tests import generated
 from tests.browser import SETTLED, chromium
@@ -124,7 +124,9 @@ def test_the_command_s_warnings_reach_the_report(tmp_path):
 
 def test_places_are_listed_by_rank_with_map_coordinates_and_their_line(show, contours):
     reasons = [f"label {value} disagrees with its contour, 500" for value in (600, 700)]
-    review = places_layer([Place(np.array([100.0, 200]), reasons[0], 900), Place(np.array([9.0, 9]), reasons[1], 5)])
+    review = ranked_layer(
+        [ReviewPoint(np.array([100.0, 200]), reasons[0], 900), ReviewPoint(np.array([9.0, 9]), reasons[1], 5)]
+    )
     lines = level_lines([100, 200], [480.0, 500], [1, 0.8])
     page = show(with_layers(contours, contours=lines, review=review.select(np.array([1, 0]))))
     (east, north), km = generated.on_the_map((100, 200)), 0.9 * generated.TRANSFORM.a
@@ -136,7 +138,7 @@ def test_places_are_listed_by_rank_with_map_coordinates_and_their_line(show, con
 
 def test_only_the_first_places_in_view_are_marked(show, contours):
     grid = np.mgrid[15:480:30, 15:480:30].reshape(2, -1).T.astype(float)
-    page = show(with_layers(contours, review=places_layer([Place(xy, "loose end", 1) for xy in grid])))
+    page = show(with_layers(contours, review=ranked_layer([ReviewPoint(xy, "loose end", 1) for xy in grid])))
     assert page.text("#marked") == "20 of 256 places marked"
     marked = picture(page)
     page.click("#show-review")
@@ -157,7 +159,7 @@ def test_a_wrong_elevation_shows_in_the_hillshade(show, contours):
     rows, spread = np.arange(0, 481, 12), []
     for error in (0, 100):
         lines = level_lines(rows, 20 * rows / 12 + error * (rows == 240), np.ones(len(rows)))
-        page = show(with_layers(contours, contours=lines, review=places_layer([])))
+        page = show(with_layers(contours, contours=lines, review=ranked_layer([])))
         page.click("#stages :nth-child(5)")
         spread.append(np.ptp(middle_of_the_picture(page)))
     assert spread[0] < 10 and spread[1] > 100
@@ -224,7 +226,7 @@ def test_a_blank_sheet_has_a_report_and_a_preview(show):
 def test_the_preview_colours_lines_by_height_where_they_lie(result, step):
     pixels = np.asarray(draw_preview(result, 300 // step), int)
     assert pixels.shape == (300 // step, 300 // step, 3)
-    for row, colour in ((100, RAMP[0]), (150, RAMP[-1]), (200, NO_HEIGHT)):
+    for row, colour in ((100, RAMP[0]), (150, RAMP[-1]), (200, NO_ELEVATION)):
         away = np.abs(pixels - colour).sum(axis=2).mean(axis=1)
         assert away[row // step] < away.min() + 10
         assert away[row // step] < 0.6 * np.median(away)

@@ -8,7 +8,7 @@ import shapely
 from affine import Affine
 from rasterio.crs import CRS
 
-from contourvec.io.vector.features import with_heights
+from contourvec.io.vector.features import with_z
 from contourvec.io.vector.layers import Layer, review_layer
 from contourvec.series.edges import join_across_edges
 from tests.drawings import PLACE, RGB, assert_is_the_drawing, read, run_lines, save
@@ -17,7 +17,7 @@ NONE = np.nan
 
 
 def sheet(name, *lines):
-    """Each line is its height and its vertices."""
+    """Each line is its elevation and its vertices."""
     heights = np.array([height for height, *_ in lines], float)
     fields = {
         "elev": heights,
@@ -79,7 +79,7 @@ def test_what_is_joined(sheets, heights):
 
 
 def test_a_line_that_gains_a_height_gains_its_z():
-    sheets = [[with_heights(lines), review] for lines, review in (west((NONE, 0)), east((20, 0)))]
+    sheets = [[with_z(lines), review] for lines, review in (west((NONE, 0)), east((20, 0)))]
     assert set(shapely.get_coordinates(joined(*sheets).geometries, include_z=True)[:, 2]) == {20}
 
 

@@ -21,7 +21,7 @@ from torch.nn import functional
 
 from contourvec._core.arrays import Array
 from contourvec._core.networks import release_networks
-from training.elevation.examples import Examples, confidence_examples, facing_examples, gathered
+from training.elevation.examples import Examples, adjacency_examples, confidence_examples, gathered
 from training.elevation.tracings import traced_sheets
 from training.export import export_bridges
 from training.fitting import fit
@@ -40,7 +40,7 @@ Folder = click.Path(file_okay=False, path_type=Path)
 class Recipe(NamedTuple):
     widths: tuple[int, ...]
     jitter: float
-    """Of each trait's spread."""
+    """Of each feature's spread."""
     decay: float
     rate: float
 
@@ -49,18 +49,18 @@ class Recipe(NamedTuple):
 RECIPES = {"facings": Recipe((32, 24), 0.15, 0, 0.01), "confidence": Recipe((16,), 0.4, 2e-3, 0.04)}
 
 
-class TraitNetwork(nn.Module):
+class FeatureNetwork(nn.Module):
     def __init__(self, examples: Examples, recipe: Recipe) -> None:
         super().__init__()
         self.recipe = recipe
-        traits, answers = examples
-        self.register_buffer("centre", torch.from_numpy(traits.mean(axis=0)))
-        self.register_buffer("spread", torch.from_numpy(traits.std(axis=0) + 1e-2))
-        first, *others = (nn.Linear(*pair) for pair in pairwise((traits.shape[1], *recipe.widths, answers.shape[1])))
+        features, answers = examples
+        self.register_buffer("centre", torch.from_numpy(features.mean(axis=0)))
+        self.register_buffer("spread", torch.from_numpy(features.std(axis=0) + 1e-2))
+        first, *others = (nn.Linear(*pair) for pair in pairwise((features.shape[1], *recipe.widths, answers.shape[1])))
         self.layers = nn.Sequential(first, *chain(*zip((nn.Tanh(), nn.ReLU()), others, strict=False)))
 
-    def forward(self, traits: Tensor) -> Tensor:
-        plain = ((traits - self.centre) / self.spread).clamp(-4, 4)
+    def forward(self, features: Tensor) -> Tensor:
+        plain = ((features - self.centre) / self.spread).clamp(-4, 4)
         return self.layers(plain + self.recipe.jitter * torch.randn_like(plain) if self.training else plain)
 
 
@@ -78,7 +78,7 @@ def main(
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     torch.set_num_threads(1)
     torch.manual_seed(0)
-    makers = {"facings": facing_examples, "confidence": partial(confidence_examples, variants=variants)}
+    makers = {"facings": adjacency_examples, "confidence": partial(confidence_examples, variants=variants)}
     for name in [only] if only else makers:
         traced = traced_sheets(work, range(FIRST_SEED, FIRST_SEED + sheets), read_models(terrain))
         of_sheets = [
@@ -86,7 +86,7 @@ def main(
             for number, sheet in enumerate(traced)
         ]
         examples = gathered(part for number, part in enumerate(of_sheets, 1) if number % HELD_OUT)
-        network = TraitNetwork(examples, RECIPES[name])
+        network = FeatureNetwork(examples, RECIPES[name])
         (work / f"{name}.pt").unlink(missing_ok=True)
         fit(
             network,
@@ -96,7 +96,7 @@ def main(
             seed=0,
             checkpoint=work / f"{name}.pt",
         )
-        export_bridges(network, examples.traits, output / f"{name}.onnx")
+        export_bridges(network, examples.features, output / f"{name}.onnx")
         release_networks()
         if held_out := of_sheets[HELD_OUT - 1 :: HELD_OUT]:
             _report_calibration(network, gathered(held_out))
@@ -108,18 +108,18 @@ def _kept(file: Path, make: Callable[[], Iterable[Examples]]) -> Examples:
     return pickle.loads(file.read_bytes())
 
 
-def _loss(network: TraitNetwork, examples: Examples, rng: np.random.Generator) -> Tensor:
-    rows = rng.integers(len(examples.traits), size=BATCH)
-    traits, answers = (torch.from_numpy(part[rows]) for part in examples)
+def _loss(network: FeatureNetwork, examples: Examples, rng: np.random.Generator) -> Tensor:
+    rows = rng.integers(len(examples.features), size=BATCH)
+    features, answers = (torch.from_numpy(part[rows]) for part in examples)
     size = sum(weight.square().sum() for weight in network.parameters())
     return (
-        functional.binary_cross_entropy_with_logits(network(traits).float(), answers.float())
+        functional.binary_cross_entropy_with_logits(network(features).float(), answers.float())
         + network.recipe.decay * size
     )
 
 
-def _report_calibration(network: TraitNetwork, examples: Examples) -> None:
-    said: Array = network.eval()(torch.from_numpy(examples.traits)).sigmoid()[:, 0].detach().numpy()
+def _report_calibration(network: FeatureNetwork, examples: Examples) -> None:
+    said: Array = network.eval()(torch.from_numpy(examples.features)).sigmoid()[:, 0].detach().numpy()
     for low, high in pairwise(BINS):
         if (inside := (said >= low) & (said <= high)).any():
             shares = inside.mean(), said[inside].mean(), examples.answers[inside, 0].mean()

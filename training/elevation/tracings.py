@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from contourvec._core.arrays import Array
 from contourvec.contours.pieces import pruned_paths
 from contourvec.contours.tracing import Tracing, join_pieces, trace_pieces
-from contourvec.elevation.evidence.segments import Stretches
+from contourvec.elevation.evidence.segments import Segments
 from contourvec.extract.ridges import line_layer_by_network
 from contourvec.geometry.paths import normals
 from contourvec.geometry.polylines import Lines
@@ -39,14 +39,14 @@ class Traced:
     terrain: Array
     """Over the whole sheet, on a coarser grid."""
 
-    def truth_of(self, stretches: Stretches) -> tuple[Array, Array]:
-        """The level and the uphill side of each stretch; NaN and 0 where it follows no one contour."""
-        vertices = stretches.starts[:, None] + (stretches.counts[:, None] * np.linspace(0.1, 0.9, 5)).astype(int)
-        away, nearest = KDTree(self.contours.points).query(stretches.lines.points[vertices])
+    def truth_of(self, segments: Segments) -> tuple[Array, Array]:
+        """The level and the uphill side of each segment; NaN and 0 where it follows no one contour."""
+        vertices = segments.starts[:, None] + (segments.counts[:, None] * np.linspace(0.1, 0.9, 5)).astype(int)
+        away, nearest = KDTree(self.contours.points).query(segments.lines.points[vertices])
         level = np.repeat(self.elev, self.contours.counts)[nearest] / self.interval
         usual = np.median(level, axis=1)
-        is_on = (away < ON_TRUTH_PX * self.tracing.ink_map.hints.scale) & (level == usual[:, None])
-        uphill = np.sign((normals(stretches.lines, vertices) * normals(self.contours, nearest)).sum(axis=(1, 2)))
+        is_on = (away < ON_TRUTH_PX * self.tracing.ink_map.auxiliary.scale) & (level == usual[:, None])
+        uphill = np.sign((normals(segments.lines, vertices) * normals(self.contours, nearest)).sum(axis=(1, 2)))
         follows = is_on.mean(axis=1) > 0.5
         return np.where(follows, usual.round(3), np.nan), uphill * follows
 
@@ -75,6 +75,6 @@ def _traced(seed: int, models: Sequence[Array]) -> Traced | None:
     paths = [contour.path * ink.scale for contour in printed.contours]
     contours = Lines.of(paths, np.arange(2 * len(paths)))
     elev = np.array([contour.elev for contour in printed.contours])
-    labels = labels_near(tracing.lines, read_labels(sheet, ink.hints))
+    labels = labels_near(tracing.lines, read_labels(sheet, ink.auxiliary))
     terrain = cv2.resize(np.float32(printed.terrain), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     return Traced(tracing, labels, contours, elev, float(np.diff(heights).min()), terrain)

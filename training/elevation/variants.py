@@ -18,7 +18,7 @@ from training.generator.plate import noise
 from training.generator.style import between, chance
 
 
-def posed(traced: Traced, rng: Generator) -> tuple[Tracing, Control]:
+def build_problem(traced: Traced, rng: Generator) -> tuple[Tracing, Control]:
     misread = rng.uniform(0, 0.4)
     labels = [label for label in traced.labels if chance(rng, 0.6)]
     labels += _labels(traced, rng, int(between(rng, 1, 20)), misread)
@@ -62,14 +62,14 @@ def _guide(traced: Traced, rng: Generator) -> Guide:
 
 def _with_lines_lost(tracing: Tracing, rng: Generator) -> Tracing:
     """In blotches, or piecemeal all over, as under a dark tint. Index lines mostly survive."""
-    lines, hints = tracing.lines, tracing.ink_map.hints
+    lines, auxiliary = tracing.lines, tracing.ink_map.auxiliary
     size = 256
-    col, row = (lines.points * (size / SHEET_PX / hints.scale)).astype(int).clip(0, size - 1).T
+    col, row = (lines.points * (size / SHEET_PX / auxiliary.scale)).astype(int).clip(0, size - 1).T
     line = owners(lines)
     exposure = noise(rng, size, between(rng, 6, 60))[row, col] + rng.uniform(0, 1) * rng.normal(0, 1, len(lines))[line]
-    exposure -= rng.uniform(0, 3) * (means(lines, hints.at("index", lines.points)) > 0.5)[line]
+    exposure -= rng.uniform(0, 3) * (means(lines, auxiliary.at("index", lines.points)) > 0.5)[line]
     return replace(tracing, lines=cut(lines, exposure > np.quantile(exposure, 1 - between(rng, 0.04, 0.55))))
 
 
 def _step(traced: Traced) -> float:
-    return SHEET_PX * traced.tracing.ink_map.hints.scale / len(traced.terrain)
+    return SHEET_PX * traced.tracing.ink_map.auxiliary.scale / len(traced.terrain)

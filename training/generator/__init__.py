@@ -18,7 +18,7 @@ from affine import Affine
 from contourvec._core.arrays import Array, Bytes
 from training.generator.clutter import Press, collar, print_clutter
 from training.generator.lookalikes import print_lookalikes, streets
-from training.generator.plate import Plate, stretches
+from training.generator.plate import Plate, drawn_runs
 from training.generator.regions import glacier, hachured_hills, sand, waterlines
 from training.generator.relief import Contour, Label, print_relief
 from training.generator.scanner import print_sheet
@@ -99,7 +99,7 @@ def make_sheet(
     contours = [
         replace(contour, path=path)
         for contour in relief.contours
-        for path in stretches(contour.path, is_printed(contour.path))
+        for path in drawn_runs(contour.path, is_printed(contour.path))
     ]
     labels = [label for label in relief.labels if is_printed(label.centre)]
     ticks = [tick for tick in relief.ticks if is_printed(tick[1])]

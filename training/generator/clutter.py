@@ -24,12 +24,12 @@ class Press:
     plates: dict[str, Plate]
     size: int
 
-    def plate(self, **odds: float) -> Plate:
-        """A plate picked by the odds given; black alone on a plain sheet."""
+    def plate(self, **shares: float) -> Plate:
+        """A plate picked by the shares given; black alone on a plain sheet."""
         if not self.style.odd_clutter:
-            return self.plates[next(iter(odds))]
-        weights = np.array(list(odds.values()))
-        return self.plates[str(self.rng.choice(list(odds), p=weights / weights.sum()))]
+            return self.plates[next(iter(shares))]
+        weights = np.array(list(shares.values()))
+        return self.plates[str(self.rng.choice(list(shares), p=weights / weights.sum()))]
 
     def pen(self) -> float:
         return max(0.7, self.style.width * between(self.rng, 0.55, 1.4))

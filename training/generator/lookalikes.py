@@ -103,7 +103,7 @@ def large_lettering(press: Press) -> None:
 
 
 def summit_marks(press: Press, contours: list[Contour]) -> None:
-    """A dot, cross or triangle within the top ring of a hill, and its height across that ring."""
+    """A dot, cross or triangle within the top ring of a hill, and its elevation across that ring."""
     rng, style = press.rng, press.style
     rings = [contour for contour in contours if contour.is_ring and len(contour.path) < LONGEST_TOP_RING_PX]
     for contour in (rings[number] for number in rng.permutation(len(rings))[: press.size // 100]):

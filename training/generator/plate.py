@@ -76,7 +76,7 @@ def normals(path: Array) -> Array:
     return along[:, ::-1] * (-1, 1) / np.maximum(np.hypot(*along.T), 1e-9)[:, None]
 
 
-def stretches(path: Array, drawn: Array) -> list[Array]:
+def drawn_runs(path: Array, drawn: Array) -> list[Array]:
     """The runs of a path where `drawn` holds."""
     edges = np.flatnonzero(np.diff(np.r_[False, drawn, False]))
     return [path[a:b] if b - a > 1 else path[[a, a]] for a, b in edges.reshape(-1, 2)]
@@ -89,7 +89,7 @@ def dash_pattern(count: int, lengths: Sequence[float]) -> Array:
 
 
 def dashes(path: Array, lengths: Sequence[float]) -> list[Array]:
-    return stretches(path, dash_pattern(len(path), lengths))
+    return drawn_runs(path, dash_pattern(len(path), lengths))
 
 
 def noise(rng: Generator, size: int, wavelength: float) -> Array:

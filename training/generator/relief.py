@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from contourvec._core.arrays import Array
 from training.generator.lettering import Hand, arched, letter, random_hand, thin_hand
-from training.generator.plate import FINE, Plate, box, dash_pattern, evenly, normals, stretches
+from training.generator.plate import FINE, Plate, box, dash_pattern, drawn_runs, evenly, normals
 from training.generator.style import Style, between, chance
 
 SHORTEST_RING_PX = 16  # a draughtsman leaves out anything smaller
@@ -78,7 +78,7 @@ def print_relief(rng: Generator, terrain: Array, style: Style, lowest: float) ->
                         drawn &= ~near | (np.hypot(*(contour.path - label.centre).T) > label.length / 2 + margin)
                     relief.labels.append(label)
                     stamps.append((arched(image, _rise(contour, at, label)) if is_arched else image, margin))
-        relief.plate.lines(stretches(contour.path, drawn), contour.width)
+        relief.plate.lines(drawn_runs(contour.path, drawn), contour.width)
         relief.ticks += _ticks(rng, contour, drawn, style)
     relief.plate.lines(relief.ticks, style.width)
     for label, (image, margin) in zip(relief.labels, stamps, strict=True):
@@ -108,7 +108,7 @@ def _contours(rng: Generator, terrain: Array, style: Style, lowest: float) -> li
             pieces = [path] if len(path) >= SHORTEST_RING_PX or not np.allclose(path[0], path[-1]) else []
             if is_half:  # only where the ground is flat enough to leave room
                 roomy = slope[tuple(path[:, ::-1].astype(int).T)] < style.interval / max(1.1 * style.spacing, 7 * width)
-                pieces = [path] if roomy.mean() > 0.6 else stretches(path, roomy)
+                pieces = [path] if roomy.mean() > 0.6 else drawn_runs(path, roomy)
                 pieces = [piece for piece in pieces if len(piece) > 45]
             contours += [Contour(piece, elev, kind, width, dashed) for piece in pieces]
     return contours

@@ -204,7 +204,7 @@ class Compositor:
             self._mark(plate, centre + _beside(rng, text.length / 2 + height / 2, height), height, height / 3, True)
 
     def lone_marks(self) -> None:
-        """Rings and rows of dots, which mark no height; and a fringe of strokes, which is no row of ones."""
+        """Rings and rows of dots, which mark no elevation; and a fringe of strokes, which is no row of ones."""
         rng, black = self.press.rng, self.press.plates["black"]
         if chance(rng, 0.2):
             path = wander(rng, SHEET_PX, 0.8, 25, between(rng, 25, 90))
@@ -253,7 +253,7 @@ class Compositor:
             self.name(mark + (away, rng.normal(0, 0.8 * text.height)), word)
 
     def _print(self, text: Text, image: Array, plate: Plate, clear: float) -> bool:
-        """Print it if there is room, clearing the contours over `clear` of its height."""
+        """Print it if there is room, clearing the contours over `clear` of its elevation."""
         low, high = text.bounds
         if (low < 0).any() or (high > SHEET_PX).any() or self._is_taken(low, high):
             return False

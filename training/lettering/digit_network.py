@@ -14,7 +14,7 @@ from training.generator.style import between, chance
 from training.lettering.compositor import SHEET_PX, Text
 from training.lettering.layers import batch_of, layer, text_loss
 from training.lettering.sheets import LetteredSheet
-from training.line_network import shaken
+from training.line_network import perturb
 
 Pool = Sequence[tuple[LetteredSheet, Text]]
 BATCH = {"labels": 20, "spots": 18, "others": 6, "decoys": 4}
@@ -39,7 +39,7 @@ class DigitNetwork(nn.Module):
         self.kind = nn.Linear(48, len(KINDS))
 
     def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Log odds: (strips, columns, alphabet) and (strips, kinds)."""
+        """Log probabilities: (strips, columns, alphabet) and (strips, kinds)."""
         x = self.look(x)
         for wider in self.context:
             x = x + wider(x)
@@ -65,9 +65,9 @@ def pools(sheets: Sequence[LetteredSheet]) -> dict[str, Pool]:
 def digit_loss(network: DigitNetwork, pools: dict[str, Pool], rng: Generator) -> Tensor:
     chosen = [pool[at] for name, pool in pools.items() if pool for at in rng.integers(len(pool), size=BATCH[name])]
     strips, texts = zip(*(_strip(sheet, text, rng) for sheet, text in chosen), strict=True)
-    odds, kinds = network(batch_of(strips))
+    log_probabilities, kinds = network(batch_of(strips))
     true_kinds = torch.tensor([KINDS.index(text.kind) for _, text in chosen])
-    return text_loss(odds, texts, ALPHABET) + KIND_WEIGHT * functional.nll_loss(kinds, true_kinds)
+    return text_loss(log_probabilities, texts, ALPHABET) + KIND_WEIGHT * functional.nll_loss(kinds, true_kinds)
 
 
 def _strip(sheet: LetteredSheet, text: Text, rng: Generator) -> tuple[np.ndarray, str]:
@@ -92,4 +92,4 @@ def _strip(sheet: LetteredSheet, text: Text, rng: Generator) -> tuple[np.ndarray
         number, angle = number and UPSIDE_DOWN, angle + np.pi
     corner = np.maximum(centre - length, 0).astype(int)
     near = sheet.rgb[corner[1] :, corner[0] :][: int(2 * length), : int(2 * length)]
-    return strip(near, centre - corner, angle, length, height, shaken(sheet.ink, rng, unknown=0.02)), number
+    return strip(near, centre - corner, angle, length, height, perturb(sheet.ink, rng, unknown=0.02)), number

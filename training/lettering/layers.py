@@ -21,9 +21,11 @@ def batch_of(images: Sequence[np.ndarray]) -> Tensor:
     return torch.from_numpy(np.stack(images)).contiguous(memory_format=torch.channels_last)
 
 
-def text_loss(odds: Tensor, texts: Sequence[str], alphabet: str) -> Tensor:
-    """CTC, from (strips, columns, alphabet) log odds."""
+def text_loss(log_probabilities: Tensor, texts: Sequence[str], alphabet: str) -> Tensor:
+    """CTC, from (strips, columns, alphabet) log probabilities."""
     wanted = torch.tensor([alphabet.index(char) for text in texts for char in text], dtype=torch.long)
-    lengths = [odds.shape[1]] * len(texts), [len(text) for text in texts]
-    losses = functional.ctc_loss(odds.transpose(0, 1), wanted, *lengths, reduction="none", zero_infinity=True)
+    lengths = [log_probabilities.shape[1]] * len(texts), [len(text) for text in texts]
+    losses = functional.ctc_loss(
+        log_probabilities.transpose(0, 1), wanted, *lengths, reduction="none", zero_infinity=True
+    )
     return (HOPELESS * torch.log1p(losses / HOPELESS)).mean()

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from contourvec._core.arrays import Array, Bytes
-from contourvec.extract.auxiliary import HINTS
+from contourvec.extract.auxiliary import AUXILIARY
 from contourvec.extract.features import InkProfile, ink_opponents, measure_paper, with_ink
 from contourvec.extract.line_network import run_line_network
 from contourvec.ocr.labels import find_bars
@@ -106,6 +106,6 @@ def _style(rng: Generator, is_penned: bool) -> Style:
 def _decoys(sheet: LetteredSheet) -> list[Text]:
     return [
         Text("", "other", bar.centre, bar.angle, bar.length, 0)
-        for bar in find_bars(run_line_network(sheet.rgb, sheet.ink)[1][HINTS.index("label")], FAINT_BAR)
+        for bar in find_bars(run_line_network(sheet.rgb, sheet.ink)[1][AUXILIARY.index("label")], FAINT_BAR)
         if all(np.hypot(*(text.centre - bar.centre)) > 0.7 * text.length + 8 for text in sheet.texts if text.number)
     ]

@@ -12,7 +12,7 @@ from contourvec.ocr.numbers import CELL_PX, PLANES, UNIT_PX
 from training.lettering.compositor import SHEET_PX
 from training.lettering.layers import batch_of, layer
 from training.lettering.sheets import LetteredSheet
-from training.line_network import shaken
+from training.line_network import perturb
 
 CROP_ROWS, CROP_COLS = 128, 192
 BATCH = 8
@@ -66,4 +66,4 @@ def _crop(sheet: LetteredSheet, rng: Generator) -> tuple[np.ndarray, np.ndarray]
             away = np.hypot(text.mark[0] - x, text.mark[1] - y)
             wanted[1] = np.maximum(wanted[1], np.exp(-0.5 * (away / MARK_SIGMA_PX) ** 2))
     rgb = sheet.rgb[top : top + CROP_ROWS, left : left + CROP_COLS]
-    return features(rgb, shaken(sheet.ink, rng, unknown=0.05)), wanted
+    return features(rgb, perturb(sheet.ink, rng, unknown=0.05)), wanted

@@ -23,7 +23,7 @@ class WordNetwork(nn.Module):
         self.head = nn.Conv2d(112, len(ALPHABET), 1)
 
     def forward(self, x: Tensor) -> Tensor:
-        """(strips, columns, alphabet) log odds."""
+        """(strips, columns, alphabet) log probabilities."""
         x = self.look(x)
         for wider in self.context:
             x = x + wider(x)

@@ -10,12 +10,12 @@ from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array
 from contourvec.contours.pieces import pruned_paths
-from contourvec.extract.auxiliary import Hints, sample
+from contourvec.extract.auxiliary import AuxiliaryOutputs, sample
 from contourvec.extract.centring import centre
 from contourvec.extract.colour import line_layer_by_colour
 from contourvec.extract.line_layer import LineLayer
 from contourvec.extract.ridges import RIDGE_SIGMA_PX, ridge_layer
-from contourvec.geometry.paths import densified, means, rings
+from contourvec.geometry.paths import densify, means, rings
 from contourvec.geometry.polylines import Lines
 from contourvec.io.raster import Sheet
 from contourvec.options import Options
@@ -29,29 +29,29 @@ BLIND = 0.25  # if the network takes less than this of all the line, the mask is
 
 
 def with_drawn_lines(
-    sheet: Sheet, ink: LineLayer, hints: Hints, paths: Lines, options: Options
+    sheet: Sheet, ink: LineLayer, auxiliary: AuxiliaryOutputs, paths: Lines, options: Options
 ) -> tuple[LineLayer, Lines]:
     """Add the long lines that touch nothing; and all of them, in a ready mask that the network makes nothing of."""
     drawn = line_layer_by_colour(sheet, options)
     pruned = prune_lines(skeleton_paths(thin(drawn.mask)), max_spur_px=2.5 * drawn.line_width_px + 2)
-    lines = centre(pruned, replace(drawn, scale=drawn.scale / hints.scale), smoothing=2)
+    lines = centre(pruned, replace(drawn, scale=drawn.scale / auxiliary.scale), smoothing=2)
     if not len(lines):
         return ink, paths
     seen = means(lines, sample(ink.strength, lines.points))
     is_alone = lines.degrees.max(axis=1) == 1 + rings(lines)
-    is_long = _are_long(lines, seen, max(2, drawn.line_width_px * hints.scale / drawn.scale))
+    is_long = _are_long(lines, seen, max(2, drawn.line_width_px * auxiliary.scale / drawn.scale))
     is_blind = sheet.two_valued and np.average(seen, weights=lines.counts) < BLIND
     missed = lines.select((seen < SEEN) & is_long & (is_alone | is_blind))
     # The network has found contours, and they are not these lines.
     is_other_ink = not sheet.is_grey and len(paths.points) > max(*ink.strength.shape, 3 * seen @ lines.counts)
     if is_other_ink or not len(missed):
         return ink, paths
-    xy = densified([2 * path for path in missed], missed.nodes).points / 2
+    xy = densify([2 * path for path in missed], missed.nodes).points / 2
     for step in np.ndindex(5, 5):
         cells = (xy.astype(int) + step - 2).clip(0, np.array(ink.strength.shape[::-1]) - 1)
         height = 255 * np.exp(-0.5 * ((cells + 0.5 - xy) ** 2).sum(axis=1) / RIDGE_SIGMA_PX**2)
         np.maximum.at(ink.strength, (cells[:, 1], cells[:, 0]), height.astype(np.uint8))
-    ink = ridge_layer(ink.strength, hints)
+    ink = ridge_layer(ink.strength, auxiliary)
     return ink, pruned_paths(ink, options.method)
 
 

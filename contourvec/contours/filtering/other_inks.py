@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from contourvec._core.arrays import Array
-from contourvec.extract.auxiliary import Hints
+from contourvec.extract.auxiliary import AuxiliaryOutputs
 from contourvec.extract.calibration import read_scaled
 from contourvec.extract.features import BACKGROUND_PX, INKED, opponents_at
 from contourvec.extract.rivals import BLUE, INK_SPREAD
@@ -24,17 +24,17 @@ PARALLEL = 0.9  # a cosine
 IN_COMPANY = 0.5  # of its length
 
 
-def without_other_inks(lines: Lines, sheet: Sheet, hints: Hints) -> Lines:
+def without_other_inks(lines: Lines, sheet: Sheet, auxiliary: AuxiliaryOutputs) -> Lines:
     """A line goes if it is darker than the contours, of another colour, and does not run beside them.
 
     Blue lines stay, since contours turn blue on ice and under water.
     """
-    ink, tried = hints.ink, np.flatnonzero(lines.lengths > SHORTEST_PX)
+    ink, tried = auxiliary.ink, np.flatnonzero(lines.lengths > SHORTEST_PX)
     if ink.hue is None or sheet.is_grey or not len(tried):
         return lines
     along = (np.arange(SAMPLES) + 0.5) / SAMPLES
     vertices = (lines.offsets[tried, None] + lines.counts[tried, None] * along).astype(int)
-    opponents = _opponents(sheet, lines.points[vertices.ravel()], hints.scale).reshape(-1, SAMPLES, 3)
+    opponents = _opponents(sheet, lines.points[vertices.ravel()], auxiliary.scale).reshape(-1, SAMPLES, 3)
     darkness = opponents[..., :1].clip(INKED)
     colours = np.median(np.dstack([opponents[..., 1:] / darkness, np.log(darkness)]), axis=1)
     off = colours - (*ink.hue, np.log(ink.contrast))

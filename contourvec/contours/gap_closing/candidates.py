@@ -1,4 +1,4 @@
-"""The ways in which two loose ends might be joined, and what speaks for each."""
+"""The ways in which two dangles might be joined, and what speaks for each."""
 
 from dataclasses import dataclass
 
@@ -19,17 +19,17 @@ _ALONG = np.linspace(0, 1, SAMPLES)[None, :, None]
 
 
 @dataclass(frozen=True)
-class Bridges:
+class GapCandidates:
     """Candidates that cross no line."""
 
     ends: Array
     """(n, 2)"""
     paths: Array
     """(n, SAMPLES, 2), from the first end to the second."""
-    traits: dict[str, Array]
+    features: dict[str, Array]
 
 
-def find_bridges(lines: Lines, ink_map: InkMap, max_gap_px: float) -> Bridges:
+def find_candidates(lines: Lines, ink_map: InkMap, max_gap_px: float) -> GapCandidates:
     tips, headings = lines.tips(), lines.headings(HEADING_STEPS)
     ends, obstacles = _facing_pairs(lines, tips, headings, max_gap_px), obstacles_of(lines)
     beside, away = _neighbours(lines, obstacles, tips, headings)
@@ -46,20 +46,20 @@ def find_bridges(lines: Lines, ink_map: InkMap, max_gap_px: float) -> Bridges:
     pair, paths, is_parallel = pair[clear], paths[clear], is_parallel[clear]
     ends = ends[pair]
     spacing = np.log((away[ends[:, 0]] + 1) / (away[ends[:, 1], ::-1] + 1))
-    traits = {"parallel": is_parallel, "shared": shared[pair], "spacing_change": np.abs(spacing).mean(axis=1)}
-    traits["room"] = np.log(away[ends].min(axis=(1, 2)) + 1)
-    traits |= _shape_traits(paths, headings[ends], lines, obstacles) | _ink_traits(lines, ends, paths, ink_map)
-    return Bridges(ends, paths, traits)
+    features = {"parallel": is_parallel, "shared": shared[pair], "spacing_change": np.abs(spacing).mean(axis=1)}
+    features["room"] = np.log(away[ends].min(axis=(1, 2)) + 1)
+    features |= _shape_features(paths, headings[ends], lines, obstacles) | _ink_features(lines, ends, paths, ink_map)
+    return GapCandidates(ends, paths, features)
 
 
 def _facing_pairs(lines: Lines, tips: Array, headings: Array, max_gap_px: float) -> Array:
-    loose = np.flatnonzero(lines.degrees.ravel() == 1)
-    if len(loose) < 2:
+    dangles = np.flatnonzero(lines.degrees.ravel() == 1)
+    if len(dangles) < 2:
         return np.empty((0, 2), np.int64)
-    tree, pairs = KDTree(tips[loose]), []
+    tree, pairs = KDTree(tips[dangles]), []
     for ahead in (0, max_gap_px / 3):  # in a crowd of ends, the partner beyond a long gap is not among the nearest
-        _, near = tree.query(tips[loose] + ahead * headings[loose], k=range(1, min(NEAREST_ENDS, len(loose)) + 1))
-        pairs.append(np.column_stack([np.repeat(loose, near.shape[1]), loose[near].ravel()]))
+        _, near = tree.query(tips[dangles] + ahead * headings[dangles], k=range(1, min(NEAREST_ENDS, len(dangles)) + 1))
+        pairs.append(np.column_stack([np.repeat(dangles, near.shape[1]), dangles[near].ravel()]))
     low, high = np.sort(np.concatenate(pairs), axis=1).T
     keys = np.sort((low * len(tips) + high)[low != high])  # np.unique hashes, and takes many times as long
     ends = np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(tips)))
@@ -112,7 +112,7 @@ def _is_clear(paths: Array, obstacles: Obstacles) -> Array:
     return np.asarray((hits.reshape(-1, SAMPLES - 1) < 0).all(axis=1))
 
 
-def _shape_traits(paths: Array, headings: Array, lines: Lines, obstacles: Obstacles) -> dict[str, Array]:
+def _shape_features(paths: Array, headings: Array, lines: Lines, obstacles: Obstacles) -> dict[str, Array]:
     steps = np.diff(paths, axis=1)
     directions = np.concatenate([headings[:, :1], unit(steps), -headings[:, 1:]], axis=1)
     turns = np.arccos(np.clip((directions[:, 1:] * directions[:, :-1]).sum(axis=2), -1, 1))
@@ -123,7 +123,7 @@ def _shape_traits(paths: Array, headings: Array, lines: Lines, obstacles: Obstac
     )
     length = np.linalg.norm(steps, axis=2).sum(axis=1)
 
-    # How well the bridge runs with the lines on either hand of it.
+    # How well the candidate runs with the lines on either hand of it.
     places, along = paths[:, 2:-2:3], unit(steps[:, 2:-1:3])
     sideways = np.stack([along[..., ::-1] * (-1, 1), along[..., ::-1] * (1, -1)], axis=2)
     origins = np.broadcast_to(places[:, :, None], sideways.shape).reshape(-1, 2)
@@ -142,18 +142,18 @@ def _shape_traits(paths: Array, headings: Array, lines: Lines, obstacles: Obstac
     }
 
 
-def _ink_traits(lines: Lines, ends: Array, paths: Array, ink_map: InkMap) -> dict[str, Array]:
-    hints, line = ink_map.hints, ends // 2
+def _ink_features(lines: Lines, ends: Array, paths: Array, ink_map: InkMap) -> dict[str, Array]:
+    auxiliary, line = ink_map.auxiliary, ends // 2
     strength = ink_map.strength(paths[:, 1:-1])
     stubs = np.stack([lines.tips(step) for step in range(2, 40, 4)], axis=1)
-    width, index, dashed = (hints.at(name, stubs).mean(axis=1)[ends] for name in ("width", "index", "dashed"))
+    width, index, dashed = (auxiliary.at(name, stubs).mean(axis=1)[ends] for name in ("width", "index", "dashed"))
     lengths = np.log(lines.lengths[line] + 1).clip(max=6)
     return {
         "strength": strength.mean(axis=1),
         "faintest": np.log(strength.min(axis=1) + 0.004),
         "faint": np.log(strength + 0.004).mean(axis=1),
-        "label": hints.at("label", paths).mean(axis=1),
-        "hidden": hints.at("hidden", paths).mean(axis=1),
+        "label": auxiliary.at("label", paths).mean(axis=1),
+        "hidden": auxiliary.at("hidden", paths).mean(axis=1),
         "width_change": np.abs(np.log((width[:, 0] + 0.01) / (width[:, 1] + 0.01))),
         "index_change": np.abs(index[:, 0] - index[:, 1]),
         "dashed_change": np.abs(dashed[:, 0] - dashed[:, 1]),

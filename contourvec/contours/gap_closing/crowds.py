@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from contourvec._core.arrays import Array
-from contourvec.geometry.paths import densified, normals, owners_at
+from contourvec.geometry.paths import densify, normals, owners_at
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import Obstacles, obstacles_of
 
@@ -24,7 +24,7 @@ NARROWEST_PX = 0.3
 EASING_PX = 6
 
 
-def bridges_through_crowds(lines: Lines, is_one_contour: Callable[[Array], Array]) -> Lines:
+def candidates_through_crowds(lines: Lines, is_one_contour: Callable[[Array], Array]) -> Lines:
     """Candidates that cross no line. `is_one_contour` judges (n, 2) nodes."""
     ends, guides, sides = _facing_dangles(lines)
     nodes = lines.nodes.ravel()[ends]
@@ -39,7 +39,7 @@ def bridges_through_crowds(lines: Lines, is_one_contour: Callable[[Array], Array
     _, room = obstacles.first_hits(beside + 0.1 * outward, beside + ROOMY * BESIDE_PX * outward)
     parts = (np.split(values, np.cumsum(counts)[:-1]) for values in (beside, outward, room))
     paths = [_alongside(obstacles, *part) for part in zip(tips, *parts, strict=True)]
-    return densified([path for path in paths if path is not None], nodes[[path is not None for path in paths]])
+    return densify([path for path in paths if path is not None], nodes[[path is not None for path in paths]])
 
 
 def _facing_dangles(lines: Lines) -> tuple[Array, Array, Array]:

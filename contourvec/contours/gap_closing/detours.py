@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array, Bytes
 from contourvec._core.kernels import helper, kernel
-from contourvec.geometry.paths import densified
+from contourvec.geometry.paths import densify
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import Obstacles, obstacles_of
 
@@ -53,17 +53,17 @@ def detours(lines: Lines, ridge: Bytes, max_gap_px: float, is_one_contour: Calla
             paths.append(path)
             joined.append((one, other))
     ends = np.array(joined, int).reshape(-1, 2)
-    found = densified(paths, nodes[ends])
+    found = densify(paths, nodes[ends])
     onwards = -(found.headings(HEADING_STEPS) * lines.headings(HEADING_STEPS)[ends.ravel()]).sum(axis=1)
     return found.select(onwards.reshape(-1, 2).min(axis=1) > DOUBLES_BACK)
 
 
-def _near_pairs(tips: Array, loose: Array, max_gap_px: float) -> Array:
-    if len(loose) < 2:
+def _near_pairs(tips: Array, dangles: Array, max_gap_px: float) -> Array:
+    if len(dangles) < 2:
         return np.empty((0, 2), int)
-    away, near = KDTree(tips[loose]).query(tips[loose], k=NEAREST_ENDS + 1, distance_upper_bound=max_gap_px)
+    away, near = KDTree(tips[dangles]).query(tips[dangles], k=NEAREST_ENDS + 1, distance_upper_bound=max_gap_px)
     one, rank = np.nonzero(np.isfinite(away) & (away > 0))
-    return np.unique(np.sort(loose[np.column_stack([one, near[one, rank]])], axis=1), axis=0)
+    return np.unique(np.sort(dangles[np.column_stack([one, near[one, rank]])], axis=1), axis=0)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""A contour layer as a user brings it: its heights, and a grid on which to work."""
+"""A contour layer as a user brings it: its elevations, and a grid on which to work."""
 
 import logging
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ def numbers_in(layer: Layer, path: str, *wanted: str) -> Array:
     return np.full(len(layer), np.nan) if name is None else as_numbers(layer.fields[name], f"{path}: field {name}")
 
 
-def heights_of(layer: Layer, path: str, field: str | None = None) -> Array:
+def elevations_of(layer: Layer, path: str, field: str | None = None) -> Array:
     """Each line's elevation, from `field`, or else from a field such as `elev` and from Z. NaN is empty.
 
     Depths come out negative. Marks for no data are left out with a warning.
@@ -169,7 +169,7 @@ def _is_shore(z: Array, layer: Layer) -> Array:
 
 
 def contour_step(elev: Array) -> float | None:
-    """The commonest difference between successive heights."""
+    """The commonest difference between successive elevations."""
     steps, counts = np.unique(np.diff(np.unique(elev[np.isfinite(elev)].round(6))).round(6), return_counts=True)
     return float(steps[counts.argmax()]) if len(steps) else None
 

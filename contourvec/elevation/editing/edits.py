@@ -6,12 +6,12 @@ import numpy as np
 import shapely
 
 from contourvec._core.arrays import Array
-from contourvec.elevation.editing.contour_layer import contour_step, field_named, heights_of, numbers_in
-from contourvec.elevation.interval import Scale, is_multiple
-from contourvec.elevation.solver.confidence import SURE
+from contourvec.elevation.editing.contour_layer import contour_step, elevations_of, field_named, numbers_in
+from contourvec.elevation.interval import Interval, is_multiple
+from contourvec.elevation.solver.confidence import MIN_CONFIDENCE
 from contourvec.io.vector.layers import Layer
 
-ON_SCALE = 0.8  # of the lines; the others were typed, or have only their own label
+ON_INTERVAL = 0.8  # of the lines; the others were typed, or have only their own label
 
 
 @dataclass(frozen=True)
@@ -32,23 +32,23 @@ class Edits:
 
     @property
     def was_sure(self) -> Array:
-        return np.asarray(np.isfinite(self.guess) & ~(self.confidence < SURE))
+        return np.asarray(np.isfinite(self.guess) & ~(self.confidence < MIN_CONFIDENCE))
 
-    def scale(self) -> Scale | None:
+    def interval(self) -> Interval | None:
         """That of the earlier run, if it carried any elevation from line to line and the user keeps to it."""
         is_ordinary = self.type != "supplementary"
         known = is_ordinary & np.isfinite(self.guess)
-        interval = contour_step(self.guess[known])
-        if interval is None or np.isin(self.elev_from[known].astype(str), ("read", "given")).all():
+        step = contour_step(self.guess[known])
+        if step is None or np.isin(self.elev_from[known].astype(str), ("read", "given")).all():
             return None
-        offsets, counts = np.unique((self.guess[known] % interval).round(4) % interval, return_counts=True)
-        scale = Scale("layer", interval, float(offsets[counts.argmax()]))
-        fits = is_multiple(scale.levels(self.elev[self.is_typed & is_ordinary]), 1)
-        return scale if counts.max() >= ON_SCALE * counts.sum() and (~fits).sum() <= max(fits.sum(), 1) else None
+        offsets, counts = np.unique((self.guess[known] % step).round(4) % step, return_counts=True)
+        interval = Interval("layer", step, float(offsets[counts.argmax()]))
+        fits = is_multiple(interval.levels(self.elev[self.is_typed & is_ordinary]), 1)
+        return interval if counts.max() >= ON_INTERVAL * counts.sum() and (~fits).sum() <= max(fits.sum(), 1) else None
 
 
 def edits_in(contours: Layer, path: str, field: str | None) -> Edits:
-    elev = heights_of(contours, path, field)
+    elev = elevations_of(contours, path, field)
     earlier, stored_guess = (_ours(contours, path, name) for name in ("elev_auto", "elev_guess"))
     elev_from, kind = (_texts(contours, name) for name in ("elev_from", "type"))
     is_typed = np.isfinite(elev) & ~np.isclose(elev, earlier, rtol=0, atol=1e-6)

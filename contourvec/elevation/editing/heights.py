@@ -10,7 +10,7 @@ from rasterio.crs import CRS
 
 from contourvec._core.progress import Progress, silent
 from contourvec.elevation.editing.reassigning import Drawing, reassign
-from contourvec.elevation.evidence.given_points import read_given_heights
+from contourvec.elevation.evidence.given_points import read_given_points
 from contourvec.errors import ContourvecError
 from contourvec.io.vector.features import moved
 from contourvec.io.vector.layer_set import LayerSet
@@ -53,7 +53,7 @@ def assign_heights(
         The field of the known elevations, or "Z". By default it is one with a name such as `elev`.
     sheet : path, optional
         A scan to read the labels and spot heights from, in place of the layers `labels` and `spots`.
-    heights : path, geometries or an object with `__geo_interface__`, optional
+    elevations : path, geometries or an object with `__geo_interface__`, optional
         Points with known elevations.
     guide : path, optional
         A rough DEM, in any CRS.
@@ -90,7 +90,7 @@ def assign_heights(
     lines, crs = read_vectors(path, layer, geometry_type="LineString")
     if not len(lines):
         raise ContourvecError(f"{path}: it holds no lines")
-    given = np.empty((0, 3)) if options.heights is None else read_given_heights(options.heights, crs)
+    given = np.empty((0, 3)) if options.heights is None else read_given_points(options.heights, crs)
     companions = {name: found for name in COMPANIONS if (found := read_companion(path, name)) is not None}
     if sheet is not None:
         companions |= _read_from(sheet, crs, depths, progress)

@@ -9,20 +9,20 @@ import shapely
 from rasterio.crs import CRS
 
 from contourvec._core.arrays import Array
-from contourvec.elevation.assigning import Assignment, concluded
+from contourvec.elevation.assigning import Assignment, conclude
 from contourvec.elevation.attributes import Contours
 from contourvec.elevation.editing.contour_layer import Frame, field_named, numbers_in
 from contourvec.elevation.editing.edits import Edits, edits_in, is_ours, vertex_counts
 from contourvec.elevation.editing.reviewed import review_after, still_dangling
-from contourvec.elevation.editing.updating import Update, solved_afresh, updated
+from contourvec.elevation.editing.updating import Update, solve_afresh, update_solution
 from contourvec.elevation.evidence.control import Control, as_depths
 from contourvec.elevation.evidence.guide import read_guide
 from contourvec.elevation.evidence.unary import labelled_vertices
-from contourvec.elevation.fields import height_fields
-from contourvec.geometry.paths import densified, owners_at
+from contourvec.elevation.fields import elevation_fields
+from contourvec.geometry.paths import densify, owners_at
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import nearest_vertices
-from contourvec.io.vector.features import with_heights
+from contourvec.io.vector.features import with_z
 from contourvec.io.vector.layers import Layer
 from contourvec.ocr.labels import Label
 from contourvec.options import UNITS, Options
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 SPACING_PX = 14.0
 FURTHEST_GIVEN_PX = 400.0
-USED_ODDS, UNUSED_ODDS, CORRECTED_ODDS = 0.89, 0.45, 0.99
+USED_LEGIBILITY, UNUSED_LEGIBILITY, CORRECTED_LEGIBILITY = 0.89, 0.45, 0.99
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def reassign(drawing: Drawing, given: Array, options: Options) -> tuple[list[Lay
     frame = Frame.around(drawing.contours.geometries, drawing.crs, SPACING_PX)
     shapes = shapely.transform(drawing.contours.geometries, frame.to_pixels)
     nodes = 2 * np.arange(len(shapes))[:, None] + np.outer(~shapely.is_closed(shapes), (0, 1))
-    lines = densified([shapely.get_coordinates(shape) for shape in shapes], nodes)
+    lines = densify([shapely.get_coordinates(shape) for shape in shapes], nodes)
     edits = edits_in(drawing.contours, drawing.path, drawing.field)
     labels, spots = _figures(drawing, frame, "labels", "value"), _figures(drawing, frame, "spots", "elev")
 
@@ -84,27 +84,29 @@ def reassign(drawing: Drawing, given: Array, options: Options) -> tuple[list[Lay
     if options.depths:
         before, control = as_depths(before), as_depths(control)
 
-    update = _solved(lines, edits, before, control)
-    found = concluded(update.contours, update.solution, update.sure, control, is_open=update.is_changed)
+    update = _solve(lines, edits, before, control)
+    found = conclude(update.contours, update.solution, update.sure, control, is_open=update.is_changed)
     contours, is_typed = found.contours, edits.is_typed
     contours.elev[is_typed] = contours.guess[is_typed] = edits.elev[is_typed]  # also where it is on no level
     contours.elev_from[is_typed], contours.confidence[is_typed] = "given", 1
     counts = {"with_height": int(np.isfinite(contours.elev).sum()), "typed": int(edits.is_typed.sum())}
-    layers = [_with_new_heights(drawing.contours, contours, found.findings["unit"])]
+    layers = [_with_new_elevations(drawing.contours, contours, found.findings["unit"])]
     return layers + _companions(drawing, found, labels, spots, shapes, frame), counts | found.findings
 
 
-def _solved(lines: Lines, edits: Edits, before: Control, control: Control) -> Update:
-    scale = edits.scale()
+def _solve(lines: Lines, edits: Edits, before: Control, control: Control) -> Update:
+    interval = edits.interval()
     is_turned_over = control.depths and (edits.guess[~edits.is_typed] > 0).any()
-    if scale is not None and control.interval in (None, scale.interval) and not is_turned_over:
+    if interval is not None and control.interval in (None, interval.step) and not is_turned_over:
         labelled = labelled_vertices(lines, before.labels)
         lost_label = (edits.elev_from == "read") & ~np.isin(
             np.arange(len(lines)), owners_at(lines, labelled[labelled >= 0])
         )
         is_retyped = (edits.elev_from == "given") & (edits.is_newly_typed | edits.is_mended)
-        return updated(lines, edits, scale, before, control, is_withdrawn=bool((lost_label | is_retyped).any()))
-    update = solved_afresh(lines, edits, control)
+        return update_solution(
+            lines, edits, interval, before, control, is_withdrawn=bool((lost_label | is_retyped).any())
+        )
+    update = solve_afresh(lines, edits, control)
     counts = [len(each.labels) + len(each.spots) + len(each.given) for each in (before, control)]
     if edits.is_mended.any() or counts[0] != counts[1] or control.interval or control.guide or is_turned_over:
         return update
@@ -134,9 +136,13 @@ def _figures(drawing: Drawing, frame: Frame, name: str, field: str) -> _Figures:
     if "text" in layer.fields:  # which stays as it was read
         is_new |= layer.fields["text"] != np.array([f"{value:g}" for value in values], object)
     stored = numbers_in(layer, drawing.path, "legibility").clip(0.01, 1)  # the first release has none
-    odds = np.select([is_new, np.isfinite(stored), used > 0], [CORRECTED_ODDS, stored, USED_ODDS], UNUSED_ODDS)
+    probabilities = np.select(
+        [is_new, np.isfinite(stored), used > 0], [CORRECTED_LEGIBILITY, stored, USED_LEGIBILITY], UNUSED_LEGIBILITY
+    )
     places, rows = frame.to_pixels(shapely.get_coordinates(layer.geometries)), np.flatnonzero(np.isfinite(values))
-    return _Figures([Label(places[row], 0, {float(values[row]): odds[row]}) for row in rows], rows, is_new[rows])
+    return _Figures(
+        [Label(places[row], 0, {float(values[row]): probabilities[row]}) for row in rows], rows, is_new[rows]
+    )
 
 
 def _stored_unit(contours: Layer) -> str | None:
@@ -144,8 +150,8 @@ def _stored_unit(contours: Layer) -> str | None:
     return str(units.pop()) if len(units) == 1 else None
 
 
-def _with_new_heights(contours: Layer, found: Contours, unit: str | None) -> Layer:
-    fresh = height_fields(found, unit)
+def _with_new_elevations(contours: Layer, found: Contours, unit: str | None) -> Layer:
+    fresh = elevation_fields(found, unit)
     fresh.pop("type")  # the user's to set
     if field_named(contours, "unit") and unit in (None, _stored_unit(contours)):
         fresh.pop("unit")
@@ -153,7 +159,7 @@ def _with_new_heights(contours: Layer, found: Contours, unit: str | None) -> Lay
         fresh["vertices"] = vertex_counts(contours)
     names = {name: name if name in contours.fields else field_named(contours, name) or name for name in fresh}
     if shapely.has_z(contours.geometries).any():
-        raised = with_heights(replace(contours, fields={"elev": found.elev}))
+        raised = with_z(replace(contours, fields={"elev": found.elev}))
         contours = replace(raised, fields=contours.fields)
     return replace(contours, name="contours", fields=contours.fields | {names[name]: fresh[name] for name in fresh})
 

@@ -1,4 +1,4 @@
-"""Which stretches of contour see each other across a band of ground, and what that band looks like."""
+"""Which segments of contour see each other across a band of ground, and what that band looks like."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array
 from contourvec._core.networks import Features
-from contourvec.elevation.evidence.segments import Stretches
+from contourvec.elevation.evidence.segments import Segments
 from contourvec.geometry.paths import normals, owners
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import obstacles_of
@@ -23,15 +23,15 @@ RIM_PX = 8.0  # a line that ends this near the outline of them all has left the 
 
 
 @dataclass(frozen=True)
-class Facings:
-    """Side `sides[i, 0]` of stretch `pairs[i, 0]` looks at side `sides[i, 1]` of stretch `pairs[i, 1]`."""
+class Adjacency:
+    """Side `sides[i, 0]` of segment `pairs[i, 0]` looks at side `sides[i, 1]` of segment `pairs[i, 1]`."""
 
     pairs: Array
     sides: Array
     rays: Array
     rays_of_lines: Array
     """How many rays run between the two whole lines."""
-    traits: Features
+    features: Features
     """For the network that judges them."""
 
 
@@ -70,36 +70,38 @@ class Rays:
         return np.where(self.facing < 0, 1, -1)
 
 
-def same_neighbours(stretches: Stretches, rays: Rays) -> Array:
-    """For each stretch, whether it sees one and the same line all along each side, so that no count can change."""
-    line = owners(stretches.lines)
-    changes = np.zeros(len(stretches), bool)
+def same_neighbours(segments: Segments, rays: Rays) -> Array:
+    """For each segment, whether it sees one and the same line all along each side, so that no count can change."""
+    line = owners(segments.lines)
+    changes = np.zeros(len(segments), bool)
     for hit in rays.hit.T:
         ray = np.flatnonzero((hit >= 0) & (line[hit] != line[::RAY_EVERY]))
-        changes[stretches.at(RAY_EVERY * ray[1:][np.diff(line[hit[ray]]) != 0])] = True
+        changes[segments.at(RAY_EVERY * ray[1:][np.diff(line[hit[ray]]) != 0])] = True
     return ~changes
 
 
-def find_facings(stretches: Stretches, rays: Rays, heavy: Array, room: Array) -> Facings:
-    owner = np.repeat(np.arange(len(stretches), dtype=np.int32), stretches.counts)
-    return _facings(stretches, rays, owner, heavy, room, of_index_lines=False)
+def find_adjacency(segments: Segments, rays: Rays, index_logit: Array, room: Array) -> Adjacency:
+    owner = np.repeat(np.arange(len(segments), dtype=np.int32), segments.counts)
+    return _adjacency(segments, rays, owner, index_logit, room, of_index_lines=False)
 
 
-def find_index_facings(stretches: Stretches, heavy: Array, room: Array) -> Facings:
+def find_index_adjacency(segments: Segments, index_logit: Array, room: Array) -> Adjacency:
     """Index lines survive where the others are dropped or run together, and so carry the count over a cliff."""
-    lines, chosen = stretches.lines, np.flatnonzero((heavy > 0) & (stretches.counts > 1))
-    first = stretches.starts[chosen]
-    last = np.minimum(first + stretches.counts[chosen], lines.offsets[stretches.line[chosen] + 1] - 1)
-    index_lines = lines.stretches(first, last, np.zeros((len(chosen), 2), int))
-    return _facings(stretches, Rays.among(index_lines), chosen[owners(index_lines)], heavy, room, of_index_lines=True)
+    lines, chosen = segments.lines, np.flatnonzero((index_logit > 0) & (segments.counts > 1))
+    first = segments.starts[chosen]
+    last = np.minimum(first + segments.counts[chosen], lines.offsets[segments.line[chosen] + 1] - 1)
+    index_lines = lines.between(first, last, np.zeros((len(chosen), 2), int))
+    return _adjacency(
+        segments, Rays.among(index_lines), chosen[owners(index_lines)], index_logit, room, of_index_lines=True
+    )
 
 
-def room_from_dangles(stretches: Stretches) -> Array:
-    """(stretches, 2): the logarithm of the way to the nearest dangle, and to the sixth nearest.
+def room_from_dangles(segments: Segments) -> Array:
+    """(segments, 2): the logarithm of the way to the nearest dangle, and to the sixth nearest.
 
     A line that is lost in a band leaves dangles where it comes back.
     """
-    away = KDTree(dangles_of(stretches.lines)).query(stretches.middles, k=[1, 6])[0]
+    away = KDTree(dangles_of(segments.lines)).query(segments.middles, k=[1, 6])[0]
     return np.asarray(np.log(np.minimum(away, 2 * LONGEST_RAY_PX) + 5))
 
 
@@ -111,35 +113,35 @@ def dangles_of(lines: Lines) -> Array:
     return np.asarray(tips[shapely.distance(rim, shapely.points(tips)) > RIM_PX])
 
 
-def _facings(
-    stretches: Stretches, rays: Rays, owner: Array, heavy: Array, room: Array, *, of_index_lines: bool
-) -> Facings:
-    """`owner` is the stretch of each vertex of the lines among which the rays were cast."""
+def _adjacency(
+    segments: Segments, rays: Rays, owner: Array, index_logit: Array, room: Array, *, of_index_lines: bool
+) -> Adjacency:
+    """`owner` is the segment of each vertex of the lines among which the rays were cast."""
     batches = [slice(first, first + BATCH_VERTICES) for first in range(0, len(rays.hit) or 1, BATCH_VERTICES)]
     keys, totals = map(np.hstack, zip(*(_looks(rays, owner, batch) for batch in batches), strict=True))
     keys, (count, *sums) = _by_key(keys, totals)
     ends = np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
-    pairs, line = ends // 2, stretches.line[ends // 2]
+    pairs, line = ends // 2, segments.line[ends // 2]
     of_lines = np.unique(_keys(*(2 * line + ends % 2).T), return_inverse=True)[1]
     count_of_lines = np.bincount(of_lines, count)[of_lines]
-    traits = {name: total / count for name, total in zip(RAY_FEATURES, sums, strict=True)}
+    features = {name: total / count for name, total in zip(RAY_FEATURES, sums, strict=True)}
     for name, total in zip(RAY_FEATURES, sums, strict=True):
-        traits[f"lines_{name}"] = np.bincount(of_lines, total)[of_lines] / count_of_lines
+        features[f"lines_{name}"] = np.bincount(of_lines, total)[of_lines] / count_of_lines
     for name in ("width", "lines_width"):
-        traits[f"{name}_spread"] = np.sqrt(np.maximum(traits[f"{name}_spread"] - traits[name] ** 2, 0))
-    traits |= {"rays": np.log(count), "lines_rays": np.log(count_of_lines), "same_line": line[:, 0] == line[:, 1]}
-    traits["of_index_lines"] = np.full(len(pairs), of_index_lines)
+        features[f"{name}_spread"] = np.sqrt(np.maximum(features[f"{name}_spread"] - features[name] ** 2, 0))
+    features |= {"rays": np.log(count), "lines_rays": np.log(count_of_lines), "same_line": line[:, 0] == line[:, 1]}
+    features["of_index_lines"] = np.full(len(pairs), of_index_lines)
     of_each_end = {
-        "cover": np.log(count[:, None] / stretches.counts[pairs]),
-        "line_cover": np.log(count_of_lines[:, None] / stretches.lines.counts[line]),
-        "line_length": np.log(stretches.lines.counts[line].clip(max=3000)),
-        "index": np.tanh(heavy[pairs] / 2),
+        "cover": np.log(count[:, None] / segments.counts[pairs]),
+        "line_cover": np.log(count_of_lines[:, None] / segments.lines.counts[line]),
+        "line_length": np.log(segments.lines.counts[line].clip(max=3000)),
+        "index": np.tanh(index_logit[pairs] / 2),
         "nearest_dangle": room[pairs, 0],
         "sixth_dangle": room[pairs, 1],
     }
     for name, both in of_each_end.items():
-        traits[f"least_{name}"], traits[f"most_{name}"] = np.minimum(*both.T), np.maximum(*both.T)
-    return Facings(pairs, 1 - 2 * (ends % 2), count, count_of_lines, traits)
+        features[f"least_{name}"], features[f"most_{name}"] = np.minimum(*both.T), np.maximum(*both.T)
+    return Adjacency(pairs, 1 - 2 * (ends % 2), count, count_of_lines, features)
 
 
 def _looks(rays: Rays, owner: Array, batch: slice) -> tuple[Array, Array]:
@@ -152,7 +154,7 @@ def _looks(rays: Rays, owner: Array, batch: slice) -> tuple[Array, Array]:
     behind, beyond = gap - gaps.take(ray ^ 1), gap - np.log(rays.distance.take(2 * its_vertex + 1 - its_way))
     even = square**4 * np.exp(-(behind**2 + beyond**2) / EVEN_WITHIN**2)
     looks = [np.ones(len(ray)), square, gap, gap**2, np.minimum(behind, beyond), np.maximum(behind, beyond), even]
-    # A stretch's side 1 is numbered 2 * stretch, and its side -1 one more.
+    # A segment's side 1 is numbered 2 * segment, and its side -1 one more.
     return _by_key(_keys(2 * source[ray >> 1] + (ray & 1), 2 * owner[met] + its_way), looks)
 
 

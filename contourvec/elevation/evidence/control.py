@@ -35,18 +35,18 @@ class Control:
     """The lines are under water, where an innermost ring is a hollow."""
 
 
-def told_apart(labels: Sequence[Label], spots: Sequence[Spot]) -> tuple[list[Label], list[Label]]:
+def separate_spots(labels: Sequence[Label], spots: Sequence[Spot]) -> tuple[list[Label], list[Label]]:
     """The labels and the spot heights. A number that both readers took counts once: as a spot if it has a mark."""
     is_label, kept = np.ones(len(labels), bool), []
     centres = np.reshape([label.centre for label in labels], (-1, 2))
     for spot in spots:
         near = np.flatnonzero(np.hypot(*(centres - spot.place).T) < SAME_NUMBER_PX)
         same = [at for at in near.tolist() if labels[at].value == spot.value]
-        if same and not (spot.has_mark and spot.odds[spot.value] > PLAIN) and spot.value % 5 == 0:
+        if same and not (spot.has_mark and spot.probabilities[spot.value] > PLAIN) and spot.value % 5 == 0:
             continue
         is_label[same] = False
         trust = 1 if spot.has_mark else MARKLESS_TRUST
-        kept.append(Label(spot.place, 0, {value: trust * odd for value, odd in spot.odds.items()}))
+        kept.append(Label(spot.place, 0, {value: trust * p for value, p in spot.probabilities.items()}))
     return [label for label, stays in zip(labels, is_label, strict=True) if stays], kept
 
 
@@ -54,10 +54,10 @@ def as_depths(control: Control) -> Control:
     """With every printed figure below zero. A chart's soundings are spot heights too."""
 
     def sunk(figures: Sequence[Label]) -> list[Label]:
-        return [replace(figure, odds=_below_zero(figure.odds)) for figure in figures]
+        return [replace(figure, probabilities=_below_zero(figure.probabilities)) for figure in figures]
 
     return replace(control, labels=sunk(control.labels), spots=sunk(control.spots), shores=(), depths=True)
 
 
-def _below_zero(odds: dict[float, float]) -> dict[float, float]:
-    return {0 - abs(value): sum(odds.get(read, 0) for read in {value, -value}) for value in odds}
+def _below_zero(probabilities: dict[float, float]) -> dict[float, float]:
+    return {0 - abs(value): sum(probabilities.get(read, 0) for read in {value, -value}) for value in probabilities}

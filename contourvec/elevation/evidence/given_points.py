@@ -1,4 +1,4 @@
-"""Read the points whose heights the user knows."""
+"""Read the points whose elevations the user knows."""
 
 import csv
 import io
@@ -13,7 +13,7 @@ from rasterio.warp import transform
 from contourvec._core.arrays import Array
 from contourvec._core.text import parse_number, read_text
 from contourvec.errors import ContourvecError
-from contourvec.io.vector.inline_features import Features
+from contourvec.io.vector.inline_features import InlineFeatures
 from contourvec.io.vector.reading import read_vectors
 
 TABLES = (".csv", ".tsv", ".txt", ".xyz")
@@ -30,8 +30,8 @@ Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
 
-def read_given_heights(path: str | Features, crs: CRS | None) -> Array:
-    """(n, 3): x and y in `crs`, and the height."""
+def read_given_points(path: str | InlineFeatures, crs: CRS | None) -> Array:
+    """(n, 3): x and y in `crs`, and the elevation."""
     is_table = isinstance(path, str) and Path(path).suffix.lower() in TABLES
     points, source = _read_table(str(path)) if is_table else _read_points(path)
     if not len(points):
@@ -49,7 +49,7 @@ def column_of(names: list[str], wanted: tuple[str, ...]) -> int | None:
     return next((plain.index(name) for name in wanted if name in plain), None)
 
 
-def _read_points(path: str | Features) -> tuple[Array, CRS | None]:
+def _read_points(path: str | InlineFeatures) -> tuple[Array, CRS | None]:
     layer, crs = read_vectors(path, geometry_type="Point")
     points = shapely.get_coordinates(layer.geometries, include_z=True)
     names = list(layer.fields)
@@ -130,5 +130,5 @@ def _decimal_mark(cells: list[str]) -> str | None:
 def _number(cell: str, decimal: str | None) -> float:
     if decimal is None and _AMBIGUOUS.fullmatch(cell):
         raise ValueError(f"{cell!r} could be a decimal or a thousand; write it with no grouping, or with four decimals")
-    grouped = _GROUPED.fullmatch(cell)
-    return parse_number(cell.replace(grouped[1], "") if grouped and grouped[1] != decimal else cell)
+    group_by = _GROUPED.fullmatch(cell)
+    return parse_number(cell.replace(group_by[1], "") if group_by and group_by[1] != decimal else cell)

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from contourvec._core.arrays import Array
 from contourvec._core.text import cause_of
-from contourvec.elevation.evidence.segments import Stretches
+from contourvec.elevation.evidence.segments import Segments
 from contourvec.errors import ContourvecError
 from contourvec.geometry.surfaces import weighted_median
 from contourvec.io.georef.crs import is_on_earth, reproject
@@ -43,10 +43,10 @@ class Guide:
         place = xy.T[::-1] / self.step_px - 0.5
         return np.asarray(ndimage.map_coordinates(self.grid if grid is None else grid, place, order=1, mode="nearest"))
 
-    def along(self, stretches: Stretches, grid: Array | None = None) -> Array:
-        """The mean for each stretch."""
-        vertices = stretches.starts[:, None] + (stretches.counts[:, None] * np.linspace(0.1, 0.9, 5)).astype(int)
-        return np.asarray(self.at(stretches.lines.points[vertices.ravel()], grid).reshape(-1, 5).mean(axis=1))
+    def along(self, segments: Segments, grid: Array | None = None) -> Array:
+        """The mean for each segment."""
+        vertices = segments.starts[:, None] + (segments.counts[:, None] * np.linspace(0.1, 0.9, 5)).astype(int)
+        return np.asarray(self.at(segments.lines.points[vertices.ravel()], grid).reshape(-1, 5).mean(axis=1))
 
 
 def read_guide(path: str, size: Array, to_map: Callable[[Array], Array], crs: CRS | None, sheet: str) -> Guide:
@@ -71,12 +71,12 @@ def read_guide(path: str, size: Array, to_map: Callable[[Array], Array], crs: CR
     return Guide(path, grid, step, float(step / cells_to_step), unit)
 
 
-def rise_per_level(guide: Guide, stretches: Stretches, level: Array, group: Array) -> float:
+def rise_per_level(guide: Guide, segments: Segments, level: Array, group: Array) -> float:
     """In the guide's unit. It is fitted block by block, since the count of lines drifts across a sheet."""
-    ground = guide.along(stretches)
+    ground = guide.along(segments)
     known = np.isfinite(ground)
-    ground, level, weight = ground[known], level[known], stretches.counts[known]
-    keys = np.column_stack([stretches.middles // max(BLOCK_PX, 12 * guide.cell_px), group])[known]
+    ground, level, weight = ground[known], level[known], segments.counts[known]
+    keys = np.column_stack([segments.middles // max(BLOCK_PX, 12 * guide.cell_px), group])[known]
     block = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     total = np.bincount(block, weight)
     ground, level = (values - (np.bincount(block, weight * values) / total)[block] for values in (ground, level))

@@ -1,4 +1,4 @@
-"""What a guide says of each stretch. It is rough and may be biased, so it is first fitted to what the sheet says."""
+"""What a guide says of each segment. It is rough and may be biased, so it is first fitted to what the sheet says."""
 
 from dataclasses import dataclass
 
@@ -8,18 +8,18 @@ from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array
 from contourvec.elevation.evidence.guide import FOOT, Guide
-from contourvec.elevation.evidence.segments import Stretches
-from contourvec.elevation.evidence.unary import Anchors, Readings
+from contourvec.elevation.evidence.segments import Segments
+from contourvec.elevation.evidence.unary import Readings, UnaryTerms
 from contourvec.geometry.paths import normals
 from contourvec.geometry.surfaces import local_mean, weighted_median
 
-SLOPE_ODDS = 0.01  # for each vertex, on ground of the usual slope
+SLOPE_LOGIT = 0.01  # for each vertex, on ground of the usual slope
 PATCH_CELLS, LEAST_PATCH_PX = 3, 50.0  # the guide's errors are much the same within a patch of this side
-PATCH_ODDS = 2.5
+PATCH_LOGIT = 2.5
 LEAST_SPREAD, FIRST_SPREAD = 0.45, 0.9  # in levels
 WIDEST_KERNEL = 4
 MAD_TO_SPREAD = 1.5
-SURE_READING = 0.7
+PLAIN_READING = 0.7
 CHANGED_SPREADS, CHANGED_PX = 4.0, 200.0  # the ground has changed this far round a label that lies so far off
 DRIFT_PATCHES = 12
 
@@ -27,30 +27,30 @@ DRIFT_PATCHES = 12
 @dataclass(frozen=True)
 class Guidance:
     level: Array
-    """For each stretch, as a real number; NaN where the guide has a void, or a label gainsays it."""
+    """For each segment, as a real number; NaN where the guide has a void, or a label gainsays it."""
     spread: float
     """How far it usually is from the truth, in levels."""
     patch_px: float
 
-    def anchors(self, stretches: Stretches) -> Anchors:
-        """A bell of anchors round the level of one stretch in each small square, so all patches count alike."""
+    def unary(self, segments: Segments) -> UnaryTerms:
+        """A bell of unary terms round the level of one segment in each small square, so all patches count alike."""
         known = np.flatnonzero(np.isfinite(self.level))
         known = known[np.random.default_rng(0).permutation(len(known))]
-        at = known[np.unique(stretches.middles[known] // (self.patch_px / 2) @ (1, 1e6), return_index=True)[1]]
+        at = known[np.unique(segments.middles[known] // (self.patch_px / 2) @ (1, 1e6), return_index=True)[1]]
         reach = min(int(2 * self.spread + 1), WIDEST_KERNEL)
         level = np.rint(self.level[at])[:, None] + np.arange(-reach, reach + 1)
-        weight = PATCH_ODDS / 4 * np.exp(-(((level - self.level[at, None]) / (1.5 * self.spread)) ** 2) / 2)
+        weight = PATCH_LOGIT / 4 * np.exp(-(((level - self.level[at, None]) / (1.5 * self.spread)) ** 2) / 2)
         none = np.zeros(level.size, int)
-        return Anchors(np.repeat(at, level.shape[1]), none, 2 * level.ravel().astype(int), weight.ravel(), none - 1)
+        return UnaryTerms(np.repeat(at, level.shape[1]), none, 2 * level.ravel().astype(int), weight.ravel(), none - 1)
 
 
-def slope_odds(guide: Guide, stretches: Stretches) -> Array:
+def slope_logits(guide: Guide, segments: Segments) -> Array:
     """That side 1 is uphill."""
-    down, across = (guide.at(stretches.middles, slope) for slope in np.gradient(guide.grid))
-    side = normals(stretches.lines, stretches.starts + stretches.counts // 2, reach=10)
+    down, across = (guide.at(segments.middles, slope) for slope in np.gradient(guide.grid))
+    side = normals(segments.lines, segments.starts + segments.counts // 2, reach=10)
     rise = np.nan_to_num(across * side[:, 0] + down * side[:, 1])
     usual = np.abs(rise).sum() / max(np.count_nonzero(rise), 1) + 1e-9
-    return np.asarray(SLOPE_ODDS * stretches.counts * np.tanh(rise / usual))
+    return np.asarray(SLOPE_LOGIT * segments.counts * np.tanh(rise / usual))
 
 
 def unit_factor(guide: Guide, readings: Readings, unit: str | None) -> tuple[float, str | None]:
@@ -67,26 +67,26 @@ def unit_factor(guide: Guide, readings: Readings, unit: str | None) -> tuple[flo
     return factors[best], ways[best][0]
 
 
-def guidance_by_labels(guide: Guide, stretches: Stretches, readings: Readings, reading_level: Array) -> Guidance:
+def guidance_by_labels(guide: Guide, segments: Segments, readings: Readings, reading_level: Array) -> Guidance:
     """`guide` is in levels. Its bias is taken from the labels."""
     miss = reading_level - guide.at(readings.xy)
-    known = np.isfinite(miss) & (readings.trust > SURE_READING)
+    known = np.isfinite(miss) & (readings.trust > PLAIN_READING)
     bias, spread = 0.0, FIRST_SPREAD
     if known.sum() >= 3:
         bias = float(np.median(miss[known]))
         spread = max(spread, MAD_TO_SPREAD * float(np.median(np.abs(miss[known] - bias))))
-    return _sparing_labels(guide, stretches, guide.along(stretches) + bias, spread, readings, reading_level)
+    return _sparing_labels(guide, segments, guide.along(segments) + bias, spread, readings, reading_level)
 
 
 def guidance_by_solution(
-    guide: Guide, stretches: Stretches, level: Array, readings: Readings, reading_level: Array
+    guide: Guide, segments: Segments, level: Array, readings: Readings, reading_level: Array
 ) -> Guidance:
     """`guide` is in levels. A solution shows how it is biased, shifted and blurred, and those are taken off."""
-    ground = guide.along(stretches)
+    ground = guide.along(segments)
     blur = ndimage.gaussian_filter(guide.grid, max(guide.cell_px / guide.step_px, 1)) - guide.grid
-    terms = [np.ones(len(level)), *(guide.along(stretches, grid) for grid in (*np.gradient(guide.grid), blur))]
+    terms = [np.ones(len(level)), *(guide.along(segments, grid) for grid in (*np.gradient(guide.grid), blur))]
     table, miss = np.nan_to_num(np.column_stack(terms)), np.nan_to_num(level - ground)
-    counts = stretches.counts * np.isfinite(ground)
+    counts = segments.counts * np.isfinite(ground)
     if not counts.any():
         return Guidance(ground, FIRST_SPREAD, _patch_px(guide))
     fitted = np.full(len(level), weighted_median(miss, counts))
@@ -95,17 +95,17 @@ def guidance_by_solution(
         weight = counts / (1 + ((miss - fitted) / spread) ** 2)
         fitted = table @ np.linalg.lstsq(table * np.sqrt(weight)[:, None], miss * np.sqrt(weight))[0]
     reach = DRIFT_PATCHES * _patch_px(guide)
-    fitted += local_mean(stretches.middles, miss - fitted, weight, reach, at=stretches.middles, prior=reach**2 / 10)
-    return _sparing_labels(guide, stretches, ground + fitted, spread, readings, reading_level)
+    fitted += local_mean(segments.middles, miss - fitted, weight, reach, at=segments.middles, prior=reach**2 / 10)
+    return _sparing_labels(guide, segments, ground + fitted, spread, readings, reading_level)
 
 
 def _sparing_labels(
-    guide: Guide, stretches: Stretches, level: Array, spread: float, readings: Readings, reading_level: Array
+    guide: Guide, segments: Segments, level: Array, spread: float, readings: Readings, reading_level: Array
 ) -> Guidance:
-    is_far = np.abs(reading_level - level[readings.stretch]) > CHANGED_SPREADS * min(spread, FIRST_SPREAD)
-    changed = readings.xy[is_far & (readings.trust > SURE_READING)]
+    is_far = np.abs(reading_level - level[readings.segment]) > CHANGED_SPREADS * min(spread, FIRST_SPREAD)
+    changed = readings.xy[is_far & (readings.trust > PLAIN_READING)]
     if len(changed):
-        level = np.where(KDTree(changed).query(stretches.middles)[0] < CHANGED_PX, np.nan, level)
+        level = np.where(KDTree(changed).query(segments.middles)[0] < CHANGED_PX, np.nan, level)
     return Guidance(level, spread, _patch_px(guide))
 
 

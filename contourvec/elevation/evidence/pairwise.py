@@ -1,7 +1,7 @@
-"""What each stretch of contour says of its neighbours: along its line, and across the band of ground beside it.
+"""What each segment of contour says of its neighbours: along its line, and across the band of ground beside it.
 
-A level is an elevation counted in intervals. Side 1 of a line is the one that `normals` points to, and a stretch's
-`uphill` is 1 or -1. The band on its side s then lies at the half level 2 * level + uphill * s. Weights are log odds.
+A level is an elevation counted in intervals. Side 1 of a line is the one that `normals` points to, and a segment's
+`uphill` is 1 or -1. The band on its side s then lies at the half level 2 * level + uphill * s. Weights are logits.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -13,24 +13,24 @@ from scipy import ndimage
 
 from contourvec._core.arrays import Array
 from contourvec._core.networks import predict
-from contourvec.elevation.evidence.adjacency import RAY_EVERY, Facings, Rays
-from contourvec.elevation.evidence.segments import SURE_LINK, Stretches
+from contourvec.elevation.evidence.adjacency import RAY_EVERY, Adjacency, Rays
+from contourvec.elevation.evidence.segments import PLAIN_LINK, Segments
 
 # The rays between one pair of lines tell much the same, so many count for little more than a few.
-FEW_RAYS, FACING_POWER, SLOPING_POWER = 10, 0.45, 0.3
+FEW_RAYS, ADJACENCY_POWER, SLOPING_POWER = 10, 0.45, 0.3
 SLOPING_SHARE = 0.6
 FIRM_LINK = 50.0
 # Where lines lie only a few pixels apart, a tracing slips from one to the next and leaves no gap.
 LINK_BY_ROOM, CROWD_RAYS = ((3, 7), (0.4, 1)), 5
-INDEX_SHARE = 0.5  # these ties repeat much of what the lines between them say
+INDEX_SHARE = 0.5  # these pairwise terms repeat much of what the lines between them say
 
 
 @dataclass(frozen=True)
-class Ties:
-    """A tie holds if `2 * level + uphill * side` is the same at both of its ends."""
+class PairwiseTerms:
+    """A pairwise term holds if `2 * level + uphill * side` is the same at both of its ends."""
 
     pairs: Array
-    """(n, 2) stretches."""
+    """(n, 2) segments."""
     sides: Array
     """(n, 2): 1 or -1 across a band, times the period between index lines, and 0 along a line."""
     weight: Array
@@ -52,28 +52,26 @@ class Ties:
         return np.asarray(np.diff(self.half_levels(level, uphill))[:, 0] == 0)
 
     def firm_along(self, is_firm: Array) -> Self:
-        """With the sure links between these stretches made so strong that no anchor can tear one from its line."""
-        is_link = (self.sides[:, 0] == 0) & (self.weight >= SURE_LINK) & is_firm[self.pairs[:, 0]]
+        """With the sure links between these segments made so strong that no unary term can tear one from its line."""
+        is_link = (self.sides[:, 0] == 0) & (self.weight >= PLAIN_LINK) & is_firm[self.pairs[:, 0]]
         return replace(self, weight=np.where(is_link, FIRM_LINK, self.weight))
 
     def spanning(self, period: int) -> Self:
-        """Ties between index lines, once it is known how many levels those lie apart."""
+        """Pairwise terms between index lines, once it is known how many levels those lie apart."""
         return replace(self, sides=self.sides * period)
 
 
-def ties_along(stretches: Stretches, rays: Rays) -> Ties:
-    pairs, odds = stretches.linked
-    room = ndimage.minimum_filter1d(np.minimum(*rays.distance.T), CROWD_RAYS)[
-        stretches.starts[pairs[:, 1]] // RAY_EVERY
-    ]
-    odds = odds * np.interp(room, *LINK_BY_ROOM)
-    return Ties(pairs, np.zeros_like(pairs), odds, odds / 2)
+def pairwise_along(segments: Segments, rays: Rays) -> PairwiseTerms:
+    pairs, logits = segments.linked
+    room = ndimage.minimum_filter1d(np.minimum(*rays.distance.T), CROWD_RAYS)[segments.starts[pairs[:, 1]] // RAY_EVERY]
+    logits = logits * np.interp(room, *LINK_BY_ROOM)
+    return PairwiseTerms(pairs, np.zeros_like(pairs), logits, logits / 2)
 
 
-def ties_across(facings: Facings, share: float = 1.0) -> Ties:
-    """A small network says of each facing whether a line was lost in its band, and whether the band is a slope."""
-    whole, sloping = predict("adjacency", facings.traits).T
-    part, many = share * facings.rays / facings.rays_of_lines, facings.rays_of_lines / FEW_RAYS
-    weight = part * np.logaddexp(0, whole) * many**FACING_POWER
-    alike = -facings.sides.prod(axis=1) * SLOPING_SHARE * part * sloping * many**SLOPING_POWER
-    return Ties(facings.pairs, facings.sides, weight + 1e-4, alike)
+def pairwise_across(adjacency: Adjacency, share: float = 1.0) -> PairwiseTerms:
+    """A small network says of each adjacency whether a line was lost in its band, and whether the band is a slope."""
+    whole, sloping = predict("adjacency", adjacency.features).T
+    part, many = share * adjacency.rays / adjacency.rays_of_lines, adjacency.rays_of_lines / FEW_RAYS
+    weight = part * np.logaddexp(0, whole) * many**ADJACENCY_POWER
+    alike = -adjacency.sides.prod(axis=1) * SLOPING_SHARE * part * sloping * many**SLOPING_POWER
+    return PairwiseTerms(adjacency.pairs, adjacency.sides, weight + 1e-4, alike)

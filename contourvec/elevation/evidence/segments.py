@@ -1,4 +1,4 @@
-"""Contours divided into short stretches. Each gets a level of its own, so a wrong join misleads nothing beyond it."""
+"""Contours divided into short segments. Each gets a level of its own, so a wrong join misleads nothing beyond it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,22 +11,22 @@ from contourvec.geometry.paths import normals, owners_at, rings
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.surfaces import local_mean
 
-STRETCH_VERTICES = 50  # a vertex lies about every working pixel
-SHORTEST_STRETCH = 10  # less has too few neighbours to be judged apart from its line
+SEGMENT_VERTICES = 50  # a vertex lies about every working pixel
+SHORTEST_SEGMENT = 10  # less has too few neighbours to be judged apart from its line
 MOST_MERGED = 6
 COURSE_PX = 20.0
-SURE_LINK = 11.0  # log odds that a line which was plainly seen runs on
+PLAIN_LINK = 11.0  # logit that a line which was plainly seen runs on
 LEAST_DOUBT = 0.8
 LINK_BY_DOUBT = ((1, 5, 30), (6.5, 4.5, 2.2))  # the longer and fainter a gap, the likelier that it was joined wrongly
 
 
 @dataclass(frozen=True)
-class Stretches:
+class Segments:
     lines: Lines
     starts: Array
-    """The first vertex of each stretch."""
+    """The first vertex of each segment."""
     links: Array
-    """For each stretch, the log odds that the next along its line is the same contour; 0 at the line's end."""
+    """For each segment, the logit that the next along its line is the same contour; 0 at the line's end."""
 
     @classmethod
     def of(cls, lines: Lines, doubt: Array | None = None) -> Self:
@@ -35,12 +35,12 @@ class Stretches:
         if doubt is not None and len(lines):
             starts, links = _cut_at_gaps(lines, doubt)
         counts = np.diff(np.r_[starts, len(lines.points)])
-        parts = np.maximum(np.rint(counts / STRETCH_VERTICES).astype(int), 1)
+        parts = np.maximum(np.rint(counts / SEGMENT_VERTICES).astype(int), 1)
         whole = np.repeat(np.arange(len(starts)), parts)
         part = np.arange(len(whole)) - np.repeat(np.cumsum(parts) - parts, parts)
         is_last = part == parts[whole] - 1
         return cls(
-            lines, starts[whole] + part * counts[whole] // parts[whole], np.where(is_last, links[whole], SURE_LINK)
+            lines, starts[whole] + part * counts[whole] // parts[whole], np.where(is_last, links[whole], PLAIN_LINK)
         )
 
     def __len__(self) -> int:
@@ -60,41 +60,43 @@ class Stretches:
 
     @cached_property
     def askew(self) -> Array:
-        """The squared sine of each stretch's angle to the lines round it."""
+        """The squared sine of each segment's angle to the lines round it."""
         vertices = np.arange(0, len(self.lines.points), 8)
         xy, way = self.lines.points[vertices], (normals(self.lines, vertices) @ (1, 1j)) ** 2
         usual = [local_mean(xy, part, np.ones(len(xy)), COURSE_PX, at=xy) for part in (way.real, way.imag)]
         askew = (1 - (way.real * usual[0] + way.imag * usual[1]) / (np.hypot(*usual) + 0.1)) / 2
-        stretch = self.at(vertices)
-        return np.asarray(np.bincount(stretch, askew, len(self)) / np.bincount(stretch, None, len(self)).clip(1))
+        segment = self.at(vertices)
+        return np.asarray(np.bincount(segment, askew, len(self)) / np.bincount(segment, None, len(self)).clip(1))
 
     @cached_property
     def linked(self) -> tuple[Array, Array]:
-        """(n, 2) stretches that follow each other, also round a ring, and the log odds of each link."""
+        """(n, 2) segments that follow each other, also round a ring, and the logit of each link."""
         before = np.flatnonzero(self.links)
         ring = np.flatnonzero(rings(self.lines))
         first, last = self.at(self.lines.offsets[ring]), self.at(self.lines.offsets[ring + 1] - 1)
         closing = np.column_stack([last, first])[last > first]
         pairs = np.vstack([np.column_stack([before, before + 1]), closing])
-        return pairs, np.r_[self.links[before], np.full(len(closing), SURE_LINK / 2)]  # a ring may close over a gap
+        return pairs, np.r_[self.links[before], np.full(len(closing), PLAIN_LINK / 2)]  # a ring may close over a gap
 
     def merged(self, is_quiet: Array) -> Self:
-        """With each sure link between two quiet stretches closed up, for speed."""
-        closes = (self.links == SURE_LINK) & is_quiet & np.roll(is_quiet, -1) & (np.arange(len(self)) % MOST_MERGED > 0)
+        """With each sure link between two quiet segments closed up, for speed."""
+        closes = (
+            (self.links == PLAIN_LINK) & is_quiet & np.roll(is_quiet, -1) & (np.arange(len(self)) % MOST_MERGED > 0)
+        )
         return type(self)(self.lines, self.starts[~np.roll(closes, 1)], self.links[~closes])
 
     def at(self, vertices: Array) -> Array:
-        """The stretch of each vertex."""
+        """The segment of each vertex."""
         return np.searchsorted(self.starts, vertices, side="right") - 1
 
     def means(self, values: Array) -> Array:
-        """Each stretch's mean of a value that is given for every vertex."""
+        """Each segment's mean of a value that is given for every vertex."""
         return np.asarray(np.add.reduceat(values, self.starts) / self.counts) if len(self) else np.zeros(0)
 
     def smoothed(self, values: Array, rounds: int = 3) -> Array:
         """Averaged along the lines, and less so across a doubtful link."""
-        pairs, odds = self.linked
-        weight = np.repeat(odds / SURE_LINK, 2) ** 2
+        pairs, logits = self.linked
+        weight = np.repeat(logits / PLAIN_LINK, 2) ** 2
         total = self.counts + np.bincount(pairs.ravel(), weight * self.counts[pairs[:, ::-1]].ravel(), len(self))
         for _ in range(rounds):
             mass = values * self.counts
@@ -106,7 +108,7 @@ def _cut_at_gaps(lines: Lines, doubt: Array) -> tuple[Array, Array]:
     runs = np.flatnonzero(np.diff(np.r_[False, doubt > 0, False])).reshape(-1, 2)
     middles = runs.sum(axis=1) // 2
     line = owners_at(lines, middles)
-    inner = np.minimum(middles - lines.offsets[line], lines.offsets[line + 1] - middles) >= SHORTEST_STRETCH
+    inner = np.minimum(middles - lines.offsets[line], lines.offsets[line + 1] - middles) >= SHORTEST_SEGMENT
     total = np.add.reduceat(np.append(doubt, np.float32(0)), runs.ravel())[::2]
     cuts = inner & (total > LEAST_DOUBT)
     starts = np.r_[lines.offsets[:-1], middles[cuts]]

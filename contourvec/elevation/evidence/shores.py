@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from contourvec._core.arrays import Array
-from contourvec.elevation.evidence.pairwise import Ties
-from contourvec.elevation.evidence.segments import Stretches
-from contourvec.elevation.evidence.unary import Anchors
+from contourvec.elevation.evidence.pairwise import PairwiseTerms
+from contourvec.elevation.evidence.segments import Segments
+from contourvec.elevation.evidence.unary import UnaryTerms
 from contourvec.elevation.solver.problem import Levels
 from contourvec.geometry.paths import normals
 from contourvec.geometry.rays import nearest_vertices
@@ -18,20 +18,20 @@ from contourvec.water.shores import (
 
 SHORE_REACH_PX = 150.0
 SEA_LEVELS = 4  # a large water that is solved to lie this low or lower is the sea
-SHORE_ODDS = 0.4  # for each point; the line nearest to a shore is often lost
+SHORE_LOGIT = 0.4  # for each point; the line nearest to a shore is often lost
 
 
 @dataclass(frozen=True)
 class Banks:
-    """The stretches that look onto one water, and with which side."""
+    """The segments that look onto one water, and with which side."""
 
-    stretch: Array
+    segment: Array
     side: Array
     is_large: bool
 
 
-def banks_of(stretches: Stretches, shores: Sequence[Shore]) -> list[Banks]:
-    banks, lines = [], stretches.lines
+def banks_of(segments: Segments, shores: Sequence[Shore]) -> list[Banks]:
+    banks, lines = [], segments.lines
     for shore in shores:
         away, vertex = nearest_vertices(lines, shore.points, SHORE_REACH_PX)
         is_near = away < SHORE_REACH_PX
@@ -39,24 +39,24 @@ def banks_of(stretches: Stretches, shores: Sequence[Shore]) -> list[Banks]:
         square = (towards * normals(lines, vertex)).sum(axis=1) / (away[is_near] + 1e-9)
         faces = np.abs(square) > 0.8  # and is not the end of a line
         if faces.any():
-            banks.append(Banks(stretches.at(vertex[faces]), np.sign(square[faces]).astype(int), shore.is_large))
+            banks.append(Banks(segments.at(vertex[faces]), np.sign(square[faces]).astype(int), shore.is_large))
     return banks
 
 
-def ties_over(banks: Banks) -> Ties:
-    """Each stretch to one at random elsewhere on the shore, since all border the band that holds the water."""
-    other = np.random.default_rng(0).permutation(len(banks.stretch))
-    pairs, sides = (np.column_stack([part, part[other]]) for part in (banks.stretch, banks.side))
+def pairwise_over(banks: Banks) -> PairwiseTerms:
+    """Each segment to one at random elsewhere on the shore, since all border the band that holds the water."""
+    other = np.random.default_rng(0).permutation(len(banks.segment))
+    pairs, sides = (np.column_stack([part, part[other]]) for part in (banks.segment, banks.side))
     differ = pairs[:, 0] != pairs[:, 1]
-    return Ties(pairs[differ], sides[differ], np.full(differ.sum(), SHORE_ODDS / 2), np.zeros(differ.sum()))
+    return PairwiseTerms(pairs[differ], sides[differ], np.full(differ.sum(), SHORE_LOGIT / 2), np.zeros(differ.sum()))
 
 
 def rising_from(banks: Sequence[Banks], count: int) -> Array:
-    return sum((np.bincount(bank.stretch, -SHORE_ODDS * bank.side, count) for bank in banks), np.zeros(count))
+    return sum((np.bincount(bank.segment, -SHORE_LOGIT * bank.side, count) for bank in banks), np.zeros(count))
 
 
-def sea_anchors(banks: Banks, levels: Levels) -> Anchors:
-    """Its shore lies in the band above zero; no anchors, if this is a lake."""
-    is_sea = banks.is_large and np.median(levels[0][banks.stretch]) <= SEA_LEVELS
-    ones = np.ones(len(banks.stretch), int)
-    return Anchors(banks.stretch, banks.side, ones, SHORE_ODDS * ones, -ones)[np.full(len(ones), is_sea)]
+def sea_terms(banks: Banks, levels: Levels) -> UnaryTerms:
+    """Its shore lies in the band above zero; no unary terms, if this is a lake."""
+    is_sea = banks.is_large and np.median(levels[0][banks.segment]) <= SEA_LEVELS
+    ones = np.ones(len(banks.segment), int)
+    return UnaryTerms(banks.segment, banks.side, ones, SHORE_LOGIT * ones, -ones)[np.full(len(ones), is_sea)]

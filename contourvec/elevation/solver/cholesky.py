@@ -10,7 +10,7 @@ from scipy.sparse.linalg import spilu
 
 from contourvec._core.arrays import Array
 from contourvec._core.kernels import kernel
-from contourvec.elevation.solver.merging import grouped
+from contourvec.elevation.solver.merging import group_by
 
 
 class Laplacian:
@@ -19,7 +19,7 @@ class Laplacian:
     def __init__(self, pairs: Array, count: int) -> None:
         self._place = _places_in_elimination(pairs, count)
         self._ends = np.sort(self._place[pairs], axis=1).T.copy()
-        by_row, row_starts = grouped(self._ends[1], count)
+        by_row, row_starts = group_by(self._ends[1], count)
         edges = by_row, row_starts, self._ends[0], np.full(count, -1)
         heights, self._slots = np.zeros(count, np.int64), np.empty(len(pairs), np.int64)
         _find_pattern(*edges, np.full(count, -1), heights, np.empty(0, np.uint32), self._slots)

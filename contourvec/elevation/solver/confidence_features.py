@@ -1,4 +1,4 @@
-"""What the confidence network is told of each stretch."""
+"""What the confidence network is told of each segment."""
 
 import numpy as np
 from scipy import sparse
@@ -7,31 +7,31 @@ from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array
 from contourvec._core.networks import Features
-from contourvec.elevation.evidence.segments import Stretches
+from contourvec.elevation.evidence.segments import Segments
 from contourvec.elevation.evidence.unary import SPOT
-from contourvec.elevation.solver.cuts import fused
-from contourvec.elevation.solver.problem import shaken
+from contourvec.elevation.solver.cuts import fuse
+from contourvec.elevation.solver.problem import perturb
 from contourvec.elevation.solver.regions import margins
-from contourvec.elevation.solver.solution import Solution, heeded
+from contourvec.elevation.solver.solution import Solution, check_readings
 from contourvec.geometry.surfaces import local_sum
 
 REACHES_PX = (30.0, 90.0, 270.0)
 REGION_VERTICES = (0, 1500, 15_000)  # margins are taken over regions of at least these lengths
 MOST_MARGIN = 200.0
-SHAKES, SHAKE = 3, 1.2
+PERTURBATIONS, PERTURBATION = 3, 1.2
 NEAR_READINGS = (1, 3, 8)
 
 
-def traits_of(solution: Solution) -> tuple[Features, Array, Array]:
-    """Those of each stretch; its weakest region; and the least margin of its large regions."""
-    traits, region, margin = _margins(solution)
-    for kind in (_shaken, _agreement, _readings, _guide, _shape):
-        traits |= kind(solution)
-    return traits, region, margin
+def features_of(solution: Solution) -> tuple[Features, Array, Array]:
+    """Those of each segment; its weakest region; and the least margin of its large regions."""
+    features, region, margin = _margins(solution)
+    for kind in (_perturbation, _agreement, _readings, _guide, _shape):
+        features |= kind(solution)
+    return features, region, margin
 
 
 def _margins(solution: Solution) -> tuple[Features, Array, Array]:
-    counts = solution.stretches.counts
+    counts = solution.segments.counts
     least = np.full((len(REGION_VERTICES), len(counts), 2), MOST_MARGIN)
     weakest, weakness, numbered = np.arange(len(counts)), np.full(len(counts), np.inf), 0
     for seed in range(2):
@@ -44,95 +44,99 @@ def _margins(solution: Solution) -> tuple[Features, Array, Array]:
             weakest, weakness = np.where(doubt < weakness, numbered + region, weakest), np.minimum(doubt, weakness)
             numbered += len(counts)
     sizes = zip((*REGION_VERTICES, "island"), (*least, losses.clip(max=MOST_MARGIN)), strict=True)
-    traits = {
+    features = {
         f"{move}_margin_{size}": np.arcsinh(of_size[:, column])
         for size, of_size in sizes
         for column, move in enumerate(("shift", "turn"))
     }
-    return traits | {"weakness": np.log(weakness.clip(max=5))}, weakest, least[-1].min(axis=1)
+    return features | {"weakness": np.log(weakness.clip(max=5))}, weakest, least[-1].min(axis=1)
 
 
-def _shaken(solution: Solution) -> Features:
-    (level, uphill), stretches = solution.levels, solution.stretches
+def _perturbation(solution: Solution) -> Features:
+    (level, uphill), segments = solution.levels, solution.segments
     moved = np.zeros(len(level))
-    for seed in range(SHAKES):
-        problem = shaken(solution.problem, np.random.default_rng(seed), SHAKE)
+    for seed in range(PERTURBATIONS):
+        problem = perturb(solution.problem, np.random.default_rng(seed), PERTURBATION)
         for step in (-1, 1):
-            moved += (fused(problem, solution.levels, (level + step, uphill))[0] != level) / SHAKES
-    return {"moved": moved} | _nearby("moved", stretches, moved * stretches.counts, stretches.counts, REACHES_PX[:2])
+            moved += (fuse(problem, solution.levels, (level + step, uphill))[0] != level) / PERTURBATIONS
+    return {"moved": moved} | _nearby("moved", segments, moved * segments.counts, segments.counts, REACHES_PX[:2])
 
 
 def _agreement(solution: Solution) -> Features:
     """Shares from -1 to 1, of each kind of vote."""
-    problem, stretches, (level, uphill) = solution.problem, solution.stretches, solution.levels
-    ties = problem.ties
-    holds, span = 2 * ties.hold(level, uphill) - 1, np.abs(ties.sides[:, 0])
+    problem, segments, (level, uphill) = solution.problem, solution.segments, solution.levels
+    pairwise = problem.pairwise
+    holds, span = 2 * pairwise.hold(level, uphill) - 1, np.abs(pairwise.sides[:, 0])
     is_index = level % problem.period == 0
 
     def at_both_ends(votes: Array) -> Array:
-        return np.bincount(ties.pairs.ravel(), np.repeat(votes, 2), len(level))
+        return np.bincount(pairwise.pairs.ravel(), np.repeat(votes, 2), len(level))
 
-    across, sloping = at_both_ends(ties.weight * (span == 1)), at_both_ends(np.abs(ties.alike) * (span == 1))
+    across, sloping = at_both_ends(pairwise.weight * (span == 1)), at_both_ends(np.abs(pairwise.alike) * (span == 1))
     votes = {
-        "adjacent": (at_both_ends(ties.weight * holds * (span == 1)), across),
-        "index_count": (at_both_ends(ties.weight * holds * (span > 1)), at_both_ends(ties.weight * (span > 1))),
-        "slope": (at_both_ends(ties.alike * uphill[ties.pairs].prod(axis=1) * (span == 1)), sloping),
-        "looks_index": (problem.heavy.clip(0) * (2 * is_index - 1) * (problem.period > 1), problem.heavy.clip(0)),
-        "is_index": (problem.heavy * is_index * (problem.period > 1), np.abs(problem.heavy) * is_index),
+        "adjacent": (at_both_ends(pairwise.weight * holds * (span == 1)), across),
+        "index_count": (at_both_ends(pairwise.weight * holds * (span > 1)), at_both_ends(pairwise.weight * (span > 1))),
+        "slope": (at_both_ends(pairwise.alike * uphill[pairwise.pairs].prod(axis=1) * (span == 1)), sloping),
+        "looks_index": (
+            problem.index_logit.clip(0) * (2 * is_index - 1) * (problem.period > 1),
+            problem.index_logit.clip(0),
+        ),
+        "is_index": (problem.index_logit * is_index * (problem.period > 1), np.abs(problem.index_logit) * is_index),
         "bends": (problem.bends * uphill, np.abs(problem.bends)),
-        "adjacent_weight": (across, stretches.counts / 10),
-        "slope_weight": (sloping, stretches.counts / 10),
+        "adjacent_weight": (across, segments.counts / 10),
+        "slope_weight": (sloping, segments.counts / 10),
     }
-    traits: Features = {}
+    features: Features = {}
     for name, (vote, weight) in votes.items():
-        traits |= {name: vote / (weight + 0.3)} | _nearby(name, stretches, vote, weight)
-    traits["along"] = at_both_ends(ties.weight * holds * (span == 0))
-    return {name: np.arcsinh(values) for name, values in traits.items()}
+        features |= {name: vote / (weight + 0.3)} | _nearby(name, segments, vote, weight)
+    features["along"] = at_both_ends(pairwise.weight * holds * (span == 0))
+    return {name: np.arcsinh(values) for name, values in features.items()}
 
 
 def _nearby(
-    name: str, stretches: Stretches, votes: Array, weight: Array, reaches: tuple[float, ...] = REACHES_PX
+    name: str, segments: Segments, votes: Array, weight: Array, reaches: tuple[float, ...] = REACHES_PX
 ) -> Features:
     """The votes' share of their weight along the line, and within each reach."""
-    xy, line = stretches.middles, stretches.line
+    xy, line = segments.middles, segments.line
     near = {f"{name}_{r:g}_px": local_sum(xy, votes, r, xy) / (local_sum(xy, weight, r, xy) + 1) for r in reaches}
     return {f"{name}_line": (np.bincount(line, votes) / (np.bincount(line, weight) + 0.5))[line]} | near
 
 
 def _readings(solution: Solution) -> Features:
-    """Whether the labels and spot heights near each stretch agree, and how far off the nearest that does is."""
-    stretches, ties = solution.stretches, solution.problem.ties
-    kind, stretch, weight, held = heeded(solution)
+    """Whether the labels and spot heights near each segment agree, and how far off the nearest that does is."""
+    segments, pairwise = solution.segments, solution.problem.pairwise
+    kind, segment, weight, held = check_readings(solution)
     weight = weight * np.where(kind == SPOT, 0.5, 1)
     vote = weight * (2 * held - 1)
-    traits = {"readings_sheet": np.full(len(stretches), vote.sum() / (weight.sum() + 5))}
+    features = {"readings_sheet": np.full(len(segments), vote.sum() / (weight.sum() + 5))}
     for name, part in (("readings_for_line", weight * held), ("readings_against_line", weight * ~held)):
-        traits[name] = np.arcsinh(np.bincount(stretches.line[stretch], part, len(stretches.lines)))[stretches.line]
+        features[name] = np.arcsinh(np.bincount(segments.line[segment], part, len(segments.lines)))[segments.line]
     ranks = np.arange(1, max(NEAR_READINGS) + 1)
-    away, near = KDTree(stretches.middles[stretch]).query(stretches.middles, k=ranks)
+    away, near = KDTree(segments.middles[segment]).query(segments.middles, k=ranks)
     vote, weight = np.r_[vote, 0][near], np.r_[weight, 0][near]
-    traits |= {f"readings_{k}": vote[:, :k].sum(axis=1) / (weight[:, :k].sum(axis=1) + 3) for k in NEAR_READINGS}
-    traits["nearest_reading"] = np.log(away[:, 0].clip(10, 1000))
-    # Each tie that is crossed is a chance to have miscounted.
-    holds = ties.hold(*solution.levels)
+    features |= {f"readings_{k}": vote[:, :k].sum(axis=1) / (weight[:, :k].sum(axis=1) + 3) for k in NEAR_READINGS}
+    features["nearest_reading"] = np.log(away[:, 0].clip(10, 1000))
+    # Each pairwise term that is crossed is a chance to have miscounted.
+    holds = pairwise.hold(*solution.levels)
     risks = sparse.csr_array(
-        (np.exp(-np.minimum(ties.weight[holds], 8) / 2), ties.pairs[holds].T.astype(np.int32)), (len(stretches),) * 2
+        (np.exp(-np.minimum(pairwise.weight[holds], 8) / 2), pairwise.pairs[holds].T.astype(np.int32)),
+        (len(segments),) * 2,
     )
-    risk = dijkstra(risks, False, np.unique(stretch[held]), min_only=True) if held.any() else np.inf
-    return traits | {"miscount_risk": np.log(np.clip(risk, 0.02, 20)) + np.zeros(len(stretches))}
+    risk = dijkstra(risks, False, np.unique(segment[held]), min_only=True) if held.any() else np.inf
+    return features | {"miscount_risk": np.log(np.clip(risk, 0.02, 20)) + np.zeros(len(segments))}
 
 
 def _guide(solution: Solution) -> Features:
-    stretches, guidance = solution.stretches, solution.guidance
-    miss = guidance.level - solution.levels[0] if guidance else np.full(len(stretches), np.nan)
+    segments, guidance = solution.segments, solution.guidance
+    miss = guidance.level - solution.levels[0] if guidance else np.full(len(segments), np.nan)
     known = np.isfinite(miss)
-    miss, counts = np.tanh(np.nan_to_num(miss) / 3) * 3, stretches.counts * known
+    miss, counts = np.tanh(np.nan_to_num(miss) / 3) * 3, segments.counts * known
     spread = known / (guidance.spread if guidance else 1)
-    misses = {"guide_miss": miss} | _nearby("guide_miss", stretches, miss * counts, counts)
+    misses = {"guide_miss": miss} | _nearby("guide_miss", segments, miss * counts, counts)
     return {"guide_precision": spread} | {name: np.abs(values) for name, values in misses.items()}
 
 
 def _shape(solution: Solution) -> Features:
-    stretches = solution.stretches
-    of_line = np.log(stretches.lines.counts[stretches.line].clip(max=3000))
-    return {"length": np.log(stretches.counts), "line_length": of_line, "askew": stretches.askew}
+    segments = solution.segments
+    of_line = np.log(segments.lines.counts[segments.line].clip(max=3000))
+    return {"length": np.log(segments.counts), "line_length": of_line, "askew": segments.askew}

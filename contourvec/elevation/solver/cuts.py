@@ -16,26 +16,26 @@ MOST_STEPS = 4
 WORTH_ANOTHER_STEP = 20.0
 
 
-def stepped(problem: Problem, levels: Levels) -> Levels:
+def shift_regions(problem: Problem, levels: Levels) -> Levels:
     """With every region moved up or down, by a line or by a period of index lines, wherever that gains."""
     score = problem.score(levels)
     for shift in dict.fromkeys((1, -1, problem.period, -problem.period)):
         for _ in range(MOST_STEPS):
-            levels = fused(problem, levels, (levels[0] + shift, levels[1]))
+            levels = fuse(problem, levels, (levels[0] + shift, levels[1]))
             before, score = score, problem.score(levels)
             if score < before + WORTH_ANOTHER_STEP:
                 break
     return levels
 
 
-def fused(problem: Problem, first: Levels, second: Levels) -> Levels:
+def fuse(problem: Problem, first: Levels, second: Levels) -> Levels:
     """The first solution, but the second wherever that fits better."""
-    count, (one, other) = len(first[0]), problem.ties.columns[:2]
-    kept = problem.tie_scores(first, first)
+    count, (one, other) = len(first[0]), problem.pairwise.columns[:2]
+    kept = problem.pairwise_scores(first, first)
     one_loses, other_loses, both_lose = (
-        kept - problem.tie_scores(*ends) for ends in ((second, first), (first, second), (second, second))
+        kept - problem.pairwise_scores(*ends) for ends in ((second, first), (first, second), (second, second))
     )
-    # A cut cannot reward parting two stretches. Overstating the worse way of parting them keeps every change a gain.
+    # A cut cannot reward parting two segments. Overstating the worse way of parting them keeps every change a gain.
     parting = np.maximum(one_loses + other_loses - both_lose, 0)
     one_loses = np.where(one_loses < other_loses, one_loses, parting + both_lose - other_loses) - parting / 2
     loss = problem.own_scores(first) - problem.own_scores(second)
@@ -53,6 +53,6 @@ def cheapest_set(one: Array, other: Array, parting: Array, loss: Array) -> Array
     capacity = np.rint(STEPS_TO_A_UNIT * np.r_[parting, parting, -loss, loss]).astype(np.int32)
     is_open = capacity > 0
     edges = tails[is_open].astype(np.int32), heads[is_open].astype(np.int32)
-    network = csr_array((capacity[is_open], edges), (count + 2, count + 2))
-    spare = network - maximum_flow(network, source, sink).flow
+    graph = csr_array((capacity[is_open], edges), (count + 2, count + 2))
+    spare = graph - maximum_flow(graph, source, sink).flow
     return np.isin(each, breadth_first_order(spare > 0, source, return_predecessors=False))

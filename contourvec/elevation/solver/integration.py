@@ -1,4 +1,4 @@
-"""Levels from the rises between stretches, as phase is unwrapped: by least squares, reweighted so that miscounted
+"""Levels from the rises between segments, as phase is unwrapped: by least squares, reweighted so that miscounted
 lines, wrong joins and misread labels drop out. Rounding comes last.
 """
 
@@ -7,42 +7,42 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from contourvec._core.arrays import Array
-from contourvec.elevation.evidence.pairwise import Ties
-from contourvec.elevation.evidence.unary import Anchors
+from contourvec.elevation.evidence.pairwise import PairwiseTerms
+from contourvec.elevation.evidence.unary import UnaryTerms
 from contourvec.elevation.solver.cholesky import Laplacian
 
-TOLERANCES = (1.0, 0.55, 0.3, 0.17, 0.12, 0.12)  # in levels, round by round: a tie that is further out fades
+TOLERANCES = (1.0, 0.55, 0.3, 0.17, 0.12, 0.12)  # in levels, round by round: a pairwise term that is further out fades
 FADING = 0.8  # a power below 1 lets a faded tie come back
-ANCHOR_TOLERANCE = 4.0  # times that of ties, since an anchor has to pull a whole region in
-TWISTED_LINK = 0.1  # a link between stretches with opposite uphill sides is a wrong join
-TETHER = 1e-7  # holds a region that has no anchor where it is
+UNARY_TOLERANCE = 4.0  # times that of pairwise terms, since a unary term has to pull a whole region in
+TWISTED_LINK = 0.1  # a link between segments with opposite uphill sides is a wrong join
+TETHER = 1e-7  # holds a region that has no unary term where it is
 
 
-def integrate(ties: Ties, uphill: Array, start: Array, anchors: Anchors | None = None) -> Array:
-    """Real-valued levels. With `anchors`, `start` is a solution to improve on."""
-    count, pairs = len(uphill), ties.pairs
-    rise = -np.diff(uphill[pairs] * ties.sides)[:, 0] / 2
-    trust = ties.weight * np.where((ties.sides[:, 0] == 0) & (uphill[pairs].prod(axis=1) < 0), TWISTED_LINK, 1)
-    one, other = ties.columns[:2]
-    at, wanted, pull = (np.zeros(0, int), np.zeros(0), np.zeros(0)) if anchors is None else anchors.targets(uphill)
+def integrate(pairwise: PairwiseTerms, uphill: Array, start: Array, unary: UnaryTerms | None = None) -> Array:
+    """Real-valued levels. With `unary`, `start` is a solution to improve on."""
+    count, pairs = len(uphill), pairwise.pairs
+    rise = -np.diff(uphill[pairs] * pairwise.sides)[:, 0] / 2
+    trust = pairwise.weight * np.where((pairwise.sides[:, 0] == 0) & (uphill[pairs].prod(axis=1) < 0), TWISTED_LINK, 1)
+    one, other = pairwise.columns[:2]
+    at, wanted, pull = (np.zeros(0, int), np.zeros(0), np.zeros(0)) if unary is None else unary.targets(uphill)
     level, laplacian = start, Laplacian(pairs, count)
-    for tolerance in TOLERANCES if anchors is not None else (np.inf, *TOLERANCES):
+    for tolerance in TOLERANCES if unary is not None else (np.inf, *TOLERANCES):
         weight = trust / (1 + ((level[other] - level[one] - rise) / tolerance) ** 2) ** FADING
-        hold = pull / (1 + ((level[at] - wanted) / (ANCHOR_TOLERANCE * tolerance)) ** 2) ** 2
+        hold = pull / (1 + ((level[at] - wanted) / (UNARY_TOLERANCE * tolerance)) ** 2) ** 2
         push = np.bincount(other, weight * rise, count) - np.bincount(one, weight * rise, count)
         force = push + np.bincount(at, hold * wanted, count) + TETHER * start
         level = laplacian.solve(weight, np.bincount(at, hold, count) + TETHER, force)
-    return np.asarray(level - _fraction(ties, level))
+    return np.asarray(level - _fraction(pairwise, level))
 
 
-def connected(pairs: Array, count: int) -> Array:
-    """The group of each stretch."""
+def components(pairs: Array, count: int) -> Array:
+    """The group of each segment."""
     return np.asarray(connected_components(sparse.coo_array((np.ones(len(pairs)), pairs.T), (count, count)), False)[1])
 
 
-def _fraction(ties: Ties, level: Array) -> Array:
-    """How far each region as a whole lies from whole numbers. One with no anchor may lie anywhere."""
-    region = connected(ties.pairs, len(level))
+def _fraction(pairwise: PairwiseTerms, level: Array) -> Array:
+    """How far each region as a whole lies from whole numbers. One with no unary term may lie anywhere."""
+    region = components(pairwise.pairs, len(level))
     phase = 2 * np.pi * level
     return np.asarray(
         np.arctan2(np.bincount(region, np.sin(phase)), np.bincount(region, np.cos(phase)))[region] / 2 / np.pi

@@ -8,22 +8,22 @@ import numpy as np
 
 from contourvec._core.arrays import Array
 from contourvec.elevation.solver.cuts import cheapest_set
-from contourvec.elevation.solver.integration import connected
+from contourvec.elevation.solver.integration import components
 from contourvec.elevation.solver.problem import Problem
 
-BEND_TRUST = 3.0  # overstated, so that the bends of a valley outweigh the ties across its lost crest
+BEND_TRUST = 3.0  # overstated, so that the bends of a valley outweigh the pairwise terms across its lost crest
 PLAINLY_AGAINST = 15.0  # the sum of its bends' odds
-LEAST_STRETCHES = 400  # the contours of a knife-edged ridge point the wrong way too, in patches of up to half this size
+LEAST_SEGMENTS = 400  # the contours of a knife-edged ridge point the wrong way too, in patches of up to half this size
 WATER_WORN = 0.2  # the share of the other bends that must agree; dunes and moraines have no such rule
 
 
 def inverted_hillsides(problem: Problem, uphill: Array) -> Array:
-    """For each stretch, the number of the hillside that seems to be upside down, or -1."""
-    pairs, bends = problem.ties.pairs, problem.bends * uphill
-    agreement = (problem.ties.alike * uphill[pairs].prod(axis=1)).clip(0)
+    """For each segment, the number of the hillside that seems to be upside down, or -1."""
+    pairs, bends = problem.pairwise.pairs, problem.bends * uphill
+    agreement = (problem.pairwise.alike * uphill[pairs].prod(axis=1)).clip(0)
     turns = cheapest_set(pairs[:, 0], pairs[:, 1], agreement, problem.rising * uphill + BEND_TRUST * bends)
-    hillside = connected(pairs[turns[pairs].all(axis=1)], len(uphill))
+    hillside = components(pairs[turns[pairs].all(axis=1)], len(uphill))
     is_inverted = turns & (np.bincount(hillside, bends) < -PLAINLY_AGAINST)[hillside]
-    is_inverted &= (np.bincount(hillside) >= LEAST_STRETCHES)[hillside]
+    is_inverted &= (np.bincount(hillside) >= LEAST_SEGMENTS)[hillside]
     is_inverted &= bends[~is_inverted].sum() > max(WATER_WORN * np.abs(bends[~is_inverted]).sum(), PLAINLY_AGAINST)
     return np.where(is_inverted, hillside, -1)

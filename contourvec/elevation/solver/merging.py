@@ -7,11 +7,11 @@ from contourvec._core.arrays import Array
 from contourvec._core.kernels import kernel
 
 
-def summed(one: Array, other: Array, votes: Array, count: int) -> tuple[Array, Array, Array]:
+def sum_edges(one: Array, other: Array, votes: Array, count: int) -> tuple[Array, Array, Array]:
     """One edge for each pair of different nodes."""
     low, high = np.minimum(one, other), np.maximum(one, other)
-    order = grouped(high, count)[0]
-    order = order[grouped(low[order], count)[0]]
+    order = group_by(high, count)[0]
+    order = order[group_by(low[order], count)[0]]
     low, high = low[order], high[order]
     first = np.flatnonzero(np.diff(low * count + high, prepend=-1))
     low, high, total = low[first], high[first], np.add.reduceat(votes[order], first)
@@ -19,7 +19,7 @@ def summed(one: Array, other: Array, votes: Array, count: int) -> tuple[Array, A
     return low[differ], high[differ], total[differ]
 
 
-def grouped(keys: Array, count: int) -> tuple[Array, Array]:
+def group_by(keys: Array, count: int) -> tuple[Array, Array]:
     """A stable order for keys below `count`, and where each key starts in it. NumPy has no counting sort."""
     order, starts = np.empty(len(keys), np.int64), np.zeros(count + 2, np.int64)
     _count_and_place(np.ascontiguousarray(keys, np.int64), starts, order)

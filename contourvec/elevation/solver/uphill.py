@@ -1,12 +1,12 @@
-"""Which side of each stretch is uphill. This is settled before any level, since a missed line does not disturb it."""
+"""Which side of each segment is uphill. This is settled before any level, since a missed line does not disturb it."""
 
 import numpy as np
 
 from contourvec._core.arrays import Array
 from contourvec.elevation.evidence.adjacency import BATCH_VERTICES, RAY_EVERY
-from contourvec.elevation.evidence.pairwise import Ties
-from contourvec.elevation.evidence.segments import Stretches
-from contourvec.elevation.solver.merging import hooks, summed, unit_sizes
+from contourvec.elevation.evidence.pairwise import PairwiseTerms
+from contourvec.elevation.evidence.segments import Segments
+from contourvec.elevation.solver.merging import hooks, sum_edges, unit_sizes
 from contourvec.geometry.paths import owners_at
 from contourvec.geometry.polylines import Lines
 
@@ -14,20 +14,20 @@ LEADS = (4.0, 2.0, 1.0, 0.5, 0.2, 0.05, 0.0)  # that a vote needs, pass by pass
 SIZE_POWER = 0.25  # large groups need more, so that they wait until all that lies between them has been counted
 MOST_ROUNDS = 40
 BEND_VERTICES = 4
-BEND_ODDS = 0.03  # for each ray; on ten sheets, four fifths or more of all 400 px squares voted rightly
+BEND_LOGIT = 0.03  # for each ray; on ten sheets, four fifths or more of all 400 px squares voted rightly
 
 
-def uphill_sides(ties: Ties, rising: Array) -> Array:
-    """1 or -1 for each stretch. `rising` is the log odds of 1, going by the stretch alone."""
+def uphill_sides(pairwise: PairwiseTerms, rising: Array) -> Array:
+    """1 or -1 for each segment. `rising` is the logit of 1, going by the segment alone."""
     count = len(rising)
     sky = count  # a node whose side is fixed; joining it tells a group which way is up
     group, uphill = np.arange(count), np.ones(count, int)
     size = np.r_[unit_sizes(count, np.random.default_rng(0)), np.inf]
-    one, other = np.r_[ties.pairs[:, 0], group], np.r_[ties.pairs[:, 1], np.full(count, sky)]
-    votes = np.r_[ties.alike, rising]
+    one, other = np.r_[pairwise.pairs[:, 0], group], np.r_[pairwise.pairs[:, 1], np.full(count, sky)]
+    votes = np.r_[pairwise.alike, rising]
     for lead in LEADS:
         for _ in range(MOST_ROUNDS):
-            one, other, votes = summed(one, other, votes, count + 1)
+            one, other, votes = sum_edges(one, other, votes, count + 1)
             strength = np.abs(votes) / np.minimum(size[one], size[other]) ** SIZE_POWER
             sure = np.flatnonzero(strength > lead)
             if not len(sure):
@@ -41,16 +41,16 @@ def uphill_sides(ties: Ties, rising: Array) -> Array:
     return uphill
 
 
-def bend_odds(stretches: Stretches) -> Array:
+def bend_logits(segments: Segments) -> Array:
     """That side 1 is uphill. A contour bends gently round spurs for most of its way, sharply upstream in valleys."""
-    lines = stretches.lines
+    lines = segments.lines
     if not len(lines):
         return np.zeros(0)
     vertices = np.arange(0, len(lines.points), RAY_EVERY)
     turn = np.concatenate(
         [_turns(lines, some) for some in np.array_split(vertices, 1 + len(vertices) // BATCH_VERTICES)]
     )
-    return BEND_ODDS * np.bincount(stretches.at(vertices), np.tanh(2 * turn / (turn.std() + 1e-3)), len(stretches))
+    return BEND_LOGIT * np.bincount(segments.at(vertices), np.tanh(2 * turn / (turn.std() + 1e-3)), len(segments))
 
 
 def _turns(lines: Lines, vertices: Array) -> Array:

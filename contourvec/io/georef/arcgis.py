@@ -15,7 +15,7 @@ from contourvec._core.text import parse_number, read_text
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.io.georef.control import ControlPoints, check_on_sheet, fit_control_points, lie_on_sheet
 from contourvec.io.georef.crs import parse_crs
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.georef.image import Image
 from contourvec.io.georef.markup import read_xml
 
@@ -30,7 +30,7 @@ _FITS = {
 }
 
 
-def locate(image: Image) -> Placement | None:
+def locate(image: Image) -> Georeference | None:
     file = image.sidecar("aux.xml")
     if file is None or "SourceGCPs" not in read_text(file):
         return None
@@ -50,7 +50,7 @@ def locate(image: Image) -> Placement | None:
     before = _as_it_was(image, steps[0])
     if len(sources) == 1 and before.source != "none":  # One link only shifts it.
         moved = Affine.translation(*(targets - sources)[0]) * before.transform
-        return Placement(moved, crs, "ArcGIS control points")
+        return Georeference(moved, crs, "ArcGIS control points")
     points = ControlPoints(_in_pixels(sources, image, before, file), targets, crs, "ArcGIS control points", str(file))
     check_on_sheet(points, image.shape)
     kind = steps[0].get("type", "").rpartition(":")[2]
@@ -70,15 +70,15 @@ def _crs(within: Element) -> CRS | None:
     return parse_crs(wkt or code)
 
 
-def _as_it_was(image: Image, step: Element) -> Placement:
-    """The placement that the source points are in. GDAL hides it behind the fit, if the file also holds that."""
+def _as_it_was(image: Image, step: Element) -> Georeference:
+    """The georeference that the source points are in. GDAL hides it behind the fit, if the file also holds that."""
     if step.find("CoeffX/Double") is None or image.own.source != "transform":
         return image.own
     with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.open(image.dataset.name) as bare:
-        return Placement() if bare.transform.is_identity else replace(image.own, transform=bare.transform)
+        return Georeference() if bare.transform.is_identity else replace(image.own, transform=bare.transform)
 
 
-def _in_pixels(sources: Array, image: Image, before: Placement, file: Path) -> Array:
+def _in_pixels(sources: Array, image: Image, before: Georeference, file: Path) -> Array:
     """The sources are in whatever coordinates ArcGIS gave the image when it was opened."""
     if before.source != "none" and lie_on_sheet(pixels := before.to_pixels(sources), image.shape):
         return pixels

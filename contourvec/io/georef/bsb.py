@@ -14,7 +14,7 @@ from contourvec.errors import ContourvecError
 from contourvec.io.georef.control import ControlPoints, fit_control_points
 from contourvec.io.georef.crs import WGS84, near_meridian, reproject
 from contourvec.io.georef.datums import mercator_meridian, middle_of, named_datum, projected, utm, utm_zone
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.georef.image import Image
 from contourvec.io.georef.sidecars import MAX_TEXT_BYTES
 
@@ -24,7 +24,7 @@ _END_OF_HEADER = b"\x1a\0"
 _BORDER_STEPS = 16  # A side follows a parallel, which most projections bend.
 
 
-def locate(image: Image) -> Placement | None:
+def locate(image: Image) -> Georeference | None:
     if image.dataset.driver != "BSB" or image.path is None:
         return None
     with image.path.open("rb") as file:
@@ -32,7 +32,7 @@ def locate(image: Image) -> Placement | None:
     return read_header(header, image.name, image.fit)
 
 
-def read_header(header: str, name: str, fit: str) -> Placement | None:
+def read_header(header: str, name: str, fit: str) -> Georeference | None:
     """None if it has no control points."""
     try:
         references, outline, shifts = _records(header, "REF", 5), _records(header, "PLY", 3), _records(header, "DTM", 2)
@@ -49,11 +49,11 @@ def read_header(header: str, name: str, fit: str) -> Placement | None:
     except (ValueError, ContourvecError) as error:
         raise ContourvecError(f"{name}: this BSB chart's header cannot be used: {error}") from error
     points = ControlPoints(references[:, 1:3], ground, crs, "BSB chart", name, [int(n) for n in references[:, 0]])
-    placement = fit_control_points(points, fit)
+    georeference = fit_control_points(points, fit)
     if border is None:
-        return placement
-    border = border if projection else near_meridian(border, placement.transform.c)
-    return replace(placement, border=placement.to_pixels(border))
+        return georeference
+    border = border if projection else near_meridian(border, georeference.transform.c)
+    return replace(georeference, border=georeference.to_pixels(border))
 
 
 def _records(header: str, kind: str, length: int) -> Array:

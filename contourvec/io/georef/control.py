@@ -1,4 +1,4 @@
-"""Fit a placement to control points. The vectors are moved by it; the image is never resampled."""
+"""Fit a georeference to control points. The vectors are moved by it; the image is never resampled."""
 
 import logging
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from contourvec.errors import ContourvecError
 from contourvec.io.georef.checking import POOR_FIT_PX, choose_fit, find_mistyped
 from contourvec.io.georef.crs import unwrapped
 from contourvec.io.georef.fits import LINEAR_FITS, Warp, fitted, why_unsettled
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ class ControlPoints:
     """What the file calls them, if it does not count them from 1."""
 
 
-def fit_control_points(points: ControlPoints, fit: str) -> Placement:
+def fit_control_points(points: ControlPoints, fit: str) -> Georeference:
     file, all_pixels = points.file, points.pixels
     if not (np.abs([all_pixels, points.ground]) < 1e12).all():
         raise ContourvecError(f"{file}: a control point has a coordinate that cannot be right")
@@ -58,7 +58,7 @@ def fit_control_points(points: ControlPoints, fit: str) -> Placement:
     if not np.isfinite(residuals).all():
         raise ContourvecError(f"{file}: the control points do not agree on any placement")
     control = _report(points, fit, residuals, mistyped[rows], used[rows])
-    return Placement(transform, points.crs, points.source, None if fit in LINEAR_FITS else warp, control)
+    return Georeference(transform, points.crs, points.source, None if fit in LINEAR_FITS else warp, control)
 
 
 def as_affine(linear: Warp) -> Affine:

@@ -13,7 +13,7 @@ from contourvec.io.georef.control import ControlPoints, as_affine, fit_control_p
 from contourvec.io.georef.crs import WGS84, is_on_earth, near_meridian, reproject
 from contourvec.io.georef.datums import datum_of, projected
 from contourvec.io.georef.fits import fitted
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ WRONG_STRETCH = 0.1
 _USUAL_PROJECTIONS = ("poly", "merc", "eqc")
 
 
-def place_by_corners(corners: Array, bounds: Bounds, crs: CRS | None, name: str, fit: str) -> Placement:
+def place_by_corners(corners: Array, bounds: Bounds, crs: CRS | None, name: str, fit: str) -> Georeference:
     """`corners` are pixels, clockwise from the top left. The bounds are degrees on the datum of `crs`."""
     if crs is None:
         log.warning("%s: its corners are taken to be on WGS 84; name the sheet's own datum with --crs", name)
@@ -38,15 +38,15 @@ def place_by_corners(corners: Array, bounds: Bounds, crs: CRS | None, name: str,
     flat = crs if crs.is_projected else min(usual, key=lambda each: _misfit(corners, reproject(degrees, datum, each)))
     ground = reproject(degrees, datum, flat)
     _check_shape(corners, ground, name)
-    placement = fit_control_points(ControlPoints(corners, ground, flat, "corners", name), fit)
+    georeference = fit_control_points(ControlPoints(corners, ground, flat, "corners", name), fit)
     if flat is crs:
-        return placement
+        return georeference
 
     def in_degrees(pixels: Array) -> Array:
-        return near_meridian(reproject(placement.to_map(pixels), flat, crs), meridian)
+        return near_meridian(reproject(georeference.to_map(pixels), flat, crs), meridian)
 
     transform = as_affine(fitted("affine", corners, in_degrees(corners)))
-    return replace(placement, transform=transform, crs=crs, warp=in_degrees)
+    return replace(georeference, transform=transform, crs=crs, warp=in_degrees)
 
 
 def _misfit(corners: Array, ground: Array) -> float:

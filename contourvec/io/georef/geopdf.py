@@ -14,7 +14,7 @@ from contourvec.errors import ContourvecError
 from contourvec.io.georef.control import ControlPoints, fit_control_points
 from contourvec.io.georef.crs import is_on_earth, parse_crs, reproject
 from contourvec.io.georef.datums import datum_of, gdal_table, projected, shifted_datum, utm
-from contourvec.io.georef.georeference import Placement, apply
+from contourvec.io.georef.georeference import Georeference, apply
 
 _UNIT_SQUARE = [0, 0, 0, 1, 1, 1, 1, 0]
 _DATUM_CODES = {"WE": 4326, "WGE": 4326, "WD": 4322, "NAR": 4269, "NAS": 4267, "GDS": 4283, "EUR": 4230, "OGB": 4277}
@@ -46,7 +46,7 @@ class _Frame:
     outline: Array
 
 
-def locate(page: Any, to_pixels: Affine, name: str, fit: str) -> Placement:
+def locate(page: Any, to_pixels: Affine, name: str, fit: str) -> Georeference:
     """`page` is pypdf's. Of its several maps, the largest is the sheet's and the others are insets."""
     try:
         viewports = [each for each in _items(page, "/VP") if "/Measure" in each and "/GPTS" in each["/Measure"]]
@@ -55,7 +55,7 @@ def locate(page: Any, to_pixels: Affine, name: str, fit: str) -> Placement:
         elif registrations := _items(page, "/LGIDict"):
             frame = _from_registration(max(registrations, key=_rank))
         else:
-            return Placement()
+            return Georeference()
     except _MALFORMED as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise ContourvecError(f"{name}: its georeferencing cannot be used: {cause}") from error

@@ -17,11 +17,11 @@ _INVERSE_PRECISION_PX = 1e-6
 
 
 @dataclass(frozen=True)
-class Placement:
+class Georeference:
     """Where a sheet's pixels lie."""
 
     transform: Affine = UNPLACED
-    """The placement itself or, where there is a `warp`, the affine one that is nearest to it."""
+    """The georeference itself or, where there is a `warp`, the affine one that is nearest to it."""
     crs: CRS | None = None
     source: str = "none"
     warp: Callable[[Array], Array] | None = None

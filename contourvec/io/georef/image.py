@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.georef.sidecars import beside
 
 
@@ -14,7 +14,7 @@ class Image:
     path: Path | None
     """The file whose sidecars count, if there is one."""
     dataset: Any
-    own: Placement
+    own: Georeference
     """By its transform or world file."""
     fit: str
 

@@ -15,7 +15,7 @@ from contourvec.errors import ContourvecError
 from contourvec.io.georef.control import as_affine
 from contourvec.io.georef.crs import WGS84, near_meridian
 from contourvec.io.georef.fits import fitted, why_unsettled
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.georef.markup import read_xml
 from contourvec.io.georef.sidecars import beside, is_on_a_server
 
@@ -31,7 +31,7 @@ class Overlay:
     """Longitudes and latitudes, in the order of UNIT_CORNERS."""
     draw_order: float
 
-    def placement(self, shape: tuple[int, int]) -> Placement:
+    def georeference(self, shape: tuple[int, int]) -> Georeference:
         size = np.array(shape[::-1])
         transform = as_affine(fitted("affine", UNIT_CORNERS * size, self.corners))
         lower_left, lower_right, upper_right, upper_left = self.corners
@@ -43,7 +43,7 @@ class Overlay:
             return np.asarray(top + down * (bottom - top))
 
         twist = np.hypot(*(lower_left - lower_right + upper_right - upper_left)) / abs(transform.determinant) ** 0.5
-        return Placement(transform, CRS.from_string(WGS84), "KML overlay", bilinear if twist > STRAIGHT_PX else None)
+        return Georeference(transform, CRS.from_string(WGS84), "KML overlay", bilinear if twist > STRAIGHT_PX else None)
 
 
 def read_overlays(path: Path) -> list[Overlay]:

@@ -13,7 +13,7 @@ from contourvec.errors import ContourvecError
 from contourvec.io.georef.control import ControlPoints, check_on_sheet, fit_control_points
 from contourvec.io.georef.crs import reproject
 from contourvec.io.georef.datums import datum_of
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.georef.sidecars import MAX_TEXT_BYTES, named_image
 
 _POINT = re.compile(r"^\s*\(([^(),]*),([^()]*)\)\s*\(([^(),]*),([^()]*)\)", re.MULTILINE)
@@ -31,7 +31,7 @@ def image_of(table: Path) -> Path:
     return named_image(table, _clause(read_text(table), "File"))
 
 
-def read_calibration(path: Path, shape: tuple[int, int], fit: str) -> Placement:
+def read_calibration(path: Path, shape: tuple[int, int], fit: str) -> Georeference:
     """Where it puts an image of this shape."""
     text = _text(path)
     try:

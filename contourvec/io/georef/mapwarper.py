@@ -3,7 +3,7 @@
 from contourvec.errors import ContourvecError
 from contourvec.io.georef.control import ControlPoints, check_on_sheet, fit_control_points
 from contourvec.io.georef.crs import WGS84, parse_crs
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.georef.image import Image
 from contourvec.io.georef.sidecars import beside, csv_names
 from contourvec.io.georef.tables import Table, numbers_in, read_table
@@ -11,7 +11,7 @@ from contourvec.io.georef.tables import Table, numbers_in, read_table
 _COLUMNS = ("x", "y", "lon", "lat")
 
 
-def locate(image: Image) -> Placement | None:
+def locate(image: Image) -> Georeference | None:
     files = [beside(image.path, name) for name in csv_names(image.path)] if image.path else []
     for file in filter(None, files):
         try:

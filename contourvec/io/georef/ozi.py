@@ -15,7 +15,7 @@ from contourvec.errors import ContourvecError
 from contourvec.io.georef.control import ControlPoints, fit_control_points
 from contourvec.io.georef.crs import reproject
 from contourvec.io.georef.datums import datum_of, mercator_meridian, middle_of, named_datum, projected, utm, utm_zone
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.georef.sidecars import MAX_TEXT_BYTES, named_image
 
 log = logging.getLogger(__name__)
@@ -68,7 +68,7 @@ def image_of(calibration: Path) -> Path:
     return named_image(calibration, lines[2] if len(lines) > 2 else "")
 
 
-def read_calibration(path: Path, shape: tuple[int, int], fit: str) -> Placement:
+def read_calibration(path: Path, shape: tuple[int, int], fit: str) -> Georeference:
     """Where it puts an image of this shape."""
     rows = [[cell.strip() for cell in line.split(",")] for line in _lines(path)[3:]]
     try:
@@ -81,8 +81,8 @@ def read_calibration(path: Path, shape: tuple[int, int], fit: str) -> Placement:
     except (ValueError, ContourvecError) as error:
         raise ContourvecError(f"{path}: this OziExplorer calibration cannot be used: {error}") from error
     pixels, numbers = np.array([point.pixel for point in points]) * scale, [point.number for point in points]
-    placement = fit_control_points(ControlPoints(pixels, ground, crs, "OziExplorer map", str(path), numbers), fit)
-    return replace(placement, border=border if len(border) > 2 else None)
+    georeference = fit_control_points(ControlPoints(pixels, ground, crs, "OziExplorer map", str(path), numbers), fit)
+    return replace(georeference, border=border if len(border) > 2 else None)
 
 
 def _lines(calibration: Path) -> list[str]:

@@ -11,7 +11,7 @@ from contourvec.errors import ContourvecError, OptionError
 from contourvec.io.georef import mapwarper
 from contourvec.io.georef.control import ControlPoints, check_on_sheet, fit_control_points, lie_on_sheet
 from contourvec.io.georef.crs import parse_crs
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.georef.image import Image
 from contourvec.io.georef.tables import numbers_in, read_table
 
@@ -22,7 +22,7 @@ _COLUMNS = ("mapx", "mapy", "sourcex", "sourcey", "enable")
 _MOST_CELLS = 8  # QGIS writes no more, so more are split decimals.
 
 
-def locate(image: Image) -> Placement | None:
+def locate(image: Image) -> Georeference | None:
     file = image.sidecar("points")
     if file is None:
         return None

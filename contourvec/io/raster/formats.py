@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from contourvec._core.arrays import Array
-from contourvec.io.georef.georeference import Placement
-from contourvec.io.georef.locating import find_placement
+from contourvec.io.georef.georeference import Georeference
+from contourvec.io.georef.locating import find_georeference
 from contourvec.io.raster.archives import unpacked_sheet
 from contourvec.io.raster.overlays import open_overlays
 from contourvec.io.raster.picture import Picture
@@ -44,7 +44,7 @@ def picture_of_dataset(dataset: Any, name: str, pixels: Any) -> Picture:
     return Picture(
         dataset.shape,
         lambda window: bands_of_dataset(pixels, name, window),
-        lambda fit: find_placement(dataset, name, path, fit),
+        lambda fit: find_georeference(dataset, name, path, fit),
         dataset.crs or None,
         None if dataset.driver == "MAP" else dataset.tags().get("NEATLINE"),
     )
@@ -53,4 +53,4 @@ def picture_of_dataset(dataset: Any, name: str, pixels: Any) -> Picture:
 def picture_of_array(array: Array) -> Picture:
     bands = bands_first(array)
     _, rows, cols = bands.shape
-    return Picture((rows, cols), lambda window: bands_of_array(bands, window), lambda fit: Placement())
+    return Picture((rows, cols), lambda window: bands_of_array(bands, window), lambda fit: Georeference())

@@ -91,10 +91,10 @@ def _without_padded_scans(segments: list[_Segment]) -> list[_Segment]:
         found = _LEFT_OVER.search(complaint)
         count, before = (int(found[1]), int(found[2], 16)) if found else (0, None)
         if marker == _START_OF_SCAN and following.marker == before and len(set(data[-count:])) == 1:
-            trimmed = [*segments[:index], _Segment(marker, data[:-count]), *segments[index + 1 :]]
+            trim = [*segments[:index], _Segment(marker, data[:-count]), *segments[index + 1 :]]
             # A scan of blank paper may truly end in zeros, and is then cut short.
-            if not (after := _complaint(_joined(trimmed))) or _LEFT_OVER.search(after):
-                segments, complaint = trimmed, after
+            if not (after := _complaint(_joined(trim))) or _LEFT_OVER.search(after):
+                segments, complaint = trim, after
     return segments
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from contourvec._core.arrays import Mask
 from contourvec.errors import ContourvecError
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.raster import Sheet, open_sheet
 from contourvec.io.raster.store import strips
 
@@ -22,7 +22,7 @@ class Raster:
 
     name: str
     mask: Mask
-    placement: Placement
+    georeference: Georeference
 
 
 def read_mask(
@@ -45,7 +45,7 @@ def read_mask(
             else:
                 mask[rows] = np.linalg.norm(rgb - np.array(list(colour), np.float32), axis=2) <= spread
         is_swapped = sheet.two_valued and _is_the_ground(mask)
-        return Raster(path, ~mask if invert != is_swapped else mask, sheet.placement)
+        return Raster(path, ~mask if invert != is_swapped else mask, sheet.georeference)
 
 
 def _open_mask(path: str, crs: str | None) -> Sheet:

@@ -20,7 +20,7 @@ from contourvec.errors import ContourvecError, OptionError
 from contourvec.io.georef.bounds import Bounds
 from contourvec.io.georef.corners import place_by_corners
 from contourvec.io.georef.crs import parse_crs, same_crs
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.georef.locating import check_transform
 from contourvec.io.raster.bands import Bands
 from contourvec.io.raster.clip import areas_of, face_from_border, face_from_file, face_from_neatline
@@ -30,7 +30,7 @@ from contourvec.io.raster.picture import MAX_SIDE_PX, Picture, Window
 from contourvec.io.raster.pixels import Pixels, load_pixels
 from contourvec.io.raster.rasters import GDAL_ERRORS, damaged, gdal_settings
 from contourvec.io.raster.scan import Sheet
-from contourvec.io.vector.inline_features import Features
+from contourvec.io.vector.inline_features import InlineFeatures
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ def open_sheet(
     crs: Any = None,
     fit: str = "auto",
     window: Window | None = None,
-    clip: str | os.PathLike[str] | Features | None = None,
+    clip: str | os.PathLike[str] | InlineFeatures | None = None,
     find_rim: bool = True,
     progress: Progress = silent,
 ) -> Sheet:
@@ -61,28 +61,28 @@ def open_sheet(
         window = _window_on(name, picture.shape, window)
         load = cache(lambda part: _load(name, picture.bands(part), find_rim, progress))
         if corners is None:
-            own = picture.locate(fit) if transform is None else Placement(crs=picture.crs)
-            placement = _overrule(name, own, transform, crs)
+            own = picture.locate(fit) if transform is None else Georeference(crs=picture.crs)
+            georeference = _overrule(name, own, transform, crs)
         else:
             found = _corners_of_neatline(name, load(_window_on(name, picture.shape, None)))
-            placement = place_by_corners(found, corners, parse_crs(crs) or picture.crs, name, fit)
-        placement, shape = placement.from_window(*window), (window[3], window[2])
+            georeference = place_by_corners(found, corners, parse_crs(crs) or picture.crs, name, fit)
+        georeference, shape = georeference.from_window(*window), (window[3], window[2])
         if clip is not None:
-            face = face_from_file(clip, name, placement, shape)
+            face = face_from_file(clip, name, georeference, shape)
         elif picture.neatline:
-            face = face_from_neatline(picture.neatline, name, placement, shape)
+            face = face_from_neatline(picture.neatline, name, georeference, shape)
         else:
-            face = face_from_border(name, placement, shape)
+            face = face_from_border(name, georeference, shape)
         pixels = load(window)
     if pixels.rim is not None:
         face = pixels.rim.face() if face is None else areas_of(shapely.intersection(face, pixels.rim.face()))
-    return Sheet(name, pixels.store, placement, pixels.two_valued, face)
+    return Sheet(name, pixels.store, georeference, pixels.two_valued, face)
 
 
-def warn_if_unplaced(name: str, placement: Placement) -> None:
-    if placement.source == "none":
+def warn_if_unplaced(name: str, georeference: Georeference) -> None:
+    if georeference.source == "none":
         log.warning("%s: it has no georeferencing, so x is the column and y is minus the row", name)
-    elif placement.crs is None:
+    elif georeference.crs is None:
         log.warning("%s: it has no CRS, and so the output has none; name one with --crs", name)
 
 
@@ -126,24 +126,24 @@ def _window_on(name: str, shape: tuple[int, int], window: Window | None) -> Wind
     return left, top, width, height
 
 
-def _overrule(name: str, placement: Placement, transform: Affine | None, crs: Any) -> Placement:
+def _overrule(name: str, georeference: Georeference, transform: Affine | None, crs: Any) -> Georeference:
     if transform is not None:
         if not isinstance(transform, Affine):
             raise OptionError("transform must be an Affine; Affine.from_gdal makes one from GDAL's six numbers")
         check_transform(name, transform)
-        placement = Placement(transform, placement.crs, "transform")
+        georeference = Georeference(transform, georeference.crs, "transform")
     given = parse_crs(crs)
     if given is None:
-        return placement
-    if placement.source == "none":
+        return georeference
+    if georeference.source == "none":
         raise ContourvecError(f"{name}: a CRS alone cannot place it: it has no transform, world file or control points")
-    if placement.crs is not None and not same_crs(placement.crs, given):
+    if georeference.crs is not None and not same_crs(georeference.crs, given):
         log.warning("%s: its own CRS is overruled by --crs; to reproject, use --to-crs", name)
-    return replace(placement, crs=given)
+    return replace(georeference, crs=given)
 
 
 def _corners_of_neatline(name: str, whole: Pixels) -> Array:
-    neatline = find_neatline(Sheet(name, whole.store, Placement(), whole.two_valued))
+    neatline = find_neatline(Sheet(name, whole.store, Georeference(), whole.two_valued))
     if neatline.missing:
         raise ContourvecError(
             f"{name}: --corners needs the whole neatline, and it was not found at the {', '.join(neatline.missing)}; "

@@ -14,7 +14,7 @@ from contourvec._core.arrays import Array
 from contourvec.errors import ContourvecError
 from contourvec.io.georef.control import as_affine
 from contourvec.io.georef.fits import fitted
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.georef.kml import UNIT_CORNERS, Overlay, read_overlays
 from contourvec.io.raster.bands import Bands, Decoder
 from contourvec.io.raster.picture import Picture, Window, check_unpacked_size
@@ -31,21 +31,21 @@ def open_overlays(name: str) -> Iterator[Picture]:
     overlays = read_overlays(Path(name))
     if len(overlays) == 1:
         with open_pixels(str(overlays[0].image)) as (dataset, pixels):
-            placement = overlays[0].placement(dataset.shape)
-            yield Picture(dataset.shape, lambda part: bands_of_dataset(pixels, name, part), lambda fit: placement)
+            georeference = overlays[0].georeference(dataset.shape)
+            yield Picture(dataset.shape, lambda part: bands_of_dataset(pixels, name, part), lambda fit: georeference)
         return
-    tiles, placement, shape = _laid_out(name, overlays)
-    yield Picture(shape, lambda window: _mosaic(name, tiles, window), lambda fit: placement)
+    tiles, georeference, shape = _laid_out(name, overlays)
+    yield Picture(shape, lambda window: _mosaic(name, tiles, window), lambda fit: georeference)
 
 
-def _laid_out(name: str, overlays: list[Overlay]) -> tuple[list[tuple[Path, Array]], Placement, tuple[int, int]]:
-    """The finest tiles with their corners in the sheet's pixels, and that sheet's placement and shape."""
+def _laid_out(name: str, overlays: list[Overlay]) -> tuple[list[tuple[Path, Array]], Georeference, tuple[int, int]]:
+    """The finest tiles with their corners in the sheet's pixels, and that sheet's georeference and shape."""
     shapes = [_shape_of(overlay.image) for overlay in overlays]
-    placements = [overlay.placement(shape) for overlay, shape in zip(overlays, shapes, strict=True)]
-    sizes = np.array([abs(placement.transform.determinant) ** 0.5 for placement in placements])
+    georeferences = [overlay.georeference(shape) for overlay, shape in zip(overlays, shapes, strict=True)]
+    sizes = np.array([abs(georeference.transform.determinant) ** 0.5 for georeference in georeferences])
     finest = np.flatnonzero(sizes < SAME_LEVEL * sizes.min())
     largest = max(finest, key=lambda index: np.prod(shapes[index]))
-    grid = replace(placements[largest], warp=None)
+    grid = replace(georeferences[largest], warp=None)
     corners = grid.to_pixels(np.array([overlay.corners for overlay in overlays]))
     whole = np.round(corners)
     corners = np.where((np.abs(corners - whole) < MAX_SEAM_PX).all(axis=(1, 2), keepdims=True), whole, corners)
@@ -55,9 +55,9 @@ def _laid_out(name: str, overlays: list[Overlay]) -> tuple[list[tuple[Path, Arra
     is_apart = covered < MIN_COVERED_SHARE * max((high - low).prod(), shapely.union_all(outlines).area)
     if is_apart or covered < (1 - MAX_OVERLAP_SHARE) * shapely.area(outlines[finest]).sum():
         raise ContourvecError(f"{name}: its {len(overlays)} overlays are not tiles of one sheet; save each alone")
-    placement = replace(grid, transform=grid.transform * Affine.translation(*low))
+    georeference = replace(grid, transform=grid.transform * Affine.translation(*low))
     width, height = map(int, high - low)
-    return [(overlays[index].image, corners[index] - low) for index in finest], placement, (height, width)
+    return [(overlays[index].image, corners[index] - low) for index in finest], georeference, (height, width)
 
 
 def _shape_of(image: Path) -> tuple[int, int]:

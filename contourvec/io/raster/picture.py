@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.raster.bands import Bands
 
 MAX_SIDE_PX = 80_000  # A sheet of 1.7 m at 1200 dpi.
@@ -20,7 +20,7 @@ Window = tuple[int, int, int, int]
 class Picture:
     shape: tuple[int, int]
     bands: Callable[[Window], Bands]
-    locate: Callable[[str], Placement]
+    locate: Callable[[str], Georeference]
     """Takes the kind of fit for control points."""
     crs: CRS | None = None
     """What the file itself names, for a caller who gives the transform."""

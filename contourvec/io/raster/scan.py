@@ -12,7 +12,7 @@ from rasterio.crs import CRS
 
 from contourvec._core.arrays import Array, Bytes
 from contourvec._core.threads import map_tiles
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.raster.store import STRIP_PIXELS, Store, strips
 
 
@@ -22,7 +22,7 @@ class Sheet:
 
     name: str
     store: Store
-    placement: Placement
+    georeference: Georeference
     two_valued: bool
     """Every pixel is ink, which reads as 0, or paper, which reads as 255."""
     face: shapely.Geometry | None = None
@@ -34,7 +34,7 @@ class Sheet:
 
     @property
     def crs(self) -> CRS | None:
-        return self.placement.crs
+        return self.georeference.crs
 
     @cached_property
     def is_grey(self) -> bool:
@@ -46,10 +46,10 @@ class Sheet:
         )
 
     def to_map(self, xy: Array) -> Array:
-        return self.placement.to_map(xy)
+        return self.georeference.to_map(xy)
 
     def to_pixels(self, xy: Array) -> Array:
-        return self.placement.to_pixels(xy)
+        return self.georeference.to_pixels(xy)
 
     def read(self, top: int, left: int, height: int, width: int) -> Bytes:
         """A window as (height, width, 3) RGB. Past the sheet's edge, the edge is repeated."""

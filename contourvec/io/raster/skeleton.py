@@ -12,7 +12,7 @@ from rasterio.errors import NotGeoreferencedWarning
 from contourvec._core.arrays import Mask
 from contourvec._core.text import cause_of
 from contourvec.errors import ContourvecError, OptionError
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.raster.geotiff import SIDECARS, write_geotiff
 from contourvec.io.raster.rasters import GDAL_ERRORS
 from contourvec.io.staging import check_writable, staged
@@ -26,10 +26,10 @@ def check_skeleton_output(path: str, *, overwrite: bool) -> None:
     check_writable(path, may_exist=overwrite)
 
 
-def write_skeleton(skeleton: Mask, placement: Placement, path: str) -> None:
+def write_skeleton(skeleton: Mask, georeference: Georeference, path: str) -> None:
     """Lines are 255 and paper is 0. A PNG's place goes into GDAL's .aux.xml beside it."""
     rows, columns = skeleton.shape
-    place = _place(placement, rows, columns)
+    place = _place(georeference, rows, columns)
     profile = {"width": columns, "height": rows, "count": 1, "dtype": "uint8"} | place
     pixels = skeleton.view(np.uint8) * np.uint8(255)
     try:
@@ -45,15 +45,15 @@ def write_skeleton(skeleton: Mask, placement: Placement, path: str) -> None:
         raise ContourvecError(f"{path}: cannot be written: {cause_of(error)}") from error
 
 
-def _place(placement: Placement, rows: int, columns: int) -> dict[str, Any]:
-    if placement.source == "none":
+def _place(georeference: Georeference, rows: int, columns: int) -> dict[str, Any]:
+    if georeference.source == "none":
         return {}
-    if placement.warp is None:
-        return {"crs": placement.crs, "transform": placement.transform}
+    if georeference.warp is None:
+        return {"crs": georeference.crs, "transform": georeference.transform}
     shares = np.linspace(0, 1, CONTROL_POINTS_A_SIDE)
     pixels = np.array([(across * columns, down * rows) for down in shares for across in shares])
     points = [
         GroundControlPoint(row, column, x, y)
-        for (column, row), (x, y) in zip(pixels, placement.to_map(pixels), strict=True)
+        for (column, row), (x, y) in zip(pixels, georeference.to_map(pixels), strict=True)
     ]
-    return {"crs": placement.crs or rasterio.CRS(), "gcps": points}
+    return {"crs": georeference.crs or rasterio.CRS(), "gcps": points}

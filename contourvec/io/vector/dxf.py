@@ -11,7 +11,7 @@ from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError
 from contourvec.io.vector.dxf_codes import kinds_drawn
-from contourvec.io.vector.features import with_heights
+from contourvec.io.vector.features import with_z
 from contourvec.io.vector.layers import Layer
 
 log = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ _KINDS_WRITTEN = {"POINT", "LINE", "LWPOLYLINE", "POLYLINE", "VERTEX", "SEQEND"}
 
 def as_drawn(layer: Layer) -> Layer:
     """The height is Z, and the rest is in the name of the drawing layer."""
-    layer = with_heights(layer)
+    layer = with_z(layer)
     names = np.full(len(layer), layer.name, object)
     if "type" in layer.fields:
         names = np.array([f"{layer.name}_{kind}" if kind else layer.name for kind in layer.fields["type"]], object)

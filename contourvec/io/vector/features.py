@@ -62,7 +62,7 @@ def moved(layer: Layer, source: CRS | None, target: CRS | None, label: object) -
     return replace(layer, geometries=shapely.transform(layer.geometries, move, include_z=None))
 
 
-def with_heights(layer: Layer) -> Layer:
+def with_z(layer: Layer) -> Layer:
     """With `elev` as Z. A line whose height is unknown keeps two dimensions."""
     if "elev" not in layer.fields or layer.fields["elev"].dtype.kind not in "fi":
         return layer

@@ -217,7 +217,7 @@ def _confirm(path: Path, name: str, count: int) -> None:
 
 
 def _make_z_optional(path: Path, created: list[Layer]) -> None:
-    """GDAL declares that every feature of a 3-D layer has Z, but a contour with no height has none."""
+    """GDAL declares that every feature of a 3-D layer has Z, but a contour with no elevation has none."""
     with closing(sqlite3.connect(path)) as database, database:
         query = "UPDATE gpkg_geometry_columns SET z = 2 WHERE z = 1 AND table_name = ?"
         database.executemany(query, [[layer.name] for layer in created])

@@ -9,7 +9,7 @@ from contourvec.errors import OptionError
 
 
 @dataclass(frozen=True, repr=False)
-class Features:
+class InlineFeatures:
     name: str
     """For messages."""
     geojson: str

@@ -47,7 +47,7 @@ class Layer:
     fields: dict[str, Array] = field(default_factory=dict)
     origin: Origin | None = field(default=None, repr=False)
     is_3d: bool = False
-    """Its features have Z where their height is known, even if none is."""
+    """Its features have Z where their elevation is known, even if none is."""
 
     def __len__(self) -> int:
         return len(self.geometries)
@@ -64,7 +64,7 @@ def review_layer(xy: Array, reasons: Sequence[str]) -> Layer:
     return Layer("review", "Point", points, {"reason": np.array(reasons, dtype=object)})
 
 
-def revised(layer: Layer, *, keep: Array, fields: dict[str, Array], added: Layer) -> Layer:
+def revise(layer: Layer, *, keep: Array, fields: dict[str, Array], added: Layer) -> Layer:
     """The rows that the mask `keep` picks, with these `fields` set, and then the rows of `added`, under its name.
 
     `fields` has a value for each row of `layer`. If that was read from a file, all else is written back untouched, and

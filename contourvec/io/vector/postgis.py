@@ -14,7 +14,7 @@ from rasterio.crs import CRS
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.io.georef.crs import crs_name, parse_crs
 from contourvec.io.vector import record
-from contourvec.io.vector.features import moved, rows_of, schema_of, warn_of_lost_fields, whole_if_it_is, with_heights
+from contourvec.io.vector.features import moved, rows_of, schema_of, warn_of_lost_fields, whole_if_it_is, with_z
 from contourvec.io.vector.layers import Layer
 
 try:
@@ -174,8 +174,8 @@ class _Table:
 
 
 def _with_z(layer: Layer) -> Any:
-    """A column has Z in all its rows or in none, so an unknown height becomes NaN."""
-    geometries = layer.geometries if shapely.has_z(layer.geometries).any() else with_heights(layer).geometries
+    """A column has Z in all its rows or in none, so an unknown elevation becomes NaN."""
+    geometries = layer.geometries if shapely.has_z(layer.geometries).any() else with_z(layer).geometries
     flat = ~shapely.has_z(geometries)
     solid = shapely.force_3d(geometries)
     solid[flat] = shapely.transform(solid[flat], lambda xyz: xyz * (1, 1, np.nan), include_z=True)

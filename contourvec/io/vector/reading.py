@@ -21,7 +21,7 @@ from contourvec._core.text import as_text, cause_of, read_text
 from contourvec.errors import ContourvecError
 from contourvec.io.georef.crs import parse_crs
 from contourvec.io.vector.dxf_codes import with_elevations_as_z
-from contourvec.io.vector.inline_features import Features
+from contourvec.io.vector.inline_features import InlineFeatures
 from contourvec.io.vector.layers import Layer, Origin
 
 GeometryType = Literal["Point", "LineString", "Polygon"]
@@ -37,16 +37,19 @@ _NOUNS = {"Point": "points", "LineString": "lines", "Polygon": "polygons"}
 
 
 def read_vectors(
-    path: str | os.PathLike[str] | Features, layer: str | None = None, *, geometry_type: GeometryType | None = None
+    path: str | os.PathLike[str] | InlineFeatures,
+    layer: str | None = None,
+    *,
+    geometry_type: GeometryType | None = None,
 ) -> tuple[Layer, CRS | None]:
     """One layer of the file, with multi-part features split and Z kept, and its CRS.
 
     With no `layer`, it is our main layer, or else the first, of those that hold `geometry_type`.
     """
-    if not isinstance(path, Features) and not Path(path).exists():
+    if not isinstance(path, InlineFeatures) and not Path(path).exists():
         raise ContourvecError(f"{path}: no such file")
     try:
-        if isinstance(path, Features):
+        if isinstance(path, InlineFeatures):
             with fiona.MemoryFile(path.geojson.encode(), ext="geojson") as file:
                 return _choose(Path(path.name), file.name, layer, geometry_type, None)[0], parse_crs(path.crs)
         return _open(Path(path), layer, geometry_type)

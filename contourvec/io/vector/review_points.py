@@ -8,34 +8,34 @@ import numpy as np
 from contourvec._core.arrays import Array
 from contourvec.io.vector.layers import Layer, review_layer
 
-MOST_PLACES = 300  # at a quarter of a minute each, more than anyone will look at
+MOST_REVIEW_POINTS = 300  # at a quarter of a minute each, more than anyone will look at
 
 
-class Place(NamedTuple):
+class ReviewPoint(NamedTuple):
     xy: Array
     reason: str
     length: float
     """Of the line that is at stake there."""
 
 
-def clustered(xy: Array, lengths: Array, reason: str, cell: float) -> list[Place]:
+def cluster_points(xy: Array, lengths: Array, reason: str, cell: float) -> list[ReviewPoint]:
     """One place for all the points in each square of this side: the one with most at stake, standing for them all."""
     if not len(xy):
         return []
     order = np.argsort(-lengths, kind="stable")
     _, first, square = np.unique(xy[order] // cell, axis=0, return_index=True, return_inverse=True)
     totals = np.bincount(square.ravel(), lengths[order])
-    return [Place(xy[point], reason, total) for point, total in zip(order[first], totals.tolist(), strict=True)]
+    return [ReviewPoint(xy[point], reason, total) for point, total in zip(order[first], totals.tolist(), strict=True)]
 
 
-def ranked(*groups: Iterable[Place], most: int = MOST_PLACES) -> list[Place]:
+def rank_points(*groups: Iterable[ReviewPoint], most: int = MOST_REVIEW_POINTS) -> list[ReviewPoint]:
     """Group after group, and within each by what is at stake. A long group leaves room for those after it."""
     ordered = [sorted(group, key=lambda place: -place.length) for group in groups]
     each = max(n for n in range(most + 1) if sum(min(len(group), n) for group in ordered) <= most)
     return [place for group in ordered for place in group[:each]]
 
 
-def places_layer(places: list[Place]) -> Layer:
+def ranked_layer(places: list[ReviewPoint]) -> Layer:
     """The layer `review`. The user sets `done`."""
     layer = review_layer(np.array([place.xy for place in places]), [place.reason for place in places])
     layer.fields.update(

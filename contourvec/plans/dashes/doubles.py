@@ -39,7 +39,7 @@ def twin_offsets(runs: Runs, ink: LineLayer) -> Array:
 
 
 def _crest(shares: Array, at: int, reach: int) -> float:
-    """The middle of the ridge that `at` lies on, at half its height."""
+    """The middle of the ridge that `at` lies on, at half its elevation."""
     low = np.flatnonzero(shares < shares[at] / 2)
     before, after = low[low < at].max(initial=at - 2 * reach), low[low > at].min(initial=at + 2 * reach)
     return float(before + after) / 2

@@ -13,7 +13,7 @@ from contourvec.extract.line_layer import LineLayer
 from contourvec.plans.dashes.following import LONGEST_GAP_WIDTHS, Dashes
 from contourvec.plans.dashes.runs import Runs
 from contourvec.plans.gaps import best_matches
-from contourvec.plans.meeting import MIN_CROSSING_SINE, cross, crossings, dot, lengthened, lengths_of
+from contourvec.plans.meeting import MIN_CROSSING_SINE, cross, crossings, dot, lengthen, lengths_of
 from contourvec.plans.tidying import inked_at, near_pairs
 
 REACH_PER_LENGTH = 0.5
@@ -55,7 +55,7 @@ def links_between(runs: Runs, reach: Array, furthest: Array) -> Strokes:
     rays = tips[ends, None] + np.column_stack([-slack, limit])[ends, :, None] * outward[ends, None]
     spare = np.maximum(usual, 2 * slack * free)
     for _ in range(SETTLING_ROUNDS):
-        ray, _, along = crossings(rays, lengthened(runs.ends, (spare + slack).reshape(-1, 2)))
+        ray, _, along = crossings(rays, lengthen(runs.ends, (spare + slack).reshape(-1, 2)))
         stop = np.full(len(tips), np.inf)
         np.minimum.at(stop, ends[ray], along - slack[ends[ray]])
         spare = np.minimum(spare, stop.clip(0))
@@ -89,7 +89,7 @@ def street_fronts(runs: Runs, links: Strokes, near_px: float) -> Strokes:
     ends = np.flatnonzero(is_long.repeat(2) & runs.free.ravel() & ~is_met)
     spans = 2 * np.column_stack([slack, runs.lengths.repeat(2)])
     rays = tips[ends, None] + spans[ends, :, None] * outward[ends, None]
-    ray, run, along = crossings(rays, lengthened(runs.ends, near_px))
+    ray, run, along = crossings(rays, lengthen(runs.ends, near_px))
     places = rays[ray, 0] + along[:, None] * outward[ends[ray]]
     away = np.linalg.norm(runs.ends[run] - places[:, None], axis=2)
     end = 2 * run + away.argmin(axis=1)
@@ -116,8 +116,8 @@ def crosspieces(dashes: Dashes, runs: Runs, known: Array, width_px: float) -> St
         return found
     firsts = np.flatnonzero(np.diff(dashes.line, prepend=-1))
     stops = np.append(firsts[1:], len(dashes))
-    rays = lengthened(np.stack([dashes.ends[firsts, 0], dashes.ends[stops - 1, 1]], axis=1), gap_px)
-    ray, _, along = crossings(rays, lengthened(known, 2 * width_px))
+    rays = lengthen(np.stack([dashes.ends[firsts, 0], dashes.ends[stops - 1, 1]], axis=1), gap_px)
+    ray, _, along = crossings(rays, lengthen(known, 2 * width_px))
     order = np.lexsort((along, ray))
     ray, along = ray[order], along[order]
     tree = shapely.STRtree(shapely.linestrings(runs.ends))

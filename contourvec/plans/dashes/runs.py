@@ -8,7 +8,7 @@ import shapely
 from contourvec._core.arrays import Array
 from contourvec.geometry.polylines import unit
 from contourvec.plans.dashes.following import Dashes
-from contourvec.plans.meeting import crossings, lengthened, lengths_of
+from contourvec.plans.meeting import crossings, lengthen, lengths_of
 
 MIN_RUN_WIDTHS = 10.0
 """A shorter line may be the stem of a character."""
@@ -220,8 +220,8 @@ def _ink_round_gaps(dashes: Dashes, linked: Array, width_px: float) -> tuple[Arr
 
 def _crossed(gaps: Array, runs: Runs, width_px: float) -> Array:
     """The gaps that another line passes right through, at which this one may well have ended."""
-    through = lengthened(runs.ends, -np.minimum(MIN_RUN_WIDTHS * width_px, runs.lengths / 3)[:, None])
-    return np.isin(np.arange(len(gaps)), crossings(lengthened(gaps, HOP_WIDTHS * width_px), through)[0])
+    through = lengthen(runs.ends, -np.minimum(MIN_RUN_WIDTHS * width_px, runs.lengths / 3)[:, None])
+    return np.isin(np.arange(len(gaps)), crossings(lengthen(gaps, HOP_WIDTHS * width_px), through)[0])
 
 
 def _running_sums(values: Array, linked: Array) -> tuple[Array, Array]:
@@ -240,9 +240,7 @@ def _quantiles(values: Array, group: Array, count: int, share: float) -> Array:
 def _between_crossings(gaps: Array, runs: Runs, near_px: float) -> Array:
     """The gaps that reach from one line to another, as the mouth of a street does, or a parcel between two in line."""
     lengths = lengths_of(gaps)
-    gap, _, along = crossings(
-        lengthened(gaps, near_px), lengthened(runs.ends, near_px * runs.free + runs.widths[:, None])
-    )
+    gap, _, along = crossings(lengthen(gaps, near_px), lengthen(runs.ends, near_px * runs.free + runs.widths[:, None]))
     along, margin = along - near_px, np.minimum(near_px, lengths / 4)[gap]
     at_start, at_end = (
         np.bincount(gap, near, len(gaps)) > 0 for near in (along < margin, along > lengths[gap] - margin)

@@ -30,7 +30,7 @@ MAX_MISFIT_PX = 0.6
 """Sides that all pass this near to one point meet there."""
 
 
-def straightened(lines: Lines, ink: LineLayer, *, tolerance_px: float, max_gap_px: float) -> Lines:
+def straighten(lines: Lines, ink: LineLayer, *, tolerance_px: float, max_gap_px: float) -> Lines:
     """One line for each side, as a rule of two points. Sides that meet share their node exactly."""
     width = ink.line_width_px / ink.scale
     lines = _resampled(lines)

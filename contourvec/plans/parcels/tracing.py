@@ -11,7 +11,7 @@ from contourvec.geometry.polylines import Lines
 from contourvec.geometry.reduction import feature_points
 from contourvec.io.raster import Sheet
 from contourvec.io.vector.layers import Layer
-from contourvec.io.vector.review_points import Place, places_layer, ranked
+from contourvec.io.vector.review_points import ReviewPoint, rank_points, ranked_layer
 from contourvec.options import Options
 from contourvec.plans.dashes.mending import mend
 from contourvec.plans.doubts import doubts_of, grouped
@@ -21,7 +21,7 @@ from contourvec.plans.parcels.boundaries import parcel_boundaries, plot_boundari
 from contourvec.plans.parcels.faces import Faces, without_slivers
 from contourvec.plans.parcels.hatching import hatching_of
 from contourvec.plans.parcels.ruling import inked_shares
-from contourvec.plans.parcels.sides import straightened
+from contourvec.plans.parcels.sides import straighten
 from contourvec.plans.parcels.stones import without_stones
 from contourvec.plans.tidying import beside, centred, spur_px
 from contourvec.skeleton.graph import prune_lines
@@ -29,7 +29,7 @@ from contourvec.skeleton.graph import prune_lines
 DENSE_TOLERANCE_PX = 0.1
 """Changes no fitted side, and spares the search for faces most of the vertices."""
 MIN_MARK_LETTERS = 1.5
-"""In letter heights: a smaller mark that touches nothing is no boundary, and a shorter loose end is not reported."""
+"""In letter heights: a smaller mark that touches nothing is no boundary, and a shorter dangle is not reported."""
 CRACK_PX = 4.5
 """Between the ends of skeletons. Characters stand further apart than this from a boundary's end."""
 MIN_INKED_SHARE = 0.4
@@ -64,7 +64,7 @@ def trace_parcels(sheet: Sheet, ink: LineLayer, skeleton: Lines, options: Option
     doubts = doubts_of(sheet.name, replace(mended, paths=paths), lettering.on_line, explained)
     open_ends, cut_off = _loose_ends(lines, ink, letter, sheet.shape)
     fields = {"area_px": np.round(shapely.area(parcels), 1)}
-    return [Layer("parcels", "Polygon", parcels, fields), places_layer(ranked(open_ends, *doubts, cut_off))]
+    return [Layer("parcels", "Polygon", parcels, fields), ranked_layer(rank_points(open_ends, *doubts, cut_off))]
 
 
 def _closed(lines: Lines, ink: LineLayer, max_gap_px: float, letter_px: float) -> Lines:
@@ -88,7 +88,7 @@ def _polygons(boundaries: Lines, ink: LineLayer, max_gap_px: float, tolerance_px
     """With straight sides, from the top of the sheet down."""
     width = ink.line_width_px / ink.scale
     tolerance = TOLERANCE_PX + TOLERANCE_WIDTHS * width if tolerance_px is None else tolerance_px
-    sides = straightened(boundaries, ink, tolerance_px=max(tolerance, DENSE_TOLERANCE_PX), max_gap_px=max_gap_px)
+    sides = straighten(boundaries, ink, tolerance_px=max(tolerance, DENSE_TOLERANCE_PX), max_gap_px=max_gap_px)
     parcels = without_slivers(Faces.of(sides.geometries()), min_area_px=(MIN_PARCEL_WIDTHS * width) ** 2)
     return np.asarray(parcels[np.lexsort(shapely.bounds(parcels)[:, :2].T)])
 
@@ -103,7 +103,7 @@ def _is_margin(parcels: Array, shape: tuple[int, int]) -> Array:
     return np.asarray(margin)
 
 
-def _loose_ends(lines: Lines, ink: LineLayer, letter_px: float, shape: tuple[int, int]) -> list[list[Place]]:
+def _loose_ends(lines: Lines, ink: LineLayer, letter_px: float, shape: tuple[int, int]) -> list[list[ReviewPoint]]:
     """Those within the sheet, and those at its edge."""
     lines = prune_lines(lines, max_spur_px=spur_px(ink) / ink.scale)
     lines = lines.select(mark_sizes(lines) >= MAX_WORD_LETTERS * letter_px)

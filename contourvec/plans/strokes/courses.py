@@ -52,7 +52,7 @@ def follow_seeds(mask: Mask, seeds: Array, *, max_gap_px: float) -> Courses:
     return Courses(found[:, :4].reshape(-1, 2, 2), found[:, 4:8].reshape(-1, 2, 2), found[:, 8], found[:, 9])
 
 
-def refitted(mask: Mask, ends: Array, widths: Array) -> Array:
+def refit(mask: Mask, ends: Array, widths: Array) -> Array:
     """(n, 2, 2) `ends` moved onto the line through just the clean sections between them, where there are enough."""
     return _refit_all(mask.view(np.uint8), np.column_stack([ends.reshape(-1, 4), widths])).reshape(-1, 2, 2)
 

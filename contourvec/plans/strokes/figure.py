@@ -12,7 +12,7 @@ from contourvec.geometry.masks import as_mask
 from contourvec.io.vector.layers import Layer
 from contourvec.plans.strokes.blocks import maximum_blocks, stroke_seeds, without_pinholes
 from contourvec.plans.strokes.courses import Courses, follow_seeds
-from contourvec.plans.strokes.noding import Network, connect
+from contourvec.plans.strokes.noding import StrokeGraph, connect
 from contourvec.plans.tidying import groups
 
 CRACK_PX = 1.0
@@ -116,7 +116,7 @@ def find_courses(ink: Mask, *, max_gap_px: float) -> Courses:
     return courses.select(lengths >= MIN_LENGTH_WIDTHS * np.average(courses.widths, weights=lengths))
 
 
-def _described(network: Network, widths: Array) -> Figure:
+def _described(network: StrokeGraph, widths: Array) -> Figure:
     used, first, stroke = np.unique(network.stroke, return_index=True, return_inverse=True)
     tips = np.column_stack([network.pieces[first, 0], network.pieces[np.r_[first[1:], len(stroke)] - 1, 1]])
     ends, widths = network.xy[tips], widths[used]
@@ -163,7 +163,7 @@ def _ranks(values: Array, tolerance: float) -> Array:
     return ranks
 
 
-def _points(network: Network, order_of_piece: Array) -> list[FeaturePoint]:
+def _points(network: StrokeGraph, order_of_piece: Array) -> list[FeaturePoint]:
     members: list[set[int]] = [set() for _ in network.xy]
     for node, order in zip(network.pieces.ravel().tolist(), order_of_piece.repeat(2).tolist(), strict=True):
         members[node].add(order)

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from contourvec._core.arrays import Array, Mask
 from contourvec.geometry.polylines import unit
 from contourvec.plans.meeting import cross, dot, lengths_of, means, meeting_points
-from contourvec.plans.strokes.courses import Courses, refitted
+from contourvec.plans.strokes.courses import Courses, refit
 from contourvec.plans.tidying import groups
 
 MIN_SINE = 0.02
@@ -27,7 +27,7 @@ END, INFLEXION, BRANCH, CROSS = range(4)
 
 
 @dataclass(frozen=True)
-class Network:
+class StrokeGraph:
     """Piece i is the part of course `stroke[i]` between the nodes `pieces[i]`. A course's pieces follow in order."""
 
     xy: Array
@@ -55,10 +55,10 @@ class Network:
         return np.asarray(np.minimum(self.degrees - 1, np.where(one_sided, BRANCH, CROSS)))
 
 
-def connect(mask: Mask, courses: Courses, *, max_gap_px: float) -> Network:
+def connect(mask: Mask, courses: Courses, *, max_gap_px: float) -> StrokeGraph:
     """The network of the strokes. An end that stops up to `max_gap_px` short of a stroke is carried to it."""
     if not len(courses):
-        return Network(np.empty((0, 2)), np.empty((0, 2), np.int64), np.empty(0, np.int64))
+        return StrokeGraph(np.empty((0, 2)), np.empty((0, 2), np.int64), np.empty(0, np.int64))
     frame = _Frames.of(courses)
     pairs, places, overshoot = _meetings(courses, frame, max_gap_px)
     node = _gathered(places, courses.widths[pairs].max(axis=1))
@@ -77,7 +77,7 @@ def connect(mask: Mask, courses: Courses, *, max_gap_px: float) -> Network:
     stroke, node, xy = stroke[order], node[order], np.concatenate([xy, courses.reach.reshape(-1, 2)[free]])
     first = np.flatnonzero(stroke[1:] == stroke[:-1])
     used, pieces = np.unique(np.column_stack([node[first], node[first + 1]]), return_inverse=True)
-    return _fitted(mask, courses, frame, Network(xy[used], pieces.reshape(-1, 2), stroke[first]))
+    return _fitted(mask, courses, frame, StrokeGraph(xy[used], pieces.reshape(-1, 2), stroke[first]))
 
 
 @dataclass(frozen=True)
@@ -166,13 +166,13 @@ def _within_ends(frame: _Frames, stroke: Array, node: Array, along: Array, allow
         kept &= ~lonely
 
 
-def _fitted(mask: Mask, courses: Courses, frame: _Frames, network: Network) -> Network:
+def _fitted(mask: Mask, courses: Courses, frame: _Frames, network: StrokeGraph) -> StrokeGraph:
     """Fit each piece by itself, since a long stroke is seldom quite straight, and put the nodes where they meet."""
     stroke, xy = network.stroke[:, None], network.xy
-    ends = refitted(mask, frame.at(stroke, frame.along(stroke, xy[network.pieces])), courses.widths[network.stroke])
+    ends = refit(mask, frame.at(stroke, frame.along(stroke, xy[network.pieces])), courses.widths[network.stroke])
     ways = unit(ends[:, 1] - ends[:, 0]).repeat(2, axis=0)
     met = meeting_points(xy, network.pieces.ravel(), ends.reshape(-1, 2), ways)
     room = np.full(len(xy), np.inf)
     np.minimum.at(room, network.pieces.ravel(), lengths_of(ends).repeat(2) / 3)
     xy = np.where((np.hypot(*(met - xy).T) <= room)[:, None], met, xy)
-    return Network(xy.clip(0, mask.shape[::-1]), network.pieces, network.stroke)
+    return StrokeGraph(xy.clip(0, mask.shape[::-1]), network.pieces, network.stroke)

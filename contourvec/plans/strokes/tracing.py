@@ -55,7 +55,7 @@ def trace_strokes(
         else:
             found = line_layer_by_colour(sheet, options)
             mask, scale = found.mask, found.scale
-    warn_if_unplaced(path, sheet.placement)
+    warn_if_unplaced(path, sheet.georeference)
     figure = find_strokes(mask)
     if not figure.strokes:
         log.warning("%s: no strokes were found, so the layers are empty", path)

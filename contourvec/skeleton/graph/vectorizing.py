@@ -16,7 +16,7 @@ from contourvec.errors import OptionError
 from contourvec.geometry.reduction import feature_points
 from contourvec.geometry.smoothing import smooth_lines
 from contourvec.io.georef.crs import parse_crs
-from contourvec.io.georef.georeference import Placement
+from contourvec.io.georef.georeference import Georeference
 from contourvec.io.raster.clip import STEP_PX
 from contourvec.io.vector.layer_set import LayerSet
 from contourvec.io.vector.layers import Layer
@@ -67,7 +67,7 @@ def graph_to_lines(
     smooth_lines(lines)
     shapes = feature_points(lines, tolerance_px=tolerance_px).geometries()
     if transform is None or isinstance(transform, Affine):
-        transform = (Placement() if transform is None else Placement(transform)).to_map
+        transform = (Georeference() if transform is None else Georeference(transform)).to_map
     elif callable(transform):
         shapes = shapely.segmentize(shapes, STEP_PX)
     else:

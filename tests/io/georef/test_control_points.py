@@ -41,10 +41,10 @@ def bent(xy):
     ],
 )
 def test_the_points_choose_their_fit(pixels, truth, chosen, caplog):
-    placement = fitted(pixels, truth(pixels))
-    assert placement.control["fit"] == chosen and not caplog.text
-    assert np.allclose(placement.to_map(CLICKS + 3), truth(CLICKS + 3), rtol=0, atol=0.01)
-    assert np.allclose(placement.to_pixels(truth(CLICKS + 3)), CLICKS + 3, atol=0.01)
+    georeference = fitted(pixels, truth(pixels))
+    assert georeference.control["fit"] == chosen and not caplog.text
+    assert np.allclose(georeference.to_map(CLICKS + 3), truth(CLICKS + 3), rtol=0, atol=0.01)
+    assert np.allclose(georeference.to_pixels(truth(CLICKS + 3)), CLICKS + 3, atol=0.01)
 
 
 def test_four_corners_of_a_photograph_need_to_be_told_their_fit(caplog):
@@ -55,8 +55,8 @@ def test_four_corners_of_a_photograph_need_to_be_told_their_fit(caplog):
 
 def test_two_points_in_degrees_keep_north_up(caplog):
     place = Affine(2e-4, 0, 30, 0, -1e-4, 60)
-    placement = fitted(CLICKS[[0, 2]], apply(place, CLICKS[[0, 2]]), crs="EPSG:4326")
-    assert placement.transform.almost_equals(place, 1e-9) and "north" in caplog.text
+    georeference = fitted(CLICKS[[0, 2]], apply(place, CLICKS[[0, 2]]), crs="EPSG:4326")
+    assert georeference.transform.almost_equals(place, 1e-9) and "north" in caplog.text
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -67,10 +67,10 @@ def test_mistyped_points_among_clicked_ones_are_named_and_left_out(seed, count, 
     ground = apply(PLACE, pixels + random.uniform(-1, 1, pixels.shape))
     mistyped = np.sort(random.choice(count, wrong, replace=False))
     ground[mistyped, random.integers(2)] += random.choice([-1000, 1000, 1e4, 1e6], wrong)
-    placement = fitted(pixels, ground)
-    assert placement.control.get("left_out", []) == list(mistyped + 1)
+    georeference = fitted(pixels, ground)
+    assert georeference.control.get("left_out", []) == list(mistyped + 1)
     assert len(caplog.records) == wrong and all(f"point {index + 1} is" in caplog.text for index in mistyped)
-    assert np.abs(placement.to_map(pixels) - apply(PLACE, pixels)).max() < 40
+    assert np.abs(georeference.to_map(pixels) - apply(PLACE, pixels)).max() < 40
 
 
 def test_a_mistyped_point_is_found_on_bent_paper_and_a_spline_only_names_it(caplog):

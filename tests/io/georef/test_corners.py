@@ -51,7 +51,7 @@ def printed(path, bounds=STICKNEY, crs=26710, datum=4267):
 def test_the_corners_place_the_whole_sheet(tmp_path, bounds, crs, datum, named, caplog):
     place = printed(tmp_path / "a.png", bounds, crs, datum)
     sheet = assert_lies_at(tmp_path / "a.png", place, crs, within_px=1.5, corners=bounds, crs=named)
-    assert sheet.crs.to_epsg() == named and sheet.placement.control["rms_px"] < 0.5 and not caplog.text
+    assert sheet.crs.to_epsg() == named and sheet.georeference.control["rms_px"] < 0.5 and not caplog.text
     part = open_sheet(tmp_path / "a.png", corners=bounds, crs=named, window=(300, 400, 50, 50))
     assert np.allclose(part.to_pixels(sheet.to_map(np.array([(310.0, 420)]))), (10, 20), atol=1e-3)
 

@@ -183,7 +183,7 @@ def test_map_warpers_points(tmp_path, name):
 
 def test_another_table_of_the_sheets_name_places_nothing(tmp_path):
     (tmp_path / "a.csv").write_text("x,y,elev,name\n1,2,300,top")
-    assert open_sheet(png_in(tmp_path)).placement.source == "none"
+    assert open_sheet(png_in(tmp_path)).georeference.source == "none"
 
 
 def test_a_spreadsheets_error_is_not_taken_for_a_note(tmp_path):

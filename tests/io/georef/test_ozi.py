@@ -126,7 +126,7 @@ def test_every_datum_counts_longitude_from_greenwich():
 def test_clicked_points_keep_their_crs_and_two_are_enough(tmp_path):
     clicked = CLICKS + [(1, 0), (0, -1), (-1, 1), (0, 0), (1, 1), (-1, 0), (0, 1)]
     sheet = assert_lies_at(written(tmp_path, calibration(IN_ZONE_33, pixels=clicked)), PLACE, 32633, within_px=1.5)
-    assert sheet.crs == CRS.from_epsg(32633) and sheet.placement.control["fit"] == "affine"
+    assert sheet.crs == CRS.from_epsg(32633) and sheet.georeference.control["fit"] == "affine"
     assert_lies_at(written(tmp_path, calibration(IN_ZONE_33[:2])), PLACE, 32633)
 
 

@@ -11,8 +11,8 @@ import shapely
 
 from contourvec import ContourvecError
 from contourvec.io.vector import write_layers
-from contourvec.io.vector.features import feature_of, with_heights
-from contourvec.io.vector.layers import review_layer, revised
+from contourvec.io.vector.features import feature_of, with_z
+from contourvec.io.vector.layers import review_layer, revise
 from contourvec.io.vector.reading import read_vectors
 from contourvec.io.vector.writing import read_companion, read_runs
 from tests.drawings import UTM, contents, read, save_vectors
@@ -44,7 +44,7 @@ def give_heights(source, output, heights, *, z=False):
     fields = {"elev": np.array(heights, float), "elev_from": np.full(len(layer), "inferred", object)}
     layer = replace(layer, name="contours", fields=layer.fields | fields)
     review = review_layer(np.zeros((2, 2)), ["one", "two"])
-    write_layers([with_heights(layer) if z else layer, review], crs, output, overwrite=True)
+    write_layers([with_z(layer) if z else layer, review], crs, output, overwrite=True)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_the_users_fields_on_review_keep_their_types(tmp_path, source, output):
     contours, crs = read_vectors(source)
     earlier, fresh = read_companion(source, "review"), review_layer(np.array([9.0, 9]), ["new"])
     keep = earlier.fields["reason"] != "dealt with"
-    review = revised(earlier, keep=keep, fields={"rank": np.array([7, 8, 9])}, added=fresh)
+    review = revise(earlier, keep=keep, fields={"rank": np.array([7, 8, 9])}, added=fresh)
     write_layers([replace(contours, name="contours"), review], crs, output, overwrite=True)
 
     shapes, found = read_layer(output, "review")

@@ -19,7 +19,7 @@ from rasterio.crs import CRS
 from contourvec import ContourvecError, __version__
 from contourvec.io.georef.crs import reproject
 from contourvec.io.vector import write_layers
-from contourvec.io.vector.features import rows_of, with_heights
+from contourvec.io.vector.features import rows_of, with_z
 from contourvec.io.vector.layers import Layer, review_layer
 from contourvec.io.vector.shapefile import short_names
 from contourvec.io.vector.writing import read_runs
@@ -78,21 +78,21 @@ def test_each_format_reads_back(output):
 
 
 def test_heights_as_z(output):
-    write_layers([with_heights(CONTOURS)], UTM, output)
+    write_layers([with_z(CONTOURS)], UTM, output)
     shapes, _ = in_order(*read(output))
     heights = [set(shapely.get_coordinates(shapely.force_3d(shape), include_z=True)[:, 2]) for shape in shapes]
     assert heights == [{-12.5}, {0}, {1200}]
 
 
 def test_a_geopackage_declares_z_as_optional(tmp_path):
-    write_layers([with_heights(CONTOURS), REVIEW], UTM, tmp_path / "a.gpkg")
+    write_layers([with_z(CONTOURS), REVIEW], UTM, tmp_path / "a.gpkg")
     with closing(sqlite3.connect(tmp_path / "a.gpkg")) as database:
         assert dict(database.execute("SELECT table_name, z FROM gpkg_geometry_columns")) == {"contours": 2, "review": 0}
 
 
 def test_z_is_kept_after_a_sheet_that_had_no_heights(output):
-    write_layers([with_heights(CONTOURS.select([2]))], UTM, output)
-    write_layers([with_heights(CONTOURS.select([0]))], UTM, output, append=True)
+    write_layers([with_z(CONTOURS.select([2]))], UTM, output)
+    write_layers([with_z(CONTOURS.select([0]))], UTM, output, append=True)
     shapes, rows = in_order(*read(output))
     assert shapes[0].coords[0][2] == -12.5 and rows[0].get("elev", -12.5) == -12.5
 
