@@ -55,7 +55,7 @@ def test_a_cliff_is_left_open_while_its_levels_are_unknown():
     assert len(join_once(lines, ink_map, 110, 0, lambda ends: np.zeros(len(ends))).lines) == len(lines)
 
 
-@pytest.mark.parametrize(("faint", "odds", "is_joined"), [(130, 4, True), (20, 4, False), (130, -5, False)])
+@pytest.mark.parametrize(("faint", "logits", "is_joined"), [(130, 4, True), (20, 4, False), (130, -5, False)])
 def test_a_sharp_bend_is_followed_along_a_faint_ridge(faint, logits, is_joined):
     lines, ink_map = traced([(0, 150), (200, 190)], [(0, 250), (200, 210)])
     bend = densify([np.array([(200, 190), (216, 200), (200, 210)], float)], np.arange(2))
