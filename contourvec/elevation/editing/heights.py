@@ -15,8 +15,7 @@ from contourvec.errors import ContourvecError
 from contourvec.io.vector.features import moved
 from contourvec.io.vector.layer_set import LayerSet
 from contourvec.io.vector.layers import Layer
-from contourvec.io.vector.reading import read_vectors
-from contourvec.io.vector.writing import read_companion
+from contourvec.io.vector.sources import read_source
 from contourvec.options import Options
 
 log = logging.getLogger(__name__)
@@ -26,7 +25,7 @@ COMPANIONS = ("labels", "review", "spots", "dangles")
 
 
 def assign_heights(
-    contours: FilePath,
+    contours: Any,
     *,
     layer: str | None = None,
     field: str | None = None,
@@ -45,15 +44,15 @@ def assign_heights(
 
     Parameters
     ----------
-    contours : path
-        A vector file of lines from any program.
+    contours : path, Result, LayerSet or an object with `__geo_interface__`
+        A vector file of lines from any program, or lines in memory, such as a GeoDataFrame.
     layer : str, optional
         The layer, if it is not `contours` or the first of lines.
     field : str, optional
         The field of the known elevations, or "Z". By default it is one with a name such as `elev`.
     sheet : path, optional
         A scan to read the labels and spot heights from, in place of the layers `labels` and `spots`.
-    elevations : path, geometries or an object with `__geo_interface__`, optional
+    heights : path, geometries or an object with `__geo_interface__`, optional
         Points with known elevations.
     guide : path, optional
         A rough DEM, in any CRS.
@@ -85,13 +84,12 @@ def assign_heights(
     (20.0, 'm')
     >>> assigned.write("traced.gpkg", overwrite=True)
     """
-    path = os.fspath(contours)
     options = Options.of({"heights": heights, "guide": guide, "interval": interval, "unit": unit, "depths": depths})
-    lines, crs = read_vectors(path, layer, geometry_type="LineString")
+    source = read_source(contours, layer, COMPANIONS)
+    path, crs, lines, companions = source.name, source.crs, source.lines, source.companions
     if not len(lines):
         raise ContourvecError(f"{path}: it holds no lines")
     given = np.empty((0, 3)) if options.heights is None else read_given_points(options.heights, crs)
-    companions = {name: found for name in COMPANIONS if (found := read_companion(path, name)) is not None}
     if sheet is not None:
         companions |= _read_from(sheet, crs, depths, progress)
     layers, findings = reassign(Drawing(path, crs, lines, companions, field), given, options)

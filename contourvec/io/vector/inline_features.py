@@ -29,11 +29,20 @@ class InlineFeatures:
         except (TypeError, KeyError, RecursionError) as error:
             expected = "a path, shapely geometries or an object with __geo_interface__"
             raise OptionError(f"{name} must be {expected}, not {type(source).__name__}") from error
-        crs = getattr(source, "crs", None)
-        return cls(name, text, (crs.to_wkt() if hasattr(crs, "to_wkt") else str(crs)) if crs else None)
+        return cls(name, text, _crs_of(source))
 
     def __repr__(self) -> str:
         return self.name
+
+
+def _crs_of(source: Any) -> str | None:
+    """From an attribute `crs`, or from GeoJSON's member of that name."""
+    crs = getattr(source, "crs", None)
+    if crs is None and isinstance(members := getattr(source, "__geo_interface__", source), Mapping):
+        crs = members.get("crs")
+    if isinstance(crs, Mapping) and isinstance(crs.get("properties"), Mapping):
+        crs = crs["properties"].get("name")
+    return str(crs.to_wkt() if hasattr(crs, "to_wkt") else crs) if crs else None
 
 
 def _features(source: Any) -> list[dict[str, Any]]:

@@ -50,7 +50,8 @@ def read_vectors(
         raise ContourvecError(f"{path}: no such file")
     try:
         if isinstance(path, InlineFeatures):
-            with fiona.MemoryFile(path.geojson.encode(), ext="geojson") as file:
+            table = json.dumps(_as_table(json.loads(path.geojson)))
+            with fiona.MemoryFile(table.encode(), ext="geojson") as file:
                 return _choose(Path(path.name), file.name, layer, geometry_type, None)[0], parse_crs(path.crs)
         return _open(Path(path), layer, geometry_type)
     except (FionaError, CPLE_BaseError, OSError, ValueError, shapely.errors.ShapelyError) as error:
