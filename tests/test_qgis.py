@@ -17,10 +17,10 @@ from contourvec import __version__, options
 from contourvec.elevation import fields as layer_fields
 from contourvec.elevation import questions
 from contourvec.elevation.solver.confidence import BEYOND_DOUBT
-from contourvec.io.vector import write_layers
 from contourvec.io.vector.layers import Layer, review_layer
 from contourvec.io.vector.review_points import ReviewPoint, ranked_layer
 from contourvec.io.vector.styles import DOUBTFUL_BELOW
+from contourvec.io.vector.writing import write_layers
 from tests.drawings import read, save_vectors
 from tests.plugin import TESTS, environment_for, install
 from tests.programs import missing, need

@@ -13,8 +13,7 @@ import pytest
 import rasterio
 
 import contourvec
-from contourvec.io.vector import write_layers
-from contourvec.io.vector.writing import read_runs
+from contourvec.io.vector.writing import read_runs, write_layers
 from tests.drawings import UTM, contents, read, run
 from tests.io.vector.test_output import CONTOURS, REVIEW, read_layer
 from tests.programs import need

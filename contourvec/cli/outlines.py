@@ -43,7 +43,7 @@ PIXELS = click.FloatRange(min=0)
 def command(mask: str, output: str, overwrite: bool, append: bool, as_json: bool, **settings: Any) -> None:
     """Write the areas of MASK, a raster with two values, as polygons with their holes, in the layer `outlines`."""
     from contourvec.extract.outlines import trace_outlines
-    from contourvec.io.vector import check_output
+    from contourvec.io.vector.writing import check_output
 
     check_output(output, names=["outlines"], overwrite=overwrite, append=append)
     outlines = trace_outlines(mask, **settings)

@@ -20,7 +20,7 @@ from contourvec.cli.thin import invert_option
 @common.verbosity_options
 def command(sheet: str, output: str, overwrite: bool, append: bool, as_json: bool, **settings: Any) -> None:
     """Write the layers `strokes` and `points` of SHEET: a mask or a scan, of one character or a whole plan."""
-    from contourvec.io.vector import check_output
+    from contourvec.io.vector.writing import check_output
     from contourvec.plans.strokes.tracing import trace_strokes
 
     check_output(output, names=["strokes", "points"], overwrite=overwrite, append=append)

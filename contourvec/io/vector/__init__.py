@@ -1,5 +1,1 @@
-"""Write layers to files, all or nothing."""
-
-from contourvec.io.vector.writing import check_output, write_layers
-
-__all__ = ["check_output", "write_layers"]
+"""Read and write vector layers. Nothing is imported here, since `--help` reads `inline_features`."""

@@ -10,11 +10,10 @@ import pytest
 import shapely
 
 from contourvec import ContourvecError
-from contourvec.io.vector import write_layers
 from contourvec.io.vector.features import feature_of, with_z
 from contourvec.io.vector.layers import review_layer, revise
 from contourvec.io.vector.reading import read_vectors
-from contourvec.io.vector.writing import read_companion, read_runs
+from contourvec.io.vector.writing import read_companion, read_runs, write_layers
 from tests.drawings import UTM, contents, read, save_vectors
 from tests.io.vector.test_output import CONTOURS, REVIEW, read_layer
 

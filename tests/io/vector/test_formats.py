@@ -13,10 +13,10 @@ from rasterio.crs import CRS
 
 from contourvec import ContourvecError
 from contourvec.io.georef.crs import reproject
-from contourvec.io.vector import write_layers
 from contourvec.io.vector.dxf_codes import with_elevations_as_z
 from contourvec.io.vector.features import moved
 from contourvec.io.vector.reading import read_vectors
+from contourvec.io.vector.writing import write_layers
 from tests.drawings import UTM, contents, read, save_vectors
 from tests.io.vector.test_editing import give_heights
 from tests.io.vector.test_output import CONTOURS, REVIEW

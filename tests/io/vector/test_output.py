@@ -18,11 +18,10 @@ from rasterio.crs import CRS
 
 from contourvec import ContourvecError, __version__
 from contourvec.io.georef.crs import reproject
-from contourvec.io.vector import write_layers
 from contourvec.io.vector.features import rows_of, with_z
 from contourvec.io.vector.layers import Layer, review_layer
 from contourvec.io.vector.shapefile import short_names
-from contourvec.io.vector.writing import read_runs
+from contourvec.io.vector.writing import read_runs, write_layers
 from contourvec.options import FORMATS
 from tests.drawings import LINES, UTM, contents, placed, read, save_vectors
 

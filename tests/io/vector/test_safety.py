@@ -17,9 +17,8 @@ import shapely
 
 from contourvec import ContourvecError
 from contourvec.io.raster.geotiff import write_geotiff
-from contourvec.io.vector import check_output, write_layers
 from contourvec.io.vector.record import OPTIONAL_LAYERS
-from contourvec.io.vector.writing import write_runs
+from contourvec.io.vector.writing import check_output, write_layers, write_runs
 from contourvec.options import FORMATS
 from tests.drawings import PLACE, UTM, assert_refused, contents, read, run_lines, save, save_vectors
 from tests.io.vector.test_output import CONTOURS, REVIEW, read_layer
