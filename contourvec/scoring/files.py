@@ -12,7 +12,7 @@ from rasterio.crs import CRS
 
 from contourvec._core.arrays import Array, Mask
 from contourvec.errors import ContourvecError
-from contourvec.io.georef.crs import reproject, same_crs
+from contourvec.io.georef.crs import reproject
 from contourvec.io.georef.georeference import Georeference
 from contourvec.io.raster import open_sheet
 from contourvec.io.raster.masks import Raster, read_mask
@@ -133,7 +133,7 @@ def _georeference(sheet: str | None, reference: VectorLines) -> Georeference:
 
 
 def _in_pixels(lines: VectorLines, georeference: Georeference) -> Array:
-    moves = lines.crs is not None and georeference.crs is not None and not same_crs(lines.crs, georeference.crs)
+    moves = lines.crs is not None and georeference.crs is not None
 
     def to_pixels(xy: Array) -> Array:
         return georeference.to_pixels(reproject(xy, lines.crs, georeference.crs) if moves else xy)

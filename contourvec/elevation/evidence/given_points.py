@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import shapely
 from rasterio.crs import CRS
-from rasterio.warp import transform
 
 from contourvec._core.arrays import Array
 from contourvec._core.text import parse_number, read_text
 from contourvec.errors import ContourvecError
+from contourvec.io.georef.crs import reproject
 from contourvec.io.vector.inline_features import InlineFeatures
 from contourvec.io.vector.reading import read_vectors
 
@@ -36,10 +36,10 @@ def read_given_points(path: str | InlineFeatures, crs: CRS | None) -> Array:
     points, source = _read_table(str(path)) if is_table else _read_points(path)
     if not len(points):
         raise ContourvecError(f"{path}: it holds no point with a height")
-    if source and crs and source != crs:
+    if source and crs:
         try:
-            points[:, :2] = np.transpose(transform(source, crs, points[:, 0], points[:, 1]))
-        except Exception as error:  # rasterio passes on GDAL's errors, whose classes are private
+            points[:, :2] = reproject(points[:, :2], source, crs)
+        except ContourvecError as error:
             raise ContourvecError(f"{path}: its coordinates do not fit its CRS, {source.to_string()[:40]}") from error
     return points
 

@@ -11,7 +11,7 @@ from contourvec.errors import ContourvecError
 from contourvec.io.georef.bounds import Bounds
 from contourvec.io.georef.control import ControlPoints, as_affine, fit_control_points
 from contourvec.io.georef.crs import WGS84, is_on_earth, near_meridian, reproject
-from contourvec.io.georef.datums import datum_of, projected
+from contourvec.io.georef.datums import datum_of, is_used_at, prime_meridian, projected
 from contourvec.io.georef.fits import fitted
 from contourvec.io.georef.georeference import Georeference
 
@@ -30,7 +30,7 @@ def place_by_corners(corners: Array, bounds: Bounds, crs: CRS | None, name: str,
         crs = CRS.from_string(WGS84)
     if not is_on_earth(crs):
         raise ContourvecError(f"{name}: --corners needs a --crs that is projected or geographic")
-    west, south, east, north = bounds
+    west, south, east, north = _from_its_meridian(bounds, crs, name)
     degrees = np.array([(west, north), (east, north), (east, south), (west, south)])
     datum, meridian = datum_of(crs), (west + east) / 2
     # Degrees are not flat, so a sheet is fitted in the projection that has its shape.
@@ -47,6 +47,23 @@ def place_by_corners(corners: Array, bounds: Bounds, crs: CRS | None, name: str,
 
     transform = as_affine(fitted("affine", corners, in_degrees(corners)))
     return replace(georeference, transform=transform, crs=crs, warp=in_degrees)
+
+
+def _from_its_meridian(bounds: Bounds, crs: CRS, name: str) -> Bounds:
+    """A CRS may count from Paris or Ferro, and a sheet from there or from Greenwich. Its area of use tells which."""
+    meridian, offset = prime_meridian(crs)
+    if not offset:
+        return bounds
+    west, south, east, north = bounds
+    middle, reach = np.array([west + east, south + north]) / 2, max(east - west, north - south) / 2
+    fits_greenwich, fits_its_own = (is_used_at(crs, middle + (shift, 0), reach) for shift in (0, offset))
+    if fits_greenwich == fits_its_own:
+        raise ContourvecError(
+            f"{name}: its corners may count from Greenwich or, as its CRS does, from {meridian} ({offset:+.6f}°); give "
+            "them from Greenwich, with a --crs that counts from there, and name this one with --to-crs"
+        )
+    log.warning("%s: its longitudes are taken to count from %s", name, meridian if fits_its_own else "Greenwich")
+    return bounds if fits_its_own else (west - offset, south, east - offset, north)
 
 
 def _misfit(corners: Array, ground: Array) -> float:

@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,12 @@ from rasterio.errors import RasterioError
 from contourvec._core.arrays import Array
 from contourvec._core.text import cause_of, read_text
 from contourvec.errors import ContourvecError, OptionError
+from contourvec.io.georef.bounds import Bounds
 
 METRES_PER_DEGREE = 111_195.0
 WGS84 = "EPSG:4326"
+UNMOVED_METRES = 0.002  # More than a CRS that is written with fewer decimals moves a point.
+_PROBES = 16
 
 
 def parse_crs(value: Any) -> CRS | None:
@@ -64,17 +68,61 @@ def crs_name(crs: CRS | None) -> str | None:
     return ":".join(authority) if authority else str(crs.to_wkt())
 
 
-def same_crs(first: CRS | None, second: CRS | None) -> bool:
-    """Whether coordinates mean the same in both. Formats reword a CRS, so the text says little."""
+def same_crs(first: CRS | None, second: CRS | None, at: Array | None = None) -> bool:
+    """Whether the (n, 2) points `at`, or else one in the middle of `first`, do not move from one CRS to the other.
+
+    Formats reword a CRS, so its text says little; and a code that is matched to it may be that of another datum.
+    """
     if first is None or second is None:
         return first is second
+    if not (is_on_earth(first) and is_on_earth(second)):
+        return bool(first == second)
+    try:
+        points = _middle(first) if at is None or not len(at) else at[:: len(at) // _PROBES + 1]
+        return _lie_together(points, reproject(points, first, second), second)
+    except ContourvecError:
+        return False
+
+
+def as_listed(crs: CRS) -> CRS:
+    """The EPSG's entry for this CRS, if it has one that puts a point at the same place on the earth."""
     with rasterio.Env():
-        if first == second:
-            return True
-        codes = first.to_epsg(), second.to_epsg()
-        if None not in codes:
-            return bool(codes[0] == codes[1])
-        return bool(first.to_dict()) and bool(first.to_dict() == second.to_dict())
+        code = crs.to_epsg()
+    if code is None:
+        return crs
+    listed, earth = CRS.from_epsg(code), CRS.from_string(WGS84)
+    with suppress(ContourvecError):
+        point = _middle(listed)
+        if _lie_together(reproject(point, crs, earth), reproject(point, listed, earth), earth):
+            return listed
+    return crs
+
+
+def area_of_use(crs: CRS) -> Bounds | None:
+    """In degrees from Greenwich."""
+    whole = crs.to_dict(projjson=True)
+    for described in (whole, whole.get("source_crs", {}), whole.get("components", [{}])[0]):
+        if box := described.get("usages", [described])[0].get("bbox"):
+            west, east = box["west_longitude"], box["east_longitude"]
+            return west, box["south_latitude"], east + 360 * (east < west), box["north_latitude"]
+    return None
+
+
+def _middle(crs: CRS) -> Array:
+    """(1, 2): a point that the CRS can hold."""
+    if area := area_of_use(crs):
+        return reproject(near_meridian(np.reshape(area, (2, 2)).mean(axis=0)[None], 0), CRS.from_string(WGS84), crs)
+    if crs.is_geographic:
+        return np.array([(10.0, 45.0)])
+    terms = crs.to_dict()
+    east, north = terms.get("x_0", 5e5 * ("zone" in terms)), terms.get("y_0", 5e6 * ("zone" in terms))
+    return np.array([(east + 1e4, north + 1e4)]) / float(crs.units_factor[1])
+
+
+def _lie_together(points: Array, others: Array, crs: CRS) -> bool:
+    if crs.is_geographic:
+        return bool(np.abs(near_meridian(points - others, 0)).max() * METRES_PER_DEGREE < UNMOVED_METRES)
+    return bool(np.abs(points - others).max() * crs.units_factor[1] < UNMOVED_METRES)
 
 
 def is_on_earth(crs: CRS | None) -> bool:
@@ -99,9 +147,11 @@ def unit_ratio(source: CRS | None, target: CRS | None) -> float:
 
 def reproject(xy: Array, source: CRS, target: CRS) -> Array:
     """(n, 2) points of `source` in `target`."""
-    if len(xy) == 0 or source == target:
+    if len(xy) == 0 or source is target or (source and target and source.to_wkt() == target.to_wkt()):
         return xy
     if not (is_on_earth(source) and is_on_earth(target)):
+        if source == target:
+            return xy
         raise ContourvecError("a local CRS has no place on the earth, so coordinates cannot be moved to or from it")
     try:
         with rasterio.Env():

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import re
 from collections.abc import Sequence
 from functools import cache
@@ -9,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import rasterio
 from rasterio._env import GDALDataFinder
 from rasterio.crs import CRS
 
 from contourvec._core.arrays import Array
-from contourvec.io.georef.crs import WGS84, near_meridian, reproject
+from contourvec.errors import ContourvecError
+from contourvec.io.georef.crs import WGS84, area_of_use, as_listed, near_meridian, reproject
 
 # GDAL's table of OziExplorer's datums has these codes wrong. The first two count longitude from Rome and from Oslo.
 _RIGHT_CODES = {"4806": "4265", "4817": "4273", "4240": "4239", "4287": "4194", "4291": "4618", "4731": "4752"}
@@ -58,18 +61,14 @@ def named_datum(name: str, near: Array | None) -> CRS | None:
     if near is None or not any(shift):
         return listed
     moved = near_meridian(reproject(near[None], listed, CRS.from_string(WGS84)), near[0]) - near
-    return listed if _is_used_at(listed, near) and np.abs(moved).max() > _UNMOVED_DEGREES else shifted
+    # Outside its area of use, some versions of PROJ shift nothing, and others take another country's shift.
+    return listed if is_used_at(listed, near) and np.abs(moved).max() > _UNMOVED_DEGREES else shifted
 
 
-def _is_used_at(datum: CRS, place: Array) -> bool:
-    """Outside its area of use, some versions of PROJ shift nothing, and others take another country's shift."""
-    described = datum.to_dict(projjson=True)
-    box = described.get("usages", [described])[0].get("bbox")
-    if box is None:
-        return True
-    width = (box["east_longitude"] - box["west_longitude"]) % 360 or 360
-    is_across = (place[0] - box["west_longitude"]) % 360 <= width
-    return bool(is_across and box["south_latitude"] <= place[1] <= box["north_latitude"])
+def is_used_at(crs: CRS, place: Array, slack_degrees: float = 0) -> bool:
+    """Whether this longitude from Greenwich and latitude lie in its area of use, if it has one."""
+    west, south, east, north = np.add(area_of_use(crs) or (-180, -90, 180, 90), np.repeat([-1, 1], 2) * slack_degrees)
+    return bool((place[0] - west) % 360 <= east - west and south <= place[1] <= north)
 
 
 def shifted_datum(radius: float, inverse_flattening: float, to_wgs84: Sequence[float]) -> CRS:
@@ -84,9 +83,7 @@ def projected(datum: CRS, projection: str) -> CRS:
     described = CRS.from_proj4(f"{projection} +datum=WGS84").to_dict(projjson=True) | {"base_crs": base}
     if "source_crs" in whole:
         return _from_json(whole | {"source_crs": described})
-    crs = _from_json(described)
-    code = crs.to_epsg() if "id" in base else None
-    return CRS.from_epsg(code) if code else crs
+    return as_listed(_from_json(described)) if "id" in base else _from_json(described)
 
 
 def datum_of(crs: CRS) -> CRS:
@@ -100,6 +97,17 @@ def datum_of(crs: CRS) -> CRS:
         in_degrees = CRS.from_string(WGS84).to_dict(projjson=True)["coordinate_system"]
         base = {name: value for name, value in base.items() if name != "id"} | {"coordinate_system": in_degrees}
     return _from_json(whole | {"source_crs": base} if "source_crs" in whole else base)
+
+
+def prime_meridian(crs: CRS) -> tuple[str, float]:
+    """Its name, and its degrees east of Greenwich."""
+    whole = datum_of(crs).to_dict(projjson=True)
+    meridian = whole.get("source_crs", whole).get("datum", {}).get("prime_meridian", {"name": "Greenwich"})
+    angle = meridian.get("longitude", 0)
+    if isinstance(angle, dict):
+        unit = angle["unit"]
+        angle = angle["value"] * (np.degrees(unit["conversion_factor"]) if isinstance(unit, dict) else 1)
+    return meridian["name"], float(angle)
 
 
 def middle_of(degrees: Array) -> Array:
@@ -126,7 +134,13 @@ def utm_zone(longitude: float) -> int:
 @cache
 def gdal_table(name: str) -> list[list[str]]:
     """The rows of a table that comes with GDAL."""
-    lines = Path(GDALDataFinder().search() or "", name).read_text("latin-1").splitlines()[1:]
+    finder = GDALDataFinder()  # A wheel has its own folder; conda and Debian leave it to GDAL.
+    files = [Path(folder, name) for folder in (finder.search(), os.environ.get("GDAL_DATA")) if folder]
+    with rasterio.Env():
+        file = next(filter(Path.is_file, files), None) or finder.find_file(name)
+    if not file:
+        raise ContourvecError(f"GDAL's table of datums, {name}, was not found; set GDAL_DATA to its folder")
+    lines = Path(file).read_text("latin-1").splitlines()[1:]
     return [[cell.strip() for cell in row] for row in csv.reader(line.partition("#")[0] for line in lines) if row]
 
 

@@ -11,7 +11,7 @@ from rasterio.crs import CRS
 from contourvec._core.text import parse_number, read_text
 from contourvec.errors import ContourvecError
 from contourvec.io.georef.control import ControlPoints, check_on_sheet, fit_control_points
-from contourvec.io.georef.crs import reproject
+from contourvec.io.georef.crs import as_listed, reproject
 from contourvec.io.georef.datums import datum_of
 from contourvec.io.georef.georeference import Georeference
 from contourvec.io.georef.sidecars import MAX_TEXT_BYTES, named_image
@@ -74,5 +74,4 @@ def _crs(text: str) -> CRS | None:
     if not wkt or "Unhandled" in wkt or ('DATUM["WGS_1984"' in wkt and found[2] not in _ON_WGS84):
         raise ValueError(f"the projection or datum of CoordSys {clause[:60]} is unknown")
     crs = CRS.from_wkt(wkt)
-    code = None if "TOWGS84" in wkt or 'DATUM["MIF' in wkt else crs.to_epsg()
-    return CRS.from_epsg(code) if code else crs
+    return crs if "TOWGS84" in wkt or 'DATUM["MIF' in wkt else as_listed(crs)

@@ -50,7 +50,7 @@ def feature_of(geometry: Geometry | None, row: Mapping[str, Any], schema: dict[s
 
 def moved(layer: Layer, source: CRS | None, target: CRS | None, label: object) -> Layer:
     """The layer in the CRS of the output that it is added to."""
-    if same_crs(source, target):
+    if same_crs(source, target, shapely.get_coordinates(layer.geometries[:: len(layer) // _BATCH + 1])):
         return layer
     if source is None or target is None:
         which = "the new lines have" if source is None else "it has"

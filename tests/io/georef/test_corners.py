@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageDraw
 
-from contourvec.errors import OptionError
+from contourvec.errors import ContourvecError, OptionError
 from contourvec.io.georef.bounds import parse_bounds
 from contourvec.io.georef.georeference import apply
 from contourvec.io.raster import open_sheet
@@ -54,6 +54,27 @@ def test_the_corners_place_the_whole_sheet(tmp_path, bounds, crs, datum, named, 
     assert sheet.crs.to_epsg() == named and sheet.georeference.control["rms_px"] < 0.5 and not caplog.text
     part = open_sheet(tmp_path / "a.png", corners=bounds, crs=named, window=(300, 400, 50, 50))
     assert np.allclose(part.to_pixels(sheet.to_map(np.array([(310.0, 420)]))), (10, 20), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("west", "south", "crs", "datum", "offset", "said"),
+    [
+        (7, 48, 27572, 4275, 0, "Greenwich"),
+        (-2, 48, 27572, 4275, 0, None),
+        (-6.5, 48, 27572, 4275, 2.337229, "Paris"),
+        (28, 47, 31281, 4312, -17 - 2 / 3, "Ferro"),
+        (10.5, 47, 31281, 4312, 0, "Greenwich"),
+    ],
+)
+def test_the_area_of_use_tells_which_meridian_they_count_from(tmp_path, caplog, west, south, crs, datum, offset, said):
+    bounds = np.array([west, south, west + 0.125, south + 0.125])
+    place = printed(tmp_path / "a.png", bounds + (offset, 0, offset, 0), crs, datum)
+    if said is None:
+        with pytest.raises(ContourvecError, match="from Greenwich or, as its CRS does, from Paris"):
+            open_sheet(tmp_path / "a.png", corners=tuple(bounds), crs=crs)
+        return
+    assert_lies_at(tmp_path / "a.png", place, crs, within_px=1.5, corners=tuple(bounds), crs=crs)
+    assert f"count from {said}" in caplog.text
 
 
 def test_the_command_reports_the_residual_and_saves_no_corners(tmp_path):
