@@ -7,10 +7,12 @@ from functools import partial
 from itertools import chain
 from typing import TypeVar
 
+import numpy as np
 import shapely
 
 from contourvec._core.threads import map_tiles
 from contourvec.io.raster import Sheet
+from contourvec.io.raster.face import find_neatline
 from contourvec.ocr.orientation import handedness
 from contourvec.ocr.rows import Row, find_rows, row_strip
 from contourvec.ocr.wordings import Statement, may_be_a_note, statements
@@ -37,7 +39,10 @@ class MarginNote:
 
 
 def read_margin(sheet: Sheet, face: shapely.Geometry) -> MarginNote:
-    """What is printed outside `face`, which is in the sheet's pixels."""
+    """What is printed outside `face`, which is in the sheet's pixels. A window has the margin of its whole sheet."""
+    if sheet.open_whole:
+        with sheet.open_whole() as whole:
+            return read_margin(whole, find_neatline(whole).face(np.empty((0, 2))))
     rows = find_rows(sheet, face)
     for way in [(-step if mirrored else step, step) for mirrored in handedness(sheet) for step in (1, -1)]:
         if said := list(chain.from_iterable(map_tiles(partial(_statements, sheet, way), rows))):

@@ -54,3 +54,8 @@ def test_a_sheet_may_be_stored_south_up():
 
 def test_the_note_is_found_when_the_neatline_was_not():
     assert read(with_margin(*NOTE), shapely.box(0, 0, 680, 700)).interval == 40
+
+
+def test_a_window_has_the_margin_of_its_whole_sheet():
+    window = open_sheet(with_margin(*NOTE), transform=TRANSFORM, window=(200, 200, 150, 150))
+    assert read_margin(window, shapely.box(0, 0, 150, 150)) == MarginNote(40, 20, "ft")

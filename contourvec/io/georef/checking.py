@@ -1,6 +1,5 @@
 """Check control points against each other: which fit they call for, and which of them are mistyped."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from contourvec._core.arrays import Array, Mask
 from contourvec.io.georef.fits import FEWEST_POINTS, Warp, fitted, why_unsettled
+from contourvec.io.process_wide import ignoring
 
 MIN_GAIN = 2  # A freer fit must predict a left-out point this much better than a stiffer one.
 GOOD_FIT_PX = 0.25  # There is nothing to gain below this.
@@ -86,7 +86,7 @@ def _consensus(fit: str, pixels: Array, ground: Array) -> Mask:
 
     sound = None
     if len(pixels) > FEWEST_POINTS[fit] + 1:
-        with warnings.catch_warnings(action="ignore"):  # It warns when there is no consensus.
+        with ignoring(Warning):  # It warns when there is no consensus.
             _, sound = ransac(
                 (pixels, ground),
                 Model,

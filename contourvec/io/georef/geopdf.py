@@ -1,4 +1,4 @@
-"""The georeferencing of a PDF page: ISO 32000's viewports, and the older LGIDict of TerraGo and the USGS."""
+"""The georeferencing of a PDF page: ISO 32000's viewports and images, and the older LGIDict of TerraGo and the USGS."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -46,14 +46,22 @@ class _Frame:
     outline: Array
 
 
-def locate(page: Any, to_pixels: Affine, name: str, fit: str) -> Georeference:
-    """`page` is pypdf's. Of its several maps, the largest is the sheet's and the others are insets."""
+def locate(page: Any, to_pixels: Affine, images: list[tuple[Any, Affine]], name: str, fit: str) -> Georeference:
+    """`page` is pypdf's. Of its several maps, the largest is the sheet's and the others are insets.
+
+    `images` are the dictionaries of its images, or None, each with the way from its unit square to the pixels.
+    """
     try:
-        viewports = [each for each in _items(page, "/VP") if "/Measure" in each and "/GPTS" in each["/Measure"]]
-        if viewports:
-            frame = _from_viewport(max(viewports, key=lambda each: np.ptp(_pairs(each["/BBox"]), axis=0).prod()))
+        if viewports := list(filter(_is_measured, _items(page, "/VP"))):
+            viewport = max(viewports, key=lambda each: np.ptp(_pairs(each["/BBox"]), axis=0).prod())
+            frame = _from_measure(viewport["/Measure"], *_pairs(viewport["/BBox"]))
         elif registrations := _items(page, "/LGIDict"):
             frame = _from_registration(max(registrations, key=_rank))
+        elif images := [each for each in images if each[0] and _is_measured(each[0])]:
+            image, to_pixels = max(images, key=lambda each: abs(each[1].determinant))
+            frame = _from_measure(image["/Measure"], np.zeros(2), np.ones(2))
+            if len(images) > 1:  # They may be the tiles of one map.
+                frame = replace(frame, outline=np.empty((0, 2)))
         else:
             return Georeference()
     except _MALFORMED as error:
@@ -69,6 +77,11 @@ def _items(page: Any, key: str) -> list[Any]:
     return [each.get_object() for each in found] if isinstance(found, list) else [found]
 
 
+def _word(entries: Any, key: str) -> str:
+    """A string or a name, in capitals, since GDAL takes either case."""
+    return "".join(map(str, _items(entries, key))).strip("/ ").upper()
+
+
 def _number(value: Any) -> float:
     """TerraGo writes numbers as strings."""
     value = value.get_object() if hasattr(value, "get_object") else value
@@ -79,9 +92,11 @@ def _pairs(values: Any) -> Array:
     return np.reshape([_number(value) for value in values], (-1, 2))
 
 
-def _from_viewport(viewport: Any) -> _Frame:
-    measure, (start, end) = viewport["/Measure"], _pairs(viewport["/BBox"])
+def _is_measured(entries: Any) -> bool:
+    return "/Measure" in entries and "/GPTS" in entries["/Measure"]
 
+
+def _from_measure(measure: Any, start: Array, end: Array) -> _Frame:
     def on_page(key: str) -> Array:
         return np.asarray(start + _pairs(_items(measure, key) or _UNIT_SQUARE) * (end - start))
 
@@ -103,7 +118,7 @@ def _neatline(registration: Any) -> Array:
 def _rank(registration: Any) -> tuple[bool, float]:
     outline = _neatline(registration)
     area = float(np.ptp(outline, axis=0).prod()) if len(outline) else 0.0
-    return _items(registration, "/Description") == ["Map Layers"], area
+    return _word(registration, "/Description") == "MAP LAYERS", area
 
 
 def _from_registration(registration: Any) -> _Frame:
@@ -119,17 +134,17 @@ def _from_registration(registration: Any) -> _Frame:
 def _crs(projection: Any) -> CRS:
     if "/WKT" in projection and (crs := parse_crs(str(projection["/WKT"]))):  # GDAL adds it.
         return crs
-    kind, datum = str(projection["/ProjectionType"]), _datum(projection["/Datum"])
+    kind, datum = _word(projection, "/ProjectionType"), _datum(projection["/Datum"])
     if kind in ("GEOGRAPHIC", "GEODETIC"):
         return datum
     if kind == "UT":
-        south = _items(projection, "/Hemisphere") == ["S"]
+        south = _word(projection, "/Hemisphere").startswith("S")
         return projected(datum, utm(int(_number(projection["/Zone"])), south=south))
     if kind not in _METHODS:
         raise ValueError(f"its projection, {kind[:40]!r}, is unknown; gdal_translate may convert it")
     numbers = {name: _number(projection[key]) for key, name in _PARAMETERS.items() if key in projection}
     # The false origin is in the projection's units, but coordinates are always in metres.
-    unit = _METRES[str(projection["/Units"]).upper()] if "/Units" in projection else 1
+    unit = _METRES[_word(projection, "/Units") or "M"]
     numbers |= {name: numbers.get(name, 0) * unit for name in ("x_0", "y_0")}
     if kind == "MC" and numbers.get("lat_0"):
         numbers["lat_ts"] = numbers.pop("lat_0")
@@ -142,7 +157,7 @@ def _datum(datum: Any) -> CRS:
         shift = datum["/ToWGS84"] if "/ToWGS84" in datum else {}  # noqa: SIM401
         numbers = [_number(shift[key]) for key in ("/dx", "/dy", "/dz", "/rx", "/ry", "/rz", "/sf") if key in shift]
         return shifted_datum(*_ellipsoid(datum["/Ellipsoid"]), numbers)
-    code = str(datum).upper()
+    code = str(datum).strip("/ ").upper()
     if listed := _DATUM_CODES.get(code.partition("-")[0]):
         return CRS.from_epsg(listed)
     row = next((row for row in gdal_table("gt_datum.csv") if row[0] in (code, f"{code}-M")), None)

@@ -81,7 +81,7 @@ def _sheet_among(files: list[Path], name: str) -> Path:
     calibrations = [file for file in with_suffix(*_CALIBRATIONS) if _names_another_image(file)]
     placed = [*calibrations, *filter(_says_where_it_lies, images)]
     overlays = [file for file in kmls[:1] if b"GroundOverlay" in file.read_bytes()]
-    sheets = placed or overlays or with_suffix(".kmz") or images + with_suffix(".pdf")
+    sheets = placed or overlays or with_suffix(".kmz") or _geopdfs(with_suffix(".pdf")) or images + with_suffix(".pdf")
     if not sheets:
         raise ContourvecError(f"{name}: it holds no image")
     if len(sheets) > 1:
@@ -90,6 +90,14 @@ def _sheet_among(files: list[Path], name: str) -> Path:
     if placed and len(images) > 1:
         log.warning("%s: of its %d images, only %s is placed, and only that is read", name, len(images), sheets[0].name)
     return sheets[0]
+
+
+def _geopdfs(files: list[Path]) -> list[Path]:
+    if not files:
+        return []
+    from contourvec.io.raster.pdf import is_geopdf
+
+    return list(filter(is_geopdf, files))
 
 
 def _names_another_image(file: Path) -> bool:

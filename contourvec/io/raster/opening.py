@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,6 +33,8 @@ from contourvec.io.raster.scan import Sheet
 from contourvec.io.vector.inline_features import InlineFeatures
 
 log = logging.getLogger(__name__)
+
+MOST_PIXELS_FOR_A_MARGIN = 500_000_000  # A larger raster is a mosaic, and a window of it is asked for to save time.
 
 Source: TypeAlias = str | os.PathLike[str] | DatasetReaderBase | Array
 
@@ -76,7 +78,16 @@ def open_sheet(
         pixels = load(window)
     if pixels.rim is not None:
         face = pixels.rim.face() if face is None else areas_of(shapely.intersection(face, pixels.rim.face()))
-    return Sheet(name, pixels.store, georeference, pixels.two_valued, face)
+    sheet = Sheet(name, pixels.store, georeference, pixels.two_valued, face)
+    if shape != picture.shape and picture.shape[0] * picture.shape[1] <= MOST_PIXELS_FOR_A_MARGIN:
+        sheet.open_whole = partial(_open_whole, source, name, replace(georeference, origin=(0, 0)))
+    return sheet
+
+
+def _open_whole(source: Source, name: str, georeference: Georeference) -> Sheet:
+    with gdal_settings(), _opened(source, name) as picture:
+        pixels = _load(name, picture.bands(_window_on(name, picture.shape, None)), True, silent)
+    return Sheet(name, pixels.store, georeference, pixels.two_valued)
 
 
 def warn_if_unplaced(name: str, georeference: Georeference) -> None:
@@ -137,7 +148,7 @@ def _overrule(name: str, georeference: Georeference, transform: Affine | None, c
         return georeference
     if georeference.source == "none":
         raise ContourvecError(f"{name}: a CRS alone cannot place it: it has no transform, world file or control points")
-    if georeference.crs is not None and not same_crs(georeference.crs, given):
+    if georeference.crs is not None and not same_crs(georeference.crs, given, georeference.to_map(np.zeros((1, 2)))):
         log.warning("%s: its own CRS is overruled by --crs; to reproject, use --to-crs", name)
     return replace(georeference, crs=given)
 

@@ -7,9 +7,8 @@ georeferencing, so pypdf does that.
 import io
 import logging
 import threading
-import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from typing import Any
 import numpy as np
 import pypdf
 import pypdfium2 as pdfium
+import shapely
 from affine import Affine
 from pypdfium2 import raw
 
@@ -26,7 +26,7 @@ from contourvec.errors import ContourvecError
 from contourvec.io.georef import geopdf
 from contourvec.io.georef.georeference import apply
 from contourvec.io.raster.bands import Bands
-from contourvec.io.raster.jpeg import check_jpeg
+from contourvec.io.raster.pdf_images import check_whole, entries_of, image_entries
 from contourvec.io.raster.picture import Picture, Window, check_unpacked_size
 from contourvec.io.raster.rasters import bands_of_array
 
@@ -36,10 +36,11 @@ logging.getLogger("pypdf").addHandler(logging.NullHandler())  # Or Python prints
 DRAWING_DPI = 300
 POINTS_PER_INCH = 72
 MOST_SEGMENTS = 2000  # A frame or a stamp over a scan has fewer. A map that is drawn in vectors has far more.
+FRAME_SEGMENTS = 5
+LEAST_SCAN_SHARE = 0.5  # Images that cover less than this of what is drawn in vectors only illustrate it.
 MIN_LAYER_SHARE = 0.1  # A sharper image that covers less of the scan than this is a logo.
 INSET_PX = 0.2  # PDFium rounds an image's edges outwards, and would resample one that rounding left a hair too large.
 _UNIT_SQUARE = np.array([(0.0, 0), (1, 0), (0, 1), (1, 1)])
-_CHUNK_BYTES = 1 << 14
 _one_at_a_time = threading.Lock()  # PDFium is not safe in threads, and a Dask worker has several.
 
 
@@ -77,16 +78,30 @@ def open_pdf(name: str) -> Iterator[Picture]:
             to_view = _to_view(page)
             tiles = _tiles(page, to_view, name)
             to_pixels, shape = _grid(page, tiles, name)
+            images = list(image_entries(entries))
+            measured = [each for each in images if "/Measure" in each]
+            on_images = [(entries_of(tile.image, measured), to_pixels * tile.to_view) for tile in tiles if measured]
             yield Picture(
                 shape,
-                lambda window: _drawn(page, tiles, to_pixels, window, name),
-                lambda fit: geopdf.locate(entries, to_pixels * to_view, name, fit),
+                lambda window: _drawn(page, tiles, images, to_pixels, window, name),
+                lambda fit: geopdf.locate(entries, to_pixels * to_view, on_images, name, fit),
             )
     except pypdf.errors.LimitReachedError as error:
         raise ContourvecError(f"{name}: it is too large: its page unpacks past the limit") from error
     except (pdfium.PdfiumError, pypdf.errors.PyPdfError) as error:
         cause = "it needs a password" if "password" in str(error).lower() else "the PDF is damaged or cut short"
         raise ContourvecError(f"{name}: {cause} ({cause_of(error)})") from error
+
+
+def is_geopdf(path: Path) -> bool:
+    with (
+        suppress(pdfium.PdfiumError, pypdf.errors.PyPdfError),
+        _one_at_a_time,
+        closing(pdfium.PdfDocument(path)) as document,
+        _entries(document, str(path)) as page,
+    ):
+        return "/VP" in page or "/LGIDict" in page or any("/Measure" in each for each in image_entries(page))
+    return False
 
 
 @contextmanager
@@ -117,18 +132,30 @@ def _matrix(part: Any) -> Affine:
 
 def _tiles(page: Any, to_view: Affine, name: str) -> list[_Tile]:
     """The page's images, or none if it is a drawing."""
-    tiles, segments = [], 0
+    tiles, boxes, segments = [], [], 0
     for part in page.get_objects([raw.FPDF_PAGEOBJ_IMAGE, raw.FPDF_PAGEOBJ_PATH]):
-        if part.type == raw.FPDF_PAGEOBJ_PATH:
-            segments += raw.FPDFPath_CountSegments(part)
-            continue
-        matrix, form = _matrix(part), part.container
+        in_forms, form = Affine.identity(), part.container
         while form is not None:
-            matrix, form = _matrix(form) * matrix, form.container
-        tiles.append(_Tile(part, np.array(part.get_px_size(), float), to_view * matrix))
+            in_forms, form = _matrix(form) * in_forms, form.container
+        if part.type == raw.FPDF_PAGEOBJ_IMAGE:
+            tiles.append(_Tile(part, np.array(part.get_px_size(), float), to_view * in_forms * _matrix(part)))
+        elif (segments := segments + (count := raw.FPDFPath_CountSegments(part))) <= MOST_SEGMENTS:
+            boxes.append((count, _box(apply(to_view * in_forms, np.reshape(part.get_bounds(), (2, 2))))))
     check_unpacked_size(name, 3 * sum(tile.size.prod() for tile in tiles))
     tiles = [tile for tile in tiles if tile.area > 0 and tile.size.all()]
-    return tiles if segments <= MOST_SEGMENTS else []
+    if not tiles or segments > MOST_SEGMENTS:
+        return []
+    scan = _box(np.concatenate([tile.corners for tile in tiles]))
+    drawn = [box for count, box in boxes if count > FRAME_SEGMENTS or not box.buffer(1).contains(scan)]
+    if drawn and sum(tile.area for tile in tiles) < LEAST_SCAN_SHARE * shapely.box(*shapely.total_bounds(drawn)).area:
+        return []
+    if shapely.disjoint(scan, drawn).any():
+        log.warning("%s: only its image is read, and not the lines that are drawn beside that", name)
+    return tiles
+
+
+def _box(points: Array) -> shapely.Polygon:
+    return shapely.box(*points.min(axis=0), *points.max(axis=0))
 
 
 def _grid(page: Any, tiles: list[_Tile], name: str) -> tuple[Affine, tuple[int, int]]:
@@ -152,11 +179,11 @@ def _grid(page: Any, tiles: list[_Tile], name: str) -> tuple[Affine, tuple[int, 
     return Affine.translation(*-first) * to_pixels, (height, width)
 
 
-def _drawn(page: Any, tiles: list[_Tile], to_pixels: Affine, window: Window, name: str) -> Bands:
+def _drawn(page: Any, tiles: list[_Tile], images: list[Any], to_pixels: Affine, window: Window, name: str) -> Bands:
     left, top, width, height = window
     check_unpacked_size(name, 3 * width * height)
     for tile in tiles:
-        _check_whole(tile.image, name)
+        check_whole(tile.image, images, name)
         inset = INSET_PX / np.maximum(tile.size, 1)
         m = _matrix(tile.image) * Affine.translation(*inset) * Affine.scale(*(1 - 2 * inset))
         tile.image.set_matrix(pdfium.PdfMatrix(m.a, m.d, m.b, m.e, m.c, m.f))
@@ -167,22 +194,3 @@ def _drawn(page: Any, tiles: list[_Tile], to_pixels: Affine, window: Window, nam
     flags = raw.FPDF_REVERSE_BYTE_ORDER | raw.FPDF_RENDER_LIMITEDIMAGECACHE
     raw.FPDF_RenderPageBitmapWithMatrix(bitmap, page, matrix, clip, flags)
     return bands_of_array(bitmap.to_numpy().transpose(2, 0, 1), (0, 0, width, height))
-
-
-def _check_whole(image: Any, name: str) -> None:
-    """PDFium draws what it can of a damaged image, and says nothing."""
-    filters, packed = image.get_filters()[:1], bytes(image.get_data())
-    if filters == ["DCTDecode"]:
-        check_jpeg(packed, name)
-    elif filters == ["FlateDecode"]:
-        unpacker, size = zlib.decompressobj(), 0
-        most = 8 * (image.get_px_size()[0] + 1) * image.get_px_size()[1] + len(packed)  # Four inks of 16 bits.
-        try:
-            for start in range(0, len(packed), _CHUNK_BYTES):
-                size += len(unpacker.decompress(packed[start : start + _CHUNK_BYTES]))
-                if size > most:
-                    raise ContourvecError(f"{name}: it is too large: an image in it unpacks past its own size")
-        except zlib.error as error:
-            raise ContourvecError(f"{name}: an image in it is damaged ({error})") from error
-        if not unpacker.eof:
-            raise ContourvecError(f"{name}: an image in it is cut short")

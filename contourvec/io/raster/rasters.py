@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,13 +21,13 @@ from contourvec.errors import ContourvecError
 from contourvec.io.georef.locating import image_of, is_calibration
 from contourvec.io.georef.markup import read_xml
 from contourvec.io.georef.sidecars import is_on_a_server
+from contourvec.io.process_wide import ignoring, small_gdal_cache
 from contourvec.io.raster.bands import Bands
 from contourvec.io.raster.jpeg import without_quirks
 
 _GDAL_SETTINGS = {
     "GDAL_ERROR_ON_LIBJPEG_WARNING": True,  # Or a damaged JPEG comes back with grey in place of what is lost.
     "GDAL_PNG_WHOLE_IMAGE_OPTIM": False,  # That path does not notice a file that is cut short.
-    "GDAL_CACHEMAX": 128 << 20,  # Each block is read once.
     "GDAL_ALLOW_LARGE_LIBJPEG_MEM_ALLOC": True,  # A progressive JPEG is held whole, at up to 6 bytes a pixel.
     "JPEGMEM": "2000M",
 }
@@ -46,8 +45,7 @@ GDAL_ERRORS = (RasterioError, CPLE_BaseError, UnicodeError)
 
 @contextmanager
 def gdal_settings() -> Iterator[None]:
-    with rasterio.Env(**_GDAL_SETTINGS), warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+    with small_gdal_cache(), rasterio.Env(**_GDAL_SETTINGS), ignoring(NotGeoreferencedWarning):
         yield
 
 

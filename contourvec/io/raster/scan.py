@@ -1,6 +1,7 @@
 """The sheet as the stages see it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -27,6 +28,8 @@ class Sheet:
     """Every pixel is ink, which reads as 0, or paper, which reads as 255."""
     face: shapely.Geometry | None = None
     """The part to vectorize, in pixels, where the user or the file says so. A clip may make it a MultiPolygon."""
+    open_whole: "Callable[[], Sheet] | None" = None
+    """For a window: reads the sheet that it is part of."""
 
     @property
     def shape(self) -> tuple[int, int]:

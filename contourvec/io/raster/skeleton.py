@@ -1,6 +1,5 @@
 """Write a skeleton as a raster that lies where its mask does."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from contourvec._core.arrays import Mask
 from contourvec._core.text import cause_of
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.io.georef.georeference import Georeference
+from contourvec.io.process_wide import ignoring
 from contourvec.io.raster.geotiff import SIDECARS, write_geotiff
 from contourvec.io.raster.rasters import GDAL_ERRORS
 from contourvec.io.staging import check_writable, staged
@@ -33,7 +33,7 @@ def write_skeleton(skeleton: Mask, georeference: Georeference, path: str) -> Non
     profile = {"width": columns, "height": rows, "count": 1, "dtype": "uint8"} | place
     pixels = skeleton.view(np.uint8) * np.uint8(255)
     try:
-        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        with ignoring(NotGeoreferencedWarning):
             if Path(path).suffix.lower() == ".png":
                 with staged(Path(path)) as stage:
                     with rasterio.open(stage.new / stage.target.name, "w", driver="PNG", **profile) as target:

@@ -178,6 +178,41 @@ def test_the_largest_viewport_places_and_clips_the_sheet(tmp_path, turn, crop):
     assert sheet.face.area == pytest.approx(200 * 160, rel=1e-3)
 
 
+@pytest.mark.parametrize("parts", [[(0, 0, COLS, ROWS)], QUARTERS])
+def test_an_image_may_hold_the_georeferencing(tmp_path, parts):
+    def measured(left, top, right, bottom):
+        measure = viewport(place, 26710, 4267, (left, bottom, right, top)).partition("/Measure")[2][:-2]
+        return image_object(RGB[top:bottom, left:right]).replace(b"<<", f"<< /Measure {measure}".encode(), 1)
+
+    place = turned_at(600_000, 5_300_000)
+    sheet = assert_lies_at(saved(tmp_path, pdf(parts=parts, images=[measured(*part) for part in parts])), place, 26710)
+    assert sheet.face is None or sheet.face.area == pytest.approx(ROWS * COLS, rel=1e-3)
+
+
+def unfinished(data):
+    packer = zlib.compressobj()
+    return packer.compress(data) + packer.flush(zlib.Z_SYNC_FLUSH)
+
+
+@pytest.mark.parametrize("packed", [unfinished(RGB.tobytes()), zlib.compress(RGB.tobytes())[:-4]], ids=["block", "sum"])
+def test_an_image_with_every_pixel_needs_no_last_block_or_checksum(tmp_path, packed):
+    assert np.array_equal(pixels_of(saved(tmp_path, pdf(images=[image_object(RGB, packed)]))), RGB)
+
+
+def test_a_few_vectors_beside_a_logo_are_the_map_but_a_frame_is_not(tmp_path, caplog):
+    logo = {"parts": [(0, 0, 60, 40)]}
+    assert pixels_of(saved(tmp_path, pdf(drawn="12 22 136 106 re S", **logo))).shape[:2] == (40, 60) and not caplog.text
+    assert pixels_of(saved(tmp_path, pdf(drawn="15 25 m 18 27 l S", **logo))).shape[:2] == (40, 60)
+    assert "drawn beside" in caplog.text
+    drawing = pixels_of(saved(tmp_path, pdf(drawn="60 30 m 140 40 l S 60 110 m 140 120 l S", **logo)))
+    assert (drawing[:, 400] < 128).any() and "300 dpi" in caplog.text
+
+
+def test_a_zip_of_a_geopdf_and_its_preview_is_the_geopdf(tmp_path):
+    members = {"a.pdf": pdf(f"/VP [{viewport(PLACE, 32633, 4326)}]"), "a.jpg": encoded("JPEG"), "key.pdf": pdf()}
+    assert_lies_at(zipped(tmp_path / "a.zip", members), PLACE, UTM)
+
+
 def registration(place, projection, *, by_links=False):
     pixels = np.array([(20.0, 10), (220, 10), (220, 170), (20, 170)])
     page, ground = on_page(pixels), apply(place, pixels)
@@ -195,6 +230,7 @@ POLYCONIC = "/ProjectionType (PH) /Datum (NAS-C) /CentralMeridian (-121.5) /Orig
     [
         (POLYCONIC, "+proj=poly +lon_0=-121.5 +datum=NAD27", False),
         ("/ProjectionType (UT) /Datum (WE) /Zone 33 /Hemisphere (S)", 32733, True),
+        ("/ProjectionType (ut) /Datum (we) /Zone 33 /Hemisphere (s)", 32733, False),
         ("/ProjectionType (UT) /Datum (HEN) /Zone 41", "+proj=utm +zone=41 +ellps=intl +towgs84=-333,-222,114", False),
     ],
 )
@@ -233,6 +269,7 @@ def test_a_pdf_that_is_locked_against_editing_opens_and_one_with_a_password_does
         (lambda: pdf(drawn=" " * 80_000_000), "too large"),
         (lambda: pdf(images=[image_object(RGB, zlib.compress(RGB.tobytes())[:2000])]), "cut short"),
         (lambda: pdf(images=[image_object(RGB, encoded("JPEG")[:2000], "DCTDecode")]), "cut short"),
+        (lambda: pdf(images=[image_object(RGB, unfinished(RGB[: ROWS // 3].tobytes()))]), "cut short"),
         (lambda: pdf()[:2000], "cut short"),
         (lambda: pdf(registration(PLACE, POLYCONIC.replace("NAS-C", "MARS"))), "'MARS', is unknown"),
     ],
