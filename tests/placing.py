@@ -35,8 +35,8 @@ def png_in(folder, name="a.png"):
 def assert_lies_at(source, transform, crs, /, *, within_px=0.05, **options):
     """`transform` is an Affine, or a function of (n, 2) pixels."""
     truth = transform if callable(transform) else lambda xy: apply(transform, xy)
-    with open_sheet(source, **options) as sheet:
-        found = moved(sheet.to_map(CLICKS), sheet.crs, crs)
+    sheet = open_sheet(source, **options)
+    found = moved(sheet.to_map(CLICKS), sheet.crs, crs)
     pixel = np.hypot(*np.diff(truth(np.array([(0.0, 0), (1, 0)])), axis=0)[0])
     assert np.hypot(*(found - truth(CLICKS)).T).max() < within_px * pixel
     return sheet

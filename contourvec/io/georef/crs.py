@@ -116,7 +116,7 @@ def _middle(crs: CRS) -> Array:
         return np.array([(10.0, 45.0)])
     terms = crs.to_dict()
     east, north = terms.get("x_0", 5e5 * ("zone" in terms)), terms.get("y_0", 5e6 * ("zone" in terms))
-    return np.array([(east + 1e4, north + 1e4)]) / float(crs.units_factor[1])
+    return np.asarray(np.array([(east + 1e4, north + 1e4)]) / crs.units_factor[1])
 
 
 def _lie_together(points: Array, others: Array, crs: CRS) -> bool:
