@@ -25,6 +25,8 @@ COLUMN_NAMES = (
 SEPARATORS = ("\t", ";", "|", ",", " ")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_UNIT = re.compile(r"(?<=\d)\s*((?P<m>m|metres?|meters?)|ft|feet|['’′])\.?\s*$", re.IGNORECASE)
+MOST_THOUSANDS = 30  # No ground is so high, even in feet.
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
@@ -66,9 +68,34 @@ def as_numbers(values: Array, where: str) -> Array:
     if values.dtype != object:
         return values.astype(float)
     try:
-        return np.array([parse_number(value) if value and value.strip() else np.nan for value in values], float)
+        if len(set(units_in_text(values)) - {""}) > 1:
+            raise ValueError("it has both metres and feet")
+        cells = [re.sub(r"(?<=\d)[\s'’](?=\d{3}\b)", "", _UNIT.sub("", value or "")).strip() for value in values]
+        decimal = _decimal_mark(cells) or _decimal_mark_by_size(cells)
+        is_plain = not any(map(_GROUPED.fullmatch, cells))
+        return np.array(
+            [np.nan if not c else parse_number(c) if is_plain else _number(c, decimal) for c in cells], float
+        )
     except ValueError as error:
         raise ContourvecError(f"{where}: {error}") from error
+
+
+def units_in_text(values: Array) -> Array:
+    """For each cell such as "300 m", that unit. Empty for the others."""
+    found = [_UNIT.search(value) if isinstance(value, str) else None for value in values]
+    return np.array(["" if unit is None else "m" if unit["m"] else "ft" for unit in found], object)
+
+
+def _decimal_mark_by_size(cells: list[str]) -> str | None:
+    """Among elevations, 1.010 beside 990 is a thousand, but 1.250 beside 1 is not, and nor is 250.000."""
+    doubtful = [re.split("([.,])", cell) for cell in cells if _AMBIGUOUS.fullmatch(cell)]
+    whole = [abs(int(cell)) for cell in cells if re.fullmatch(r"[+-]?[0-9]{1,9}", cell) and int(cell)]
+    if len({mark for _, mark, _ in doubtful}) != 1:
+        return None
+    mark = doubtful[0][1]
+    if max(abs(int(lead)) for lead, _, _ in doubtful) >= MOST_THOUSANDS:
+        return mark
+    return (",."[mark == ","] if max(whole) >= 100 else mark) if whole else None
 
 
 def _read_table(path: str) -> tuple[Array, CRS | None]:

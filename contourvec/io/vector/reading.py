@@ -20,7 +20,7 @@ from contourvec._core.arrays import Array
 from contourvec._core.text import as_text, cause_of, read_text
 from contourvec.errors import ContourvecError
 from contourvec.io.georef.crs import parse_crs
-from contourvec.io.vector.dxf_codes import with_elevations_as_z
+from contourvec.io.vector.dxf_codes import for_gdal, z_unit
 from contourvec.io.vector.inline_features import InlineFeatures
 from contourvec.io.vector.layers import Layer, Origin
 
@@ -100,7 +100,7 @@ def _open(path: Path, layer: str | None, geometry_type: GeometryType | None) -> 
     """Where GDAL would miss something in a format, it is given a copy in which it does not."""
     suffix, collection = path.suffix.lower(), None
     if suffix == ".dxf":
-        copy = with_elevations_as_z(path.read_bytes())
+        copy = for_gdal(path.read_bytes())
     elif suffix in (".geojson", ".json"):
         text, suffix = read_text(path), ".geojson"  # GDAL reads JSON only as UTF-8.
         collection = feature_collection(text)
@@ -110,6 +110,8 @@ def _open(path: Path, layer: str | None, geometry_type: GeometryType | None) -> 
         return _choose(path, path.absolute(), layer, geometry_type, encoding)
     with fiona.MemoryFile(copy, filename=path.stem + suffix) as file:
         found, crs = _choose(path, file.name, layer, geometry_type, None)
+    if suffix == ".dxf" and (unit := z_unit(copy)):
+        found = replace(found, fields=found.fields | {"unit": np.full(len(found), unit, object)})
     return replace(found, origin=found.origin and replace(found.origin, collection=collection)), crs
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from rasterio.crs import CRS
 
@@ -11,9 +11,12 @@ from contourvec._core.text import read_text
 from contourvec.errors import ContourvecError
 from contourvec.io.georef.crs import crs_name, parse_crs
 from contourvec.io.staging import Mode, Stage
-from contourvec.io.vector import dxf, geojson, record, shapefile
+from contourvec.io.vector import geojson, record, shapefile
 from contourvec.io.vector.layers import Layer
 from contourvec.io.vector.single_file import SingleFile
+
+if TYPE_CHECKING:
+    from contourvec.io.vector.dxf import DxfFile
 
 DRIVERS = {".shp": "ESRI Shapefile", ".geojson": "GeoJSON", ".json": "GeoJSON", ".fgb": "FlatGeobuf", ".dxf": "DXF"}
 
@@ -44,8 +47,9 @@ def check(path: Path, label: object, names: list[str], *, append: bool) -> None:
         if names and names[0] != ours[0]:
             raise ContourvecError(f"{label}: cannot add {names[0]} to it, since it holds {ours[0]}")
         if path.suffix.lower() == ".dxf":
-            for place in filter(Path.exists, [path, *(sibling(path, name) for name in ours[1:])]):
-                dxf.check_can_add(place)
+            from contourvec.io.vector.dxf import open_to_add
+
+            open_to_add(path)
     for name in names[1:]:
         if name not in record.OPTIONAL_LAYERS:
             _refuse_theirs(path, name, ours)
@@ -60,15 +64,25 @@ def write(
     append = keep and mode == "append"
     names: list[str] = list(earlier["layers"]) if keep else []
     target = parse_crs(earlier.get("crs")) if append else None
-    files: dict[str, SingleFile | None] = {}
+    files: dict[str, SingleFile | DxfFile | None] = {}
     with ExitStack() as stack:
         for layer, crs in layers:
             if not files and not append:
                 target = _storable(crs, driver, label)
                 names[:1] = [layer.name]
+            main = files.get(names[0])
+            if main and driver == "DXF" and names[0] == "contours" and layer.name in ("spots", "streams", "water"):
+                main.add(layer, crs, label)  # A drawing is opened as one map.
+                if layer.name != "spots":  # which have a file of their own too
+                    continue
             if layer.name not in files:
                 place = path if layer.name == names[0] else _place_for(path, layer.name, earlier["layers"])
-                files[layer.name] = SingleFile(stack, stage, place, driver, target, append) if place else None
+                if place and driver == "DXF":
+                    from contourvec.io.vector import dxf  # ezdxf takes half a second to import.
+
+                    files[layer.name] = dxf.DxfFile(stage, place, target, append, cast("DxfFile | None", main))
+                else:
+                    files[layer.name] = SingleFile(stack, stage, place, driver, target, append) if place else None
             if file := files[layer.name]:
                 file.add(layer, crs, label)
     written = {name: file for name, file in files.items() if file}
@@ -116,8 +130,6 @@ def _refuse_theirs(path: Path, name: str, ours: list[str]) -> None:
 
 
 def _storable(crs: CRS | None, driver: str, label: object) -> CRS | None:
-    if driver == "DXF":
-        dxf.warn_of_degrees(crs, label)
     if driver == "ESRI Shapefile":
         shapefile.warn_of_datum_shift(crs, label)
     return geojson.nameable(crs, label) if driver == "GeoJSON" else crs

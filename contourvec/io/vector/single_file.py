@@ -13,7 +13,7 @@ from rasterio.crs import CRS
 
 from contourvec.io.georef.crs import is_on_earth
 from contourvec.io.staging import NOT_ALL_WRITTEN, Stage
-from contourvec.io.vector import dxf, geojson, shapefile
+from contourvec.io.vector import geojson, shapefile
 from contourvec.io.vector.editing import restored_features, restored_schema
 from contourvec.io.vector.features import feature_of, moved
 from contourvec.io.vector.layers import Layer
@@ -56,9 +56,7 @@ class SingleFile:
     def finish(self) -> None:
         if self._file is not None and not self._is_whole():
             raise OSError(NOT_ALL_WRITTEN)
-        if self._driver == "DXF":
-            dxf.declare_unit(self._new, self._crs)
-        elif self._driver == "GeoJSON" and self._old:
+        if self._driver == "GeoJSON" and self._old:
             geojson.put_after(self._old, self._new)
         elif self._edited and self._edited.origin:
             shapefile.keep_declarations(self._new, self._edited.origin.path)
@@ -74,7 +72,7 @@ class SingleFile:
         if self._driver == _SHAPEFILE:
             names = shapefile.short_names(layer.fields, self._encoding)
             return replace(layer, fields=dict(zip(names, layer.fields.values(), strict=True)))
-        return dxf.as_drawn(layer) if self._driver == "DXF" else layer
+        return layer
 
     def _start(self, schema: dict[str, Any]) -> None:
         """Open the new file, and put the old one's features in it."""
@@ -84,12 +82,10 @@ class SingleFile:
         if self._old and self._driver != "GeoJSON":
             with fiona.open(self._old, encoding=options.get("encoding")) as earlier:
                 kept = list(earlier)
-                if self._driver != "DXF" and kept:
+                if kept:
                     schema = _merged(earlier.schema, schema)
         schema["properties"] = {name: _field_type(kind, self._driver) for name, kind in schema["properties"].items()}
-        if self._driver == "DXF":
-            schema["geometry"] = "Unknown"
-        wkt = self._crs.to_wkt() if self._crs and self._driver != "DXF" else None
+        wkt = self._crs.to_wkt() if self._crs else None
         file = fiona.open(self._new, "w", driver=self._driver, schema=schema, crs_wkt=wkt, **options)
         self._file, self._count = self._stack.enter_context(file), len(kept)
         self._write(feature_of(feature.geometry, feature.properties, file.schema) for feature in kept)
@@ -101,16 +97,12 @@ class SingleFile:
 
     def _is_whole(self) -> bool:
         """GDAL reports no error for what it fails to write as it closes a file, so it is read back."""
-        if self._driver == "DXF":  # It may read back as more features, but it has a last word.
-            return self._new.read_bytes().rstrip().endswith(b"EOF") and not Path(f"{self._new}.tmp").exists()
         with fiona.open(self._new) as written:
             return sum(1 for _ in written) == self._count
 
 
 def _listed_crs(path: Path, driver: str) -> CRS | None:
     """The file's CRS, if that has a code. It wins over our record, since the user may have reprojected the file."""
-    if driver == "DXF":
-        return None
     with fiona.open(path) as file:
         crs = crs_of(file)
     return crs if crs and crs.to_epsg(confidence_threshold=100) else None

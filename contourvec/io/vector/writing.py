@@ -25,7 +25,6 @@ EXTENSIONS = (".gpkg", *siblings.DRIVERS)
 _GDAL_SETTINGS = {
     "OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z",  # So that the same input gives the same bytes.
     "OGR_SQLITE_SYNCHRONOUS": "OFF",  # We write a copy, and flush it once.
-    "DXF_WRITE_HATCH": "NO",  # A parcel is an outline, not a fill.
 }
 _FAILURES = (FionaError, CPLE_BaseError, RuntimeError, sqlite3.Error, OSError)
 

@@ -13,7 +13,7 @@ from rasterio.crs import CRS
 
 from contourvec import ContourvecError
 from contourvec.io.georef.crs import reproject
-from contourvec.io.vector.dxf_codes import with_elevations_as_z
+from contourvec.io.vector.dxf_codes import for_gdal
 from contourvec.io.vector.features import moved
 from contourvec.io.vector.reading import read_vectors
 from contourvec.io.vector.writing import write_layers
@@ -184,10 +184,10 @@ def test_the_elevation_of_a_flat_dxf_entity_is_its_z(tmp_path, line_end):
 @given(st.lists(st.sampled_from([b"0", b"30", b" 38", b"POLYLINE", b"VERTEX", b"LINE", b"EOF", b"2.5", b"", b"\xff"])))
 def test_any_dxf_is_refused_or_needs_its_elevations_set_only_once(lines):
     try:
-        once = with_elevations_as_z(b"\n".join(lines))
+        once = for_gdal(b"\n".join(lines))
     except ValueError:
         return
-    assert with_elevations_as_z(once) == once
+    assert for_gdal(once) == once
 
 
 @pytest.mark.parametrize(("crs", "code"), [(UTM, 6), ("EPSG:2222", 2), ("EPSG:2227", 21), ("EPSG:4326", 0), (None, 0)])
@@ -206,6 +206,6 @@ def test_a_dxf_is_not_changed_where_that_would_lose_something(tmp_path):
     before = contents(tmp_path)
     with pytest.raises(ContourvecError, match="cannot be changed in place"):
         give_heights(path, path, [1])
-    with pytest.raises(ContourvecError, match="its TEXT would be lost"):
+    with pytest.raises(ContourvecError, match="saved as DXF R12"):
         write_layers([CONTOURS], UTM, path, append=True)
     assert contents(tmp_path) == before

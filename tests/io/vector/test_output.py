@@ -54,6 +54,7 @@ def read_layer(output, name):
 def in_order(shapes, rows):
     """From the shortest, since FlatGeobuf sorts its features by place."""
     order = np.argsort(shapely.length(shapes))
+    order = order[shapely.length(shapes)[order] > 0]  # A DXF has text among its lines.
     return np.array(shapes)[order], [rows[at] for at in order]
 
 
@@ -107,7 +108,7 @@ def test_an_empty_layer_can_be_added_to(output):
     write_layers([CONTOURS.select([]), REVIEW.select([])], UTM, output)
     assert read(output) == ([], [])
     write_layers([CONTOURS, REVIEW], UTM, output, append=True)
-    assert len(read(output)[0]) == 3
+    assert len(in_order(*read(output))[0]) == 3
 
 
 def test_the_same_layers_give_the_same_bytes(output, tmp_path_factory):
