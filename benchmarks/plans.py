@@ -1,11 +1,9 @@
 """How true the parcels, pipes and roads are: on the practice plans, on generated ones, and on a real atlas.
 
-FOLDER holds yardstick.py, practice/{parcels,parcels-worn,pipes,pipes-dashed}.tif with their truth, and
-real/paris-atlas-1925.*.
+FOLDER holds practice/{parcels,parcels-worn,pipes,pipes-dashed}.tif with their truth, and real/paris-atlas-1925.*.
 """
 
 import argparse
-import runpy
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,6 +17,8 @@ from PIL import Image
 from scipy.spatial import cKDTree
 
 import contourvec
+from benchmarks.scorer.lines import Features, read_features
+from benchmarks.scorer.truth import against_true_lines, against_true_parcels
 from benchmarks.tables import print_table
 from training.generator.lettering import random_hand
 from training.plans import Plan, PlanStyle, make_parcels, make_pipes, make_roads, make_town
@@ -72,7 +72,7 @@ FAMILIES = {
 }
 PRACTICE = {"cadastral": ("parcels", "parcels-worn"), "utility": ("pipes", "pipes-dashed"), "lines": ()}
 FIGURES = {
-    "cadastral": ["parcels_found", "parcels_right", "worst_gap_px", "vertex_ratio", "invalid"],
+    "cadastral": ["parcels_found", "parcels_right", "gap_px", "vertex_ratio", "invalid"],
     "utility": ["f1", "offset_px", "vertex_ratio"],
     "lines": ["f1", "offset_px", "lines"],
 }
@@ -84,16 +84,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
-    yardstick = runpy.run_path(str(folder / "yardstick.py"))
     for kind, keys in FIGURES.items():
         rows = {}
         for name in PRACTICE[kind]:
             scan = folder / "practice" / f"{name}.tif"
-            truth = yardstick["read"](scan.with_suffix(".truth.gpkg"), None, yardstick["pixel_frame"](scan)).shapes
-            rows[f"practice/{name}"] = _figures(scan, truth, kind, yardstick)
+            truth = read_features(scan.with_suffix(".truth.gpkg"), scan).shapes
+            rows[f"practice/{name}"] = _figures(scan, truth, kind)
         for name, family in FAMILIES.items():
             if family.kind == kind:
-                table = [_generated(family.plan(seed), kind, yardstick) for seed in SEEDS]
+                table = [_generated(family.plan(seed), kind) for seed in SEEDS]
                 rows |= {f"{name}, {of.__name__[3:]}": of(table, axis=0) for of in (np.nanmean, np.nanmin, np.nanmax)}
         print_table(kind, ["sheets", *keys], ([name, *np.round(row, 3)] for name, row in rows.items()))
     _atlas(folder / "real" / "paris-atlas-1925.jpg")
@@ -114,18 +113,18 @@ def _style(rng: Generator, pens: tuple[float, float]) -> PlanStyle:
     )
 
 
-def _generated(plan: Plan, kind: str, yardstick: dict[str, Any]) -> list[float]:
+def _generated(plan: Plan, kind: str) -> list[float]:
     with tempfile.TemporaryDirectory() as work:
-        return _figures(plan.save(Path(work, "plan.tif")), plan.truth, kind, yardstick)
+        return _figures(plan.save(Path(work, "plan.tif")), plan.truth, kind)
 
 
-def _figures(scan: Path, truth: Any, kind: str, yardstick: dict[str, Any]) -> list[float]:
+def _figures(scan: Path, truth: Any, kind: str) -> list[float]:
     found = next(iter(contourvec.vectorize(scan, kind=kind).pixel_layers.values())).geometries
-    layers = (yardstick["Layer"](shapes, np.full(len(shapes), np.nan)) for shapes in (found, truth))
-    vertices = shapely.get_num_coordinates(found).sum() / shapely.get_num_coordinates(truth).sum()
-    figures = {"vertex_ratio": vertices, "lines": len(found)}
-    figures |= yardstick["parcel_figures" if kind == "cadastral" else "line_figures"](*layers)
-    return [np.nan if figures.get(key) is None else figures[key] for key in FIGURES[kind]]
+    if kind == "cadastral":
+        figures = against_true_parcels(found, truth)
+    else:
+        figures = against_true_lines(Features.of(found), Features.of(truth)) | {"lines": len(found)}
+    return [figures.get(key, np.nan) for key in FIGURES[kind]]
 
 
 def _atlas(scan: Path) -> None:

@@ -1,17 +1,13 @@
 """How whole and how true the contours are, on generated sheets.
 
-With FOLDER, on outside sheets instead, and beside GRASS and scikit-image with skan.
-It holds yardstick.py, practice/NAME.tif with NAME.truth.gpkg, and real/NAME.* with NAME.marks.tsv.
+With FOLDER, on each NAME.tif there that has contours in NAME.truth.gpkg, and beside GRASS and scikit-image with skan.
 """
 
 import argparse
 import hashlib
-import runpy
 import shutil
-from collections.abc import Callable
 from pathlib import Path
 from statistics import fmean
-from typing import Any
 
 import fiona
 import rasterio
@@ -23,16 +19,18 @@ from benchmarks.generated import print_generated
 from benchmarks.meter import CONTOURVEC, measure
 from benchmarks.peer_masks import mask_by_our_network, mask_tuned_on_the_truth
 from benchmarks.peers import PEERS
-from benchmarks.tables import print_table
+from benchmarks.scorer import score
+from benchmarks.scorer.lines import Figures
+from benchmarks.tables import Columns, print_figures
 
-Figures = dict[str, Any]
-Yardstick = Callable[[Path, Path], Figures]
-
-LINES = {"f1": ".3f", "whole": ".3f", "fixes_per_100": ".1f", "offset_px": ".3f", "touching": ".1f"}
-HEIGHTS = {"elev_right": ".3f", "elev_wrong": ".3f"}
-MARKS = {f"marks_{kind}": ".2f" for kind in ("transect", "other", "contour", "label_elev")}
-GROUND = dict.fromkeys(("ground_right", "ground_wrong", "ground_far", "spots_read", "spots_right", "spots_far"), ".3f")
-SHAPES = {"touching": ".1f", "typical_line_px": ".0f", "loose_ends": ".0f", "with_elev": ".3f"}
+LINES: Columns = {
+    "f1": ("F1", ".3f"),
+    "whole": ("Whole", ".3f"),
+    "edits": ("Edits", ".1f"),
+    "offset_px": ("Offset, px", ".3f"),
+    "touching": ("Touching", ",.0f"),
+}
+ELEVATIONS: Columns = {"right": ("Right", ".3f"), "wrong": ("Wrong", ".3f")}
 # Left out of the means: one is in one ink, and the other's crowded lines are in its truth but were not printed.
 NOT_IN_MEANS = ("mono", "steep")
 
@@ -51,32 +49,24 @@ def main() -> None:
         print_generated(most=1 if arguments.quick else None)
         return
     work.mkdir(parents=True, exist_ok=True)
-    score = runpy.run_path(str(folder / "yardstick.py"))["score"]
-    practice, real = (
-        [scan for scan in scans if any(text in scan.stem for text in arguments.only)] for scans in _scans(folder)
-    )
-
-    ours = {scan.stem: _ours(scan, work, score) for scan in practice}
-    _print("Practice sheets", ours, LINES | HEIGHTS)
-    _print("Marked real scans", {scan.stem: _ours(scan, work, score) for scan in real}, MARKS | GROUND | SHAPES)
-    if practice and not arguments.quick:
-        _compare_with_peers(practice, ours, work, score)
-
-
-def _scans(folder: Path) -> tuple[list[Path], list[Path]]:
-    truths = [path for path in sorted(folder.glob("practice/*.truth.gpkg")) if "contours" in fiona.listlayers(path)]
-    images = [path for path in sorted(folder.glob("real/*")) if path.suffix in (".tif", ".jpg", ".png", ".jp2", ".gif")]
-    marked = [path for path in images if path.with_suffix(".marks.tsv").exists()]
-    return [path.with_suffix("").with_suffix(".tif") for path in truths], marked
+    truths = [path for path in sorted(folder.glob("*.truth.gpkg")) if "contours" in fiona.listlayers(path)]
+    scans = [path.with_suffix("").with_suffix(".tif") for path in truths]
+    scans = [scan for scan in scans if any(text in scan.stem for text in arguments.only)]
+    if not scans:
+        parser.error(f"{folder}: no such sheet has its truth beside it")
+    ours = {scan.stem: _ours(scan, work) for scan in scans}
+    print_figures("Sheets with exact truth", ours, LINES | ELEVATIONS)
+    if not arguments.quick:
+        _compare_with_peers(scans, ours, work)
 
 
-def _ours(scan: Path, work: Path, score: Yardstick) -> Figures:
+def _ours(scan: Path, work: Path) -> Figures:
     output = work / f"{scan.stem}.gpkg"
     measure([*CONTOURVEC, "vectorize", scan, "-o", output, "--overwrite"])
     return score(output, scan)
 
 
-def _compare_with_peers(scans: list[Path], ours: dict[str, Figures], work: Path, score: Yardstick) -> None:
+def _compare_with_peers(scans: list[Path], ours: dict[str, Figures], work: Path) -> None:
     everyone = {"contourvec, from the scan": ours}
     for scan in (_north_up(scan, work) for scan in scans):
         tuned, learned = work / f"{scan.stem}-tuned.tif", work / f"{scan.stem}-learned.tif"
@@ -94,9 +84,9 @@ def _compare_with_peers(scans: list[Path], ours: dict[str, Figures], work: Path,
                     partial.replace(output)
                 everyone.setdefault(f"{peer}, from {origin}", {})[scan.stem] = score(output, scan)
     for name, sheets in list(everyone.items())[1:]:
-        _print(name, sheets, LINES)
-    rows = [[name, *_cells(_mean(sheets), LINES)] for name, sheets in everyone.items()]
-    print_table(f"Mean of the practice sheets other than {' and '.join(NOT_IN_MEANS)}", ["", *LINES], rows)
+        print_figures(name, sheets, LINES)
+    means = {name: _mean(sheets) for name, sheets in everyone.items()}
+    print_figures(f"Mean of the sheets other than {' and '.join(NOT_IN_MEANS)}", means, LINES)
 
 
 def _north_up(scan: Path, work: Path) -> Path:
@@ -118,24 +108,13 @@ def _north_up(scan: Path, work: Path) -> Path:
     return copy
 
 
-def _print(title: str, sheets: dict[str, Figures], forms: dict[str, str]) -> None:
-    if sheets:
-        without = " and ".join(name for name in NOT_IN_MEANS if name in sheets)
-        mean = {f"mean without {without}" if without else "mean": _mean(sheets)}
-        print_table(title, ["sheet", *forms], ([name, *_cells(each, forms)] for name, each in (sheets | mean).items()))
-
-
 def _mean(sheets: dict[str, Figures]) -> Figures:
     values: dict[str, list[float]] = {}
     for name, figures in sheets.items():
         for key, value in figures.items():
-            if name not in NOT_IN_MEANS and value is not None:
+            if name not in NOT_IN_MEANS:
                 values.setdefault(key, []).append(value)
     return {key: fmean(each) for key, each in values.items()}
-
-
-def _cells(figures: Figures, forms: dict[str, str]) -> list[str]:
-    return ["-" if figures.get(key) is None else format(figures[key], form) for key, form in forms.items()]
 
 
 if __name__ == "__main__":

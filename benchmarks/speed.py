@@ -72,7 +72,7 @@ def thinning(bench: Bench) -> None:
 
 
 def contours(bench: Bench) -> None:
-    runs = {"contourvec, scan to contours with heights": bench.contours}
+    runs = {"contourvec, scan to contours with elevations": bench.contours}
     runs["GRASS, mask to lines, by its defaults"] = bench.peer(partial(by_grass, tables=True), bench.mask)
     runs["GRASS, with no attribute tables (-t)"] = bench.peer(by_grass, bench.mask)
     _print_runs("The whole command (target: no slower than GRASS with -t; 1,000 MB)", runs)
