@@ -3,17 +3,17 @@
 import re
 from typing import Any
 
-_NOUNS = {"review": "places to review", "labels": "labels read", "spots": "spot heights"}
+_NOUNS = {"review": "review points", "labels": "labels read", "spots": "spot heights"}
 
 
 def sheet_line(summary: dict[str, Any]) -> str:
-    """Such as "41 contours (39 with a height, interval 20 m), 12 labels read, 3 places to review"."""
+    """Such as "41 contours (39 with an elevation, interval 20 m), 12 labels read, 3 review points"."""
     counts = [
         _counted(count, _NOUNS.get(name, name)) for name, count in summary["layers"].items() if name != "neatline"
     ]
     if "with_height" in summary:
         interval = f", interval {summary['interval']:g} {summary.get('unit') or ''}" if summary.get("interval") else ""
-        counts[0] += f" ({summary['with_height']:,} with a height{interval.rstrip()})"
+        counts[0] += f" ({summary['with_height']:,} with an elevation{interval.rstrip()})"
     return ", ".join(counts)
 
 

@@ -1,4 +1,4 @@
-"""The places on a plan that a person should look at."""
+"""The points on a plan that a person should look at."""
 
 import logging
 
@@ -16,7 +16,7 @@ from contourvec.plans.meeting import lengths_of
 log = logging.getLogger(__name__)
 
 CLUSTER_WIDTHS = 40.0
-"""One place stands for a square of this side: about a centimetre of paper."""
+"""One point stands for a square of this side: about a centimetre of paper."""
 NEAR_MISS_WIDTHS = 25.0
 """An end that points at a line from further away is a dead end."""
 MAX_UNUSED_SHARE, MAX_LETTERING_SHARE = 0.4, 0.7
@@ -74,5 +74,5 @@ def _unused_ink(name: str, paths: Lines, is_letter: Array, features: Array, ink:
             "and try --max-gap or --ink",
             *(name, 100 * unused.mean()),
         )
-    places = grouped(xy[lost], np.full(lost.sum(), SAMPLE_STEP / ink.scale), "unused ink", ink)
-    return [place for place in places if place.length >= CLUSTER_WIDTHS * width]
+    points = grouped(xy[lost], np.full(lost.sum(), SAMPLE_STEP / ink.scale), "unused ink", ink)
+    return [point for point in points if point.length >= CLUSTER_WIDTHS * width]

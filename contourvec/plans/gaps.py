@@ -115,9 +115,9 @@ def facing_pairs(lines: Lines, ends: Array, veer: Array, ink: LineLayer, max_gap
     heading = lines.headings(veer + round((2 * width_px + 4) * ink.scale), veer)
     pairs = ends[near_pairs(lines.tips()[ends], max_gap_px)]
     a, b = pairs.T
-    anchor = lines.tips(np.minimum(veer, np.repeat(lines.counts - 1, 2) // 3))
+    base = lines.tips(np.minimum(veer, np.repeat(lines.counts - 1, 2) // 3))
     gap = np.linalg.norm(lines.tips()[a] - lines.tips()[b], axis=1)
-    way = unit(anchor[b] - anchor[a])
+    way = unit(base[b] - base[a])
     turns = np.arccos(np.clip([(heading[a] * way).sum(axis=1), -(heading[b] * way).sum(axis=1)], -1, 1))
     # A stub that is hardly longer than wide has no heading to speak of.
     stub = lines.lengths[pairs.T // 2] < width_px + 1
@@ -150,7 +150,7 @@ def bridge(lines: Lines, pairs: Array, veer: Array) -> Lines:
 
 
 def land_ends(lines: Lines, ink: LineLayer, *, max_gap_px: float, stub_px: float) -> Lines:
-    """Tie each free end to the line or end that lies best ahead of it.
+    """Link each free end to the line or end that lies best ahead of it.
 
     A line shorter than `stub_px` may be noise or lettering, so it has to point straight across a narrow break.
     """
@@ -170,9 +170,9 @@ def land_ends(lines: Lines, ink: LineLayer, *, max_gap_px: float, stub_px: float
     cost = np.where(allowed & ~own, gap * (1 + TURN_COST * turn), np.inf)
     cost[np.isin(near, tip)] /= 2
     best = np.arange(len(tip)), cost.argmin(axis=1)
-    ties = np.unique(np.sort(np.column_stack([tip, near[best]])[np.isfinite(cost[best])], axis=1), axis=0)
-    xy, cut = lines.points[ties.ravel()], cut_at(lines, ties.ravel())
-    return _tied(cut, cKDTree(cut.tips()).query(xy)[1].reshape(-1, 2))
+    links = np.unique(np.sort(np.column_stack([tip, near[best]])[np.isfinite(cost[best])], axis=1), axis=0)
+    xy, cut = lines.points[links.ravel()], cut_at(lines, links.ravel())
+    return _linked(cut, cKDTree(cut.tips()).query(xy)[1].reshape(-1, 2))
 
 
 def long_ends(lines: Lines, ink: LineLayer, min_length_px: float) -> Array:
@@ -185,7 +185,7 @@ def long_ends(lines: Lines, ink: LineLayer, min_length_px: float) -> Array:
     return long
 
 
-def tie_corners(lines: Lines, ink: LineLayer, *, max_gap_px: float) -> Lines:
+def close_corners(lines: Lines, ink: LineLayer, *, max_gap_px: float) -> Lines:
     """Close a break that took the whole link between two junctions, and left two corners in line with each other.
 
     Their other arms must point opposite ways: corners whose arms run side by side are the mouth of a lane.
@@ -204,10 +204,10 @@ def tie_corners(lines: Lines, ink: LineLayer, *, max_gap_px: float) -> Lines:
     pairs = facing_pairs(cut, np.flatnonzero(cut.nodes.ravel() >= lines.unused_node), veer, ink, max_gap_px)
     # The two ends at a cut are the finish of one line and the start of the next.
     arms = cut.headings(2 * arm, veer)[pairs + np.where(pairs % 2, 1, -1)]
-    return _tied(cut, pairs[dot(arms[:, 0], arms[:, 1]) < -np.cos(MAX_TURN)])
+    return _linked(cut, pairs[dot(arms[:, 0], arms[:, 1]) < -np.cos(MAX_TURN)])
 
 
-def _tied(lines: Lines, pairs: Array) -> Lines:
+def _linked(lines: Lines, pairs: Array) -> Lines:
     """Add a straight line between the nodes of each pair of ends."""
-    ties = Lines(lines.tips()[pairs.ravel()], np.arange(0, pairs.size + 1, 2), lines.nodes.ravel()[pairs])
-    return lines.merged(ties)
+    links = Lines(lines.tips()[pairs.ravel()], np.arange(0, pairs.size + 1, 2), lines.nodes.ravel()[pairs])
+    return lines.merged(links)

@@ -46,10 +46,10 @@ def trace_lines(sheet: Sheet, ink: LineLayer, skeleton: Lines, options: Options)
     tolerance = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px
     shapes = feature_points(lines, tolerance_px=tolerance).geometries()
     areas = [ReviewPoint(blob[:2], "solid area", blob[2]) for blob in blobs[~is_dot]]
-    # The skeleton of a solid area has its place already.
+    # The skeleton of a solid area has its review point already.
     doubts = doubts_of(sheet.name, replace(mended, paths=paths), np.zeros(len(paths), bool), shapes)
-    places = rank_points(misses, areas, *doubts)
-    return [Layer("lines", "LineString", shapes, {"width_px": _widths(lines, ink)}), ranked_layer(places)]
+    points = rank_points(misses, areas, *doubts)
+    return [Layer("lines", "LineString", shapes, {"width_px": _widths(lines, ink)}), ranked_layer(points)]
 
 
 def _without_specks(lines: Lines, ink: LineLayer) -> Lines:

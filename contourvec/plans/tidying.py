@@ -58,7 +58,7 @@ def centred(paths: Lines, ink: LineLayer) -> Lines:
 
 
 def inked_at(mask: Mask, xy: Array) -> Array:
-    """The mask at (..., 2) places on its grid. Those off it take the nearest pixel."""
+    """The mask at (..., 2) points on its grid. Those off it take the nearest pixel."""
     col, row = np.moveaxis(np.clip(xy, 0, np.array(mask.shape[::-1]) - 1).astype(int), -1, 0)
     return np.asarray(mask[row, col])
 

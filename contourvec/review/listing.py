@@ -1,4 +1,4 @@
-"""The report's list of places to review."""
+"""The report's list of review points."""
 
 import math
 from typing import Any
@@ -23,7 +23,7 @@ def review_points_of(result: Vectorized) -> list[dict[str, Any]]:
     lines = dict(nearest.T.tolist())
     decimals = _decimals(result)
     pixels, coordinates = (shapely.get_coordinates(layer.geometries) for layer in (on_sheet, on_map))
-    places = [
+    points = [
         {
             "rank": row.get("rank", number + 1),
             "reason": row.get("reason") or "",
@@ -37,7 +37,7 @@ def review_points_of(result: Vectorized) -> list[dict[str, Any]]:
             zip(rows_of(on_map), rows_of(on_sheet), pixels.tolist(), coordinates.tolist(), strict=True)
         )
     ]
-    return sorted(places, key=lambda place: place["rank"])
+    return sorted(points, key=lambda point: point["rank"])
 
 
 def _decimals(result: Vectorized) -> int:

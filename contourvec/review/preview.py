@@ -21,7 +21,7 @@ REVIEW = (0, 0, 0)
 
 
 def draw_preview(result: Vectorized, max_side_px: int = MAX_SIDE_PX) -> Image.Image:
-    """The scan with the main layer over it, coloured by height, and a ring round each review point."""
+    """The scan with the main layer over it, coloured by elevation, and a ring round each review point."""
     scan, scale = result.sheet.overview(max_side_px)
     picture = Image.fromarray(scan).point(lambda level: round(level + (255 - level) * PALE))
     overlay = Image.new("RGBA", (picture.width * FINE, picture.height * FINE))
@@ -50,17 +50,17 @@ def paths_of(layer: Layer) -> tuple[list[Array], Array]:
 
 
 def elevation_range(layer: Layer) -> tuple[float, float] | None:
-    heights = layer.fields.get("elev", np.empty(0))
-    known = heights[np.isfinite(heights)]
+    elevations = layer.fields.get("elev", np.empty(0))
+    known = elevations[np.isfinite(elevations)]
     return (float(known.min()), float(known.max())) if len(known) else None
 
 
 def colours_of(layer: Layer) -> Bytes:
     """Each feature's RGB."""
     colours = np.full((len(layer), 3), NO_ELEVATION, np.uint8)
-    if heights := elevation_range(layer):
+    if elevations := elevation_range(layer):
         known = np.isfinite(layer.fields["elev"])
-        stops = np.linspace(*heights, len(RAMP))
+        stops = np.linspace(*elevations, len(RAMP))
         colours[known] = np.column_stack(
             [np.interp(layer.fields["elev"][known], stops, band) for band in np.transpose(RAMP)]
         )

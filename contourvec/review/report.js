@@ -6,9 +6,9 @@ const SLOW_MS = 25; // a picture that takes longer to draw is slid about, and dr
 const REST_MS = 120;
 const LIST_PAGE = 200;
 const CLICK_PX = 5;
-const MOST_MARKERS = 20; // the first of the places in view: more would hide the map
+const MOST_MARKERS = 20; // the first of the points in view: more would hide the map
 const MARKER_ROOM_PX = 24;
-const SURE = 0;
+const SURE_GRADE = 0;
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
@@ -51,7 +51,7 @@ function press(parent, chosen) {
 function drawLine({ owner, colour, path }, zoom) {
   const grade = byId("by-confidence").checked ? data.grades[owner] : null;
   let width = zoom > 2 ? 1.6 : zoom > 0.5 ? 1 : 0.6;
-  if (grade !== null) width *= grade === SURE ? Math.min(1, 2 * zoom) : 1.8; // from afar, the sure ones recede
+  if (grade !== null) width *= grade === SURE_GRADE ? Math.min(1, 2 * zoom) : 1.8; // from afar, the sure ones recede
   if (owner === feature) {
     pen.strokeStyle = "#ffe60080";
     pen.lineWidth = 10 / zoom;
@@ -63,19 +63,19 @@ function drawLine({ owner, colour, path }, zoom) {
 }
 
 // An open ring with the rank beside it, in screen pixels.
-function drawMarker(place, x, y) {
-  const radius = place === point ? 22 : 7, colour = place === point ? "#e00" : "#000";
+function drawMarker(marker, x, y) {
+  const radius = marker === point ? 22 : 7, colour = marker === point ? "#e00" : "#000";
   pen.beginPath();
   pen.arc(x, y, radius, 0, 2 * Math.PI);
   pen.font = "bold 12px sans-serif";
   pen.strokeStyle = "#fff";
   pen.lineWidth = 3.5;
   pen.stroke();
-  pen.strokeText(place.rank, x + radius, y - radius);
+  pen.strokeText(marker.rank, x + radius, y - radius);
   pen.strokeStyle = pen.fillStyle = colour;
-  pen.lineWidth = place === point ? 3 : 1.4;
+  pen.lineWidth = marker === point ? 3 : 1.4;
   pen.stroke();
-  pen.fillText(place.rank, x + radius, y - radius);
+  pen.fillText(marker.rank, x + radius, y - radius);
 }
 
 function drawMarkers(width, height) {
@@ -88,7 +88,7 @@ function drawMarkers(width, height) {
   }
   pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
   for (const each of marked.reverse()) drawMarker(each, width / 2 + (each.x - x) * zoom, height / 2 + (each.y - y) * zoom);
-  byId("marked").textContent = marked.length < inView.length ? `${marked.length} of ${inView.length} places marked` : "";
+  byId("marked").textContent = marked.length < inView.length ? `${marked.length} of ${inView.length} points marked` : "";
 }
 
 function draw() {
@@ -215,13 +215,13 @@ function showLegend() {
     }
     return;
   }
-  if (data.heights) {
-    add(byId("legend"), "span", data.heights[0]);
+  if (data.elevations) {
+    add(byId("legend"), "span", data.elevations[0]);
     add(byId("legend"), "i", "").style.cssText = `width: 9rem; background: linear-gradient(to right, ${data.ramp})`;
-    add(byId("legend"), "span", `${data.heights[1]}\u2003`);
+    add(byId("legend"), "span", `${data.elevations[1]}\u2003`);
   }
-  if (data.noHeight) {
-    add(byId("legend"), "i", "").style.background = data.noHeight;
+  if (data.noElevation) {
+    add(byId("legend"), "i", "").style.background = data.noElevation;
     add(byId("legend"), "span", "no elevation");
   }
 }

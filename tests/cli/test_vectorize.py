@@ -67,7 +67,7 @@ print(*{name.partition(".")[0] for name in set(sys.modules) - before} - sys.stdl
 def test_the_summary_goes_to_standard_output():
     result = run_lines("a.tif", "-o", "a.gpkg")
     assert (result.exit_code, result.stderr) == (0, "")
-    assert result.stdout.startswith("a.tif: 240 x 180 px, EPSG:32633\n3 lines, 0 places to review\nWrote a.gpkg in ")
+    assert result.stdout.startswith("a.tif: 240 x 180 px, EPSG:32633\n3 lines, 0 review points\nWrote a.gpkg in ")
 
 
 def test_json_is_all_of_standard_output_and_has_the_warnings_even_when_quiet():

@@ -122,7 +122,7 @@ def test_the_command_s_warnings_reach_the_report(tmp_path):
     assert '"warning">it has no georeferencing' in (tmp_path / "out.html").read_text("utf-8")
 
 
-def test_places_are_listed_by_rank_with_map_coordinates_and_their_line(show, contours):
+def test_review_points_are_listed_by_rank_with_map_coordinates_and_their_line(show, contours):
     reasons = [f"label {value} disagrees with its contour, 500" for value in (600, 700)]
     review = ranked_layer(
         [ReviewPoint(np.array([100.0, 200]), reasons[0], 900), ReviewPoint(np.array([9.0, 9]), reasons[1], 5)]
@@ -136,10 +136,10 @@ def test_places_are_listed_by_rank_with_map_coordinates_and_their_line(show, con
     assert page.text("#feature") == "elev: 500 · confidence: 0.8"
 
 
-def test_only_the_first_places_in_view_are_marked(show, contours):
+def test_only_the_first_points_in_view_are_marked(show, contours):
     grid = np.mgrid[15:480:30, 15:480:30].reshape(2, -1).T.astype(float)
     page = show(with_layers(contours, review=ranked_layer([ReviewPoint(xy, "loose end", 1) for xy in grid])))
-    assert page.text("#marked") == "20 of 256 places marked"
+    assert page.text("#marked") == "20 of 256 points marked"
     marked = picture(page)
     page.click("#show-review")
     assert 0 < (marked != picture(page)).any(axis=2).mean() < 0.02

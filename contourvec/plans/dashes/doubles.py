@@ -25,8 +25,8 @@ def twin_offsets(runs: Runs, ink: LineLayer) -> Array:
         pen = max(runs.widths[run], ink.line_width_px)
         reach, flank = int(MAX_SPACING_WIDTHS * pen / STEP_PX), int(np.ceil((pen + 1) / STEP_PX))
         aside = np.arange(-reach - flank, reach + flank + 1) * STEP_PX
-        places = runs.course(run)[:, None] + aside[:, None] * runs.normals[run]
-        shares, own = inked_at(ink.mask, places).mean(axis=0), reach + flank
+        points = runs.course(run)[:, None] + aside[:, None] * runs.normals[run]
+        shares, own = inked_at(ink.mask, points).mean(axis=0), reach + flank
         could = np.flatnonzero((np.abs(aside) > runs.widths[run] + STEP_PX) & (np.abs(aside) <= reach * STEP_PX))
         twin = could[shares[could].argmax()]
         between = shares[min(own, twin) : max(own, twin)].min()

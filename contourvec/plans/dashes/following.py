@@ -52,7 +52,7 @@ _COLUMNS = 11
 
 @dataclass(frozen=True)
 class Dashes:
-    """Unbroken stretches of ink, line after line, and in order along each."""
+    """Unbroken segments of ink, line after line, and in order along each."""
 
     line: Array
     ends: Array
@@ -116,7 +116,7 @@ def _pixel(grid: Mask | Bytes, frame: Array, along: float, aside: float) -> bool
 
 @kernel
 def _section(mask: Mask, frame: Array, along: float, aside: float, reach: float, widest: float) -> tuple[float, float]:
-    """The middle and width of the ink that is nearest to this place, within `reach` of it."""
+    """The middle and width of the ink that is nearest to this point, within `reach` of it."""
     for trial in range(2 * int(reach) + 1):
         start = aside + (trial + 1) // 2 * (1 if trial % 2 else -1)
         if _pixel(mask, frame, along, start):

@@ -71,8 +71,8 @@ def reach_of_boundaries(runs: Runs, ink: LineLayer) -> Array:
     steps = np.arange(-np.ceil(OPEN_WIDTHS * width), OPEN_WIDTHS * width)
     beside = (steps[:, None] + 1j * steps[np.abs(steps) > width + 1]).ravel()
     ends, reach = np.flatnonzero(runs.usual_gap.repeat(2) > 0), np.zeros(runs.free.size)
-    places = (runs.tips[ends] @ (1, 1j))[:, None] + (runs.outward[ends] @ (1, 1j))[:, None] * beside
-    ends = ends[~inked_at(ink.mask, np.stack([places.real, places.imag], axis=-1)).any(axis=1)]
+    points = (runs.tips[ends] @ (1, 1j))[:, None] + (runs.outward[ends] @ (1, 1j))[:, None] * beside
+    ends = ends[~inked_at(ink.mask, np.stack([points.real, points.imag], axis=-1)).any(axis=1)]
     reach[ends] = np.minimum(REACH_PER_LENGTH * runs.lengths[ends // 2], LONGEST_GAP_WIDTHS * width)
     return reach
 
@@ -90,8 +90,8 @@ def street_fronts(runs: Runs, links: Strokes, near_px: float) -> Strokes:
     spans = 2 * np.column_stack([slack, runs.lengths.repeat(2)])
     rays = tips[ends, None] + spans[ends, :, None] * outward[ends, None]
     ray, run, along = crossings(rays, lengthen(runs.ends, near_px))
-    places = rays[ray, 0] + along[:, None] * outward[ends[ray]]
-    away = np.linalg.norm(runs.ends[run] - places[:, None], axis=2)
+    points = rays[ray, 0] + along[:, None] * outward[ends[ray]]
+    away = np.linalg.norm(runs.ends[run] - points[:, None], axis=2)
     end = 2 * run + away.argmin(axis=1)
     is_loose = is_long[run] & ~is_met[end] & (away.min(axis=1) <= near_px)
     reached, stopped = np.zeros(len(ends)), np.zeros(len(ends), bool)
@@ -101,7 +101,7 @@ def street_fronts(runs: Runs, links: Strokes, near_px: float) -> Strokes:
         stopped[one] |= not is_loose[hit] or along[hit] - reached[one] > runs.lengths[ends[one] // 2]
         if not stopped[one]:
             start = tips[ends[one]] + reached[one] * outward[ends[one]]
-            strokes = np.array([[start, places[hit]], [tips[end[hit]], places[hit]]])
+            strokes = np.array([[start, points[hit]], [tips[end[hit]], points[hit]]])
             fronts, reached[one] = fronts + Strokes(strokes, np.array([ends[one] // 2, run[hit]])), along[hit]
     return fronts
 

@@ -67,7 +67,7 @@ def mend(ink: LineLayer, paths: Lines, options: Options) -> Mended:
     """The ink with its straight lines made whole, given the pruned paths of its skeleton."""
     small = gap_px(ink) * ink.scale
     most = None if options.max_gap_px is None else options.max_gap_px * ink.scale
-    # Most of a topographic sheet is long curves, which would be followed stretch by stretch to no purpose.
+    # Most of a topographic sheet is long curves, which would be followed segment by segment to no purpose.
     is_bit = (paths.degrees.max(axis=1) == 1) & (paths.lengths <= LONGEST_GAP_WIDTHS * ink.line_width_px)
     is_start = is_bit | (options.kind != "lines")
     dashes, others = find_dashes(ink, paths, paths.select(is_start)), float(paths.lengths[~is_start].sum())

@@ -15,7 +15,7 @@ from contourvec.io.vector.review_points import ReviewPoint, rank_points, ranked_
 from contourvec.options import Options
 from contourvec.plans.dashes.mending import mend
 from contourvec.plans.doubts import doubts_of, grouped
-from contourvec.plans.gaps import close_cracks, close_gaps, gap_px, land_ends, long_ends, tie_corners
+from contourvec.plans.gaps import close_corners, close_cracks, close_gaps, gap_px, land_ends, long_ends
 from contourvec.plans.lettering import MAX_WORD_LETTERS, find_lettering, mark_sizes
 from contourvec.plans.parcels.boundaries import parcel_boundaries, plot_boundaries
 from contourvec.plans.parcels.faces import Faces, without_slivers
@@ -62,7 +62,7 @@ def trace_parcels(sheet: Sheet, ink: LineLayer, skeleton: Lines, options: Option
     hatching = faces.edges.select(np.asarray(np.append(is_hatching, False)[faces.sides].any(axis=1)))
     explained = np.concatenate([shapely.boundary(parcels), hatching.geometries()])
     doubts = doubts_of(sheet.name, replace(mended, paths=paths), lettering.on_line, explained)
-    open_ends, cut_off = _loose_ends(lines, ink, letter, sheet.shape)
+    open_ends, cut_off = _dangles(lines, ink, letter, sheet.shape)
     fields = {"area_px": np.round(shapely.area(parcels), 1)}
     return [Layer("parcels", "Polygon", parcels, fields), ranked_layer(rank_points(open_ends, *doubts, cut_off))]
 
@@ -71,7 +71,7 @@ def _closed(lines: Lines, ink: LineLayer, max_gap_px: float, letter_px: float) -
     """With the small breaks closed: in sides, at junctions and at corners."""
     lines = close_gaps(lines, ink, max_gap_px=max_gap_px)
     lines = lines.select(mark_sizes(lines) >= MIN_MARK_LETTERS * letter_px)
-    return tie_corners(land_ends(lines, ink, max_gap_px=max_gap_px, stub_px=letter_px), ink, max_gap_px=max_gap_px)
+    return close_corners(land_ends(lines, ink, max_gap_px=max_gap_px, stub_px=letter_px), ink, max_gap_px=max_gap_px)
 
 
 def _faces_of(lines: Lines) -> Faces:
@@ -103,7 +103,7 @@ def _is_margin(parcels: Array, shape: tuple[int, int]) -> Array:
     return np.asarray(margin)
 
 
-def _loose_ends(lines: Lines, ink: LineLayer, letter_px: float, shape: tuple[int, int]) -> list[list[ReviewPoint]]:
+def _dangles(lines: Lines, ink: LineLayer, letter_px: float, shape: tuple[int, int]) -> list[list[ReviewPoint]]:
     """Those within the sheet, and those at its edge."""
     lines = prune_lines(lines, max_spur_px=spur_px(ink) / ink.scale)
     lines = lines.select(mark_sizes(lines) >= MAX_WORD_LETTERS * letter_px)

@@ -28,7 +28,7 @@ class Courses:
     """Straight strokes, before they are cut to meet."""
 
     seen: Array
-    """(n, 2, 2): x, y of the first and last place where both of the stroke's rims show."""
+    """(n, 2, 2): x, y of the first and last point where both of the stroke's rims show."""
     reach: Array
     """(n, 2, 2): how far there is ink on its line."""
     widths: Array

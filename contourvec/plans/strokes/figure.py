@@ -143,7 +143,7 @@ def _described(network: StrokeGraph, widths: Array) -> Figure:
 
 
 def _sequence(ends: Array, width_px: float) -> Array:
-    """The strokes' indices by their order code. Places within a stroke's width tie, so that noise does not decide."""
+    """The strokes' indices by their order code. Those within a stroke's width tie, so that noise does not decide."""
     left, top = (_ranks(axis, width_px) for axis in ends.min(axis=1).T)
     bottom = _ranks(ends[:, :, 1].max(axis=1), width_px)
     upper_x = ends[np.arange(len(ends)), ends[:, :, 1].argmin(axis=1), 0]  # all that tells the strokes of an X apart

@@ -60,9 +60,9 @@ def connect(mask: Mask, courses: Courses, *, max_gap_px: float) -> StrokeGraph:
     if not len(courses):
         return StrokeGraph(np.empty((0, 2)), np.empty((0, 2), np.int64), np.empty(0, np.int64))
     frame = _Frames.of(courses)
-    pairs, places, overshoot = _meetings(courses, frame, max_gap_px)
-    node = _gathered(places, courses.widths[pairs].max(axis=1))
-    xy = means(places, node, node.max(initial=-1) + 1)
+    pairs, crossings, overshoot = _meetings(courses, frame, max_gap_px)
+    node = _gathered(crossings, courses.widths[pairs].max(axis=1))
+    xy = means(crossings, node, node.max(initial=-1) + 1)
     stops, stop = np.unique(np.column_stack([pairs.ravel(), node.repeat(2)]), axis=0, return_inverse=True)
     allowed = np.zeros(len(stops))
     np.maximum.at(allowed, stop.ravel(), overshoot.ravel())
@@ -108,7 +108,7 @@ class _Frames:
 
 
 def _meetings(courses: Courses, frame: _Frames, max_gap_px: float) -> tuple[Array, Array, Array]:
-    """Pairs of courses that meet, where, and how far each may be seen past that place and still end there."""
+    """Pairs of courses that meet, where, and how far each may be seen past that point and still end there."""
     lines = shapely.linestrings(courses.reach)
     near = shapely.STRtree(lines).query(lines, "dwithin", distance=courses.widths + max_gap_px + 2).T
     pairs = np.unique(np.sort(near[near[:, 0] != near[:, 1]], axis=1), axis=0)
@@ -137,14 +137,14 @@ def _meetings(courses: Courses, frame: _Frames, max_gap_px: float) -> tuple[Arra
     return pairs[found], np.where(meet[:, None], crossing, between)[found], overshoot[found]
 
 
-def _gathered(places: Array, widths: Array) -> Array:
+def _gathered(crossings: Array, widths: Array) -> Array:
     """A node for each meeting: those that lie within one stroke's ink are one."""
-    if not len(places):
+    if not len(crossings):
         return np.empty(0, np.int64)
     radius = NODE_WIDTHS * widths + 1
-    near = cKDTree(places).query_ball_point(places, radius)
+    near = cKDTree(crossings).query_ball_point(crossings, radius)
     return groups(
-        len(places), np.column_stack([np.arange(len(near)).repeat(list(map(len, near))), np.concatenate(near)])
+        len(crossings), np.column_stack([np.arange(len(near)).repeat(list(map(len, near))), np.concatenate(near)])
     )
 
 
