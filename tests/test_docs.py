@@ -90,7 +90,8 @@ def test_links_lead_somewhere(page):
 
 @each_page
 def test_commands_that_are_only_shown_have_real_options(page):
-    for name, rest in re.findall(r"(?:^ *|`|/)contourvec ([a-z]+) ([^`\n]*)", page.read_text("utf-8"), re.MULTILINE):
+    text = page.read_text("utf-8").replace("\\\n", " ")
+    for name, rest in re.findall(r"(?:^ *|`|/)contourvec ([a-z]+) ([^`\n]*)", text, re.MULTILINE):
         if name in main.commands:
             assert set(re.findall(r"(?<!\S)--[\w-]+", rest)) <= options_of(main.commands[name]) | {"--help"}
 

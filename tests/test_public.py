@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import re
 import shutil
 from pathlib import Path
 
@@ -32,7 +33,8 @@ def samples(tmp_path, monkeypatch):
 def test_the_docstring_has_every_parameter_and_an_example_that_runs(name, samples):
     function = getattr(contourvec, name)
     described = function.__doc__.partition("Parameters")[2].partition("Returns")[0]
-    assert all(parameter in described for parameter in inspect.signature(function).parameters)
+    headed = re.findall(r"\w+", " ".join(re.findall(r"^ *([\w*, ]+?)(?: : .*)?$", described, re.MULTILINE)))
+    assert set(inspect.signature(function).parameters) <= set(headed)
     (example,) = doctest.DocTestFinder().find(function, globs={})
     outcome = doctest.DocTestRunner().run(example)
     assert outcome.attempted and not outcome.failed

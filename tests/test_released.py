@@ -67,9 +67,9 @@ def test_heights_in_place_keeps_the_lines_and_their_heights(output):
 def test_dem_passes_through_the_contours(output):
     succeed("dem", output, "-o", "dem.tif")
     with rasterio.open("dem.tif") as dem:
-        for shape, row in zip(*layer_of(output, "contours"), strict=True):
-            if row["elev"] is not None:
-                assert np.nanmedian(list(dem.sample(shape.coords))) == pytest.approx(row["elev"], abs=3)
+        known = [(shape, row["elev"]) for shape, row in zip(*layer_of(output, "contours"), strict=True) if row["elev"]]
+        errors = [np.nanmedian(list(dem.sample(shape.coords))) - elev for shape, elev in known]
+    assert np.abs(errors).max() <= 3
 
 
 @each_output

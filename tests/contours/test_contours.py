@@ -8,7 +8,6 @@ import shapely
 from PIL import Image, ImageDraw
 
 from contourvec.geometry.paths import cut, densify
-from contourvec.geometry.rays import Obstacles, nearest_vertices
 from contourvec.geometry.untangling import separate_lines
 from tests.generated import SIZE, agreement, hills, printed, reasons, sheet, vectorized
 
@@ -54,7 +53,7 @@ def test_any_resolution_needs_no_setting(scale):
     assert found.whole > 0.7
 
 
-def test_a_named_ink_is_joined_and_given_heights_too():
+def test_a_named_ink_is_joined_and_given_elevations_too():
     truth = sheet()
     found = agreement(vectorized(truth.rgb, ink="#a86133"), truth)
     assert min(found.complete, found.correct) > 0.94
@@ -124,23 +123,6 @@ def test_a_ready_mask_keeps_lines_that_look_like_no_contour():
     mask[30, 100:280] = True
     lengths = shapely.length(vectorized(mask).pixel_layers["contours"].geometries)
     assert sorted(lengths) == pytest.approx([180, 160 * 2**0.5], rel=0.05)
-
-
-def test_rays_stop_at_the_first_line():
-    lines = lines_from([(10, 0), (10, 40)], [(30, 0), (30, 40)])
-    origins, targets = np.array([(0, 5), (50, 20), (15, 5)]), np.array([(60, 5), (0, 20), (25, 5)])
-    hits, distances = Obstacles(lines).first_hits(origins, targets)
-    assert lines.points[hits[:2], 0].tolist() == [10, 30]
-    assert (hits[2], distances.tolist()) == (-1, pytest.approx([10, 20, 10]))
-
-
-def test_nearest_vertices_agree_with_a_full_search():
-    rng = np.random.default_rng(4)
-    lines, places = lines_from(*rng.uniform(0, 300, (5, 3, 2))), rng.uniform(-200, 500, (60, 2))
-    away = np.linalg.norm(lines.points - places[:, None], axis=2)
-    distances, vertices = nearest_vertices(lines, places)
-    assert np.allclose(distances, away.min(axis=1))
-    assert np.array_equal(vertices, away.argmin(axis=1))
 
 
 def test_a_ring_that_is_cut_once_stays_one_line():

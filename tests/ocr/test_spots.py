@@ -80,7 +80,8 @@ def test_only_the_face_is_read():
 
 
 def test_a_number_outside_the_face_is_left_though_its_mark_is_inside():
-    assert 1437 not in [spot.value for spot in read(printed(), shapely.box(0, 0, 66, SIZE))]
+    narrow, wide = ([spot.value for spot in read(printed(), shapely.box(0, 0, right, SIZE))] for right in (66, SIZE))
+    assert 1437 in wide and 1437 not in narrow
 
 
 def test_a_number_across_a_seam_is_read_once():

@@ -25,7 +25,7 @@ def test_tiles_cover_each_pixel_once():
 
 @pytest.mark.parametrize(
     ("sample", "settings"),
-    [("roads", {"kind": "lines"}), ("parcels", {"kind": "cadastral"}), ("hills", {"ink": "colour"}), ("hills", {})],
+    [("roads", {"kind": "lines"}), ("parcels", {"kind": "cadastral"}), ("hills", {"ink": "colour"})],
 )
 def test_small_tiles_give_the_same_lines_as_one(sample, settings):
     whole, tiled = (

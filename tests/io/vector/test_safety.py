@@ -8,6 +8,7 @@ from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from subprocess import PIPE, Popen
+from unittest.mock import Mock
 
 import fiona
 import numpy as np
@@ -54,7 +55,7 @@ def case_ignored(tmp_path, monkeypatch):
 @pytest.mark.parametrize("links", [True, False])
 def test_a_shapefile_survives_where_case_is_ignored(tmp_path, case_ignored, monkeypatch, how, links):
     if not links:
-        monkeypatch.setattr("contourvec.io.staging.Stage._switch", lambda *_: False)
+        monkeypatch.setattr(os, "symlink", Mock(side_effect=PermissionError))
     write_layers([CONTOURS, REVIEW], UTM, tmp_path / "a.shp")
     before = contents(tmp_path).keys()
     (tmp_path / "A.Qix").write_text("an index of the old lines")

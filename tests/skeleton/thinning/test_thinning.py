@@ -66,16 +66,14 @@ def test_unprotected_border_pixels_are_the_simple_ones_that_are_not_ends():
         assert deletable == (literal.crossings(p) == 1 and sum(p) > 1)
 
 
-def test_threads_and_skipped_tiles_change_nothing(monkeypatch):
-    mask = blobs(2, (500, 700), 1)
+def test_the_skeleton_is_the_same_on_any_threads_and_wherever_the_tiles_fall(monkeypatch):
+    mask = np.pad(blobs(2, (500, 700), 1), 1)
     mask[100:290, 150:420] = True  # still shrinking long after the rest has settled
+    skeleton = thin(mask)
     monkeypatch.setattr(wpta4, "TILES_PER_THREAD", 5)
-    monkeypatch.setattr(wpta4, "thread_count", lambda: 3)
-    fast = thin(mask)
-    every_tile = wpta4._tiles_near
-    monkeypatch.setattr(wpta4, "thread_count", lambda: 1)
-    monkeypatch.setattr(wpta4, "_tiles_near", lambda tiles, stride: every_tile(tiles | tiles.any(), stride))
-    assert np.array_equal(fast, thin(mask))
+    monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 3)
+    for shift in (13, 32, 50):
+        assert np.array_equal(thin(np.pad(mask, shift))[shift:-shift, shift:-shift], skeleton)
 
 
 def test_many_threads_may_call_at_once():
