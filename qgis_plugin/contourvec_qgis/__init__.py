@@ -20,7 +20,10 @@ class Plugin:
             QgsApplication.processingRegistry().addProvider(self.provider)
 
     def initGui(self) -> None:
-        from qgis.PyQt.QtWidgets import QAction
+        try:
+            from qgis.PyQt.QtGui import QAction
+        except ImportError:  # Qt 5
+            from qgis.PyQt.QtWidgets import QAction
 
         self.initProcessing()
         icon = QgsApplication.getThemeIcon("/algorithms/mAlgorithmCheckGeometry.svg")

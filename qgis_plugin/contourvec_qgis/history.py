@@ -7,7 +7,11 @@ from contextlib import contextmanager
 
 from qgis.core import QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, pyqtSignal
-from qgis.PyQt.QtWidgets import QUndoCommand
+
+try:
+    from qgis.PyQt.QtGui import QUndoCommand
+except ImportError:  # Qt 5
+    from qgis.PyQt.QtWidgets import QUndoCommand
 
 from .sheet import Refusal, Sheet
 
