@@ -16,6 +16,7 @@ from fiona.model import Feature, Geometry
 
 from contourvec._core.arrays import Array
 from contourvec.io.vector.features import feature_of, features_of, plain_values, schema_of
+from contourvec.io.vector.fingerprints import fingerprint
 from contourvec.io.vector.layers import Layer, Origin
 
 log = logging.getLogger(__name__)
@@ -23,6 +24,11 @@ log = logging.getLogger(__name__)
 
 def is_from(layer: Layer, path: Path) -> bool:
     return layer.origin is not None and path.exists() and path.samefile(layer.origin.path)
+
+
+def is_as_read(origin: Origin, path: Path | None = None) -> bool:
+    """Whether the file, or its copy at `path`, still holds the layer as it was read."""
+    return origin.fingerprint == fingerprint(path or origin.path, origin.name)
 
 
 def sparing_users_fields(layer: Layer) -> Layer:

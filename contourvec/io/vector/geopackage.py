@@ -3,6 +3,8 @@
 import sqlite3
 from collections.abc import Iterable
 from contextlib import closing, suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +15,14 @@ from rasterio.crs import CRS
 from contourvec.errors import ContourvecError
 from contourvec.io.staging import NOT_ALL_WRITTEN, Mode, Stage
 from contourvec.io.vector import record
-from contourvec.io.vector.editing import is_from, restored_features, restored_schema
+from contourvec.io.vector.editing import is_as_read, is_from, restored_features, restored_schema
 from contourvec.io.vector.features import features_of, moved, warn_of_lost_fields
-from contourvec.io.vector.layers import Layer
-from contourvec.io.vector.reading import crs_of
+from contourvec.io.vector.fingerprints import changed_meanwhile, fingerprint
+from contourvec.io.vector.keeping import holds_work, names_for_kept, resealed, warn_of_keeping
+from contourvec.io.vector.layers import Layer, Origin
+from contourvec.io.vector.reading import columns_of, crs_of, read_vectors
 from contourvec.io.vector.styles import DEFAULT, EDITING, styles_for
-from contourvec.io.vector.tables import add_columns, update_table
+from contourvec.io.vector.tables import add_columns, date_change, update_table
 from contourvec.options import LAYERS
 
 TAG = "CONTOURVEC"
@@ -36,6 +40,11 @@ _STYLE_FIELDS = {
 
 def inventory(path: Path, label: object) -> tuple[list[str], list[str], list[record.Run]]:
     """Our layers, the user's tables, and the runs that went into ours."""
+    return _inventory(path, label)[1:]
+
+
+def _inventory(path: Path, label: object) -> tuple[dict[str, str | None], list[str], list[str], list[record.Run]]:
+    """First, the seal of each of our layers."""
     records = {}
     for name in _tables(path):
         with fiona.open(path, layer=name) as layer:
@@ -45,7 +54,8 @@ def inventory(path: Path, label: object) -> tuple[list[str], list[str], list[rec
     given = _names_given([run for found in records.values() if "layer" not in found for run in found["runs"]])
     ours = [name for name, found in records.items() if found.get("layer", name if name in given else None) == name]
     theirs = [name for name in _names(path, "SELECT name FROM sqlite_master") if name not in ours]
-    return ours, theirs, max((records[name]["runs"] for name in ours), key=len, default=[])
+    seals = {name: records[name].get("seal") for name in ours}
+    return seals, ours, theirs, max((records[name]["runs"] for name in ours), key=len, default=[])
 
 
 def _names_given(runs: list[record.Run]) -> set[str]:
@@ -80,18 +90,23 @@ def write(
     copy = stage.new / stage.target.name
     with closing(_Original(stage.target)) as original:
         original.copy_to(copy)
-        ours, theirs, earlier = inventory(copy, label)
+        seals, ours, theirs, earlier = _inventory(copy, label)
+        before, kept = {name: fingerprint(copy, name) for name in ours}, {}
         if mode == "replace":
             for name in ours:
+                if holds_work(seals[name], before[name], partial(columns_of, copy, name), earlier, runs):
+                    kept[name] = _keep(copy, name, theirs)
                 fiona.remove(copy, layer=name)
             ours, earlier = [], []
         created: list[Layer] = []
         left_out = set()
         for layer, crs in layers:
             if mode == "edit" and layer.origin and is_from(layer, stage.target):
-                update_table(copy, layer, layer.origin, label)
+                _edit(copy, layer, layer.origin, label)
                 continue
-            if mode == "edit" and layer.name in ours:
+            if mode == "edit" and layer.name in ours:  # It was not read, so it must be as we left it.
+                if seals[layer.name] != before[layer.name]:
+                    raise changed_meanwhile(label)
                 fiona.remove(copy, layer=layer.name)
                 ours.remove(layer.name)
             if layer.name in ours:
@@ -108,10 +123,32 @@ def write(
             record.warn_of_giving_way(f"{label}, layer {name}", name)
         holder = min(ours, key=_LESSER_LAYERS.__contains__, default=None)  # The others need only be known as ours.
         for name in ours:
-            _tag(copy, name, record.encode(earlier + runs if name == holder else [], layer=name))
+            after, is_new = fingerprint(copy, name), any(name == layer.name for layer in created)
+            seal = after if is_new else resealed(seals[name], before[name], after)
+            _tag(copy, name, record.encode(earlier + runs if name == holder else [], layer=name, seal=seal))
+            if not is_new and after != before[name]:
+                date_change(copy, name)
         _make_z_optional(copy, created)
         _store_styles(copy, created)
         original.replace_with(stage, copy, label)
+    for name, kept_as in kept.items():
+        warn_of_keeping(label, name, kept_as)
+
+
+def _edit(path: Path, layer: Layer, origin: Origin, label: object) -> None:
+    if not is_as_read(origin, path):
+        raise changed_meanwhile(label)
+    update_table(path, layer, origin, label)
+    if not is_as_read(origin, path):
+        date_change(path, origin.name)
+
+
+def _keep(path: Path, name: str, taken: list[str]) -> str:
+    """Copy a layer under a free name, which makes it the user's."""
+    kept_as = next(each for each in names_for_kept(name) if each not in map(str.lower, taken))
+    layer, crs = read_vectors(path, name)
+    _create(path, replace(layer, name=kept_as), crs)
+    return kept_as
 
 
 class _Original:
@@ -129,16 +166,15 @@ class _Original:
 
     def replace_with(self, stage: Stage, copy: Path, label: object) -> None:
         """Through SQLite, since nothing tells whether another program has the file open, and would keep the old."""
-        changed = ContourvecError(f"{label}: another program changed it meanwhile, so it is left as it is; run again")
         if self._database is None:
             if _is_database(stage.target):
-                raise changed
+                raise changed_meanwhile(label)
             stage.publish(stale=[f"{copy.name}-{side}" for side in ("wal", "shm", "journal")])
             return
         with self._database:
             self._database.execute("BEGIN EXCLUSIVE")  # It waits for any other writer, whose work we then see.
             if self._data_version() != self._version:
-                raise changed
+                raise changed_meanwhile(label)
             # A backup cannot start within a transaction. This keeps the lock until then, where that can be done.
             if self._database.execute("PRAGMA journal_mode").fetchone() != ("wal",):
                 self._database.execute("PRAGMA locking_mode = EXCLUSIVE")

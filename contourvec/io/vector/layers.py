@@ -25,6 +25,8 @@ class Origin:
     geometries: Array
     fields: dict[str, Array]
     """With `geometries`, the layer as it was read. A field has changed if it is no longer the same array."""
+    fingerprint: str = ""
+    """Of the stored layer, from just before it was read."""
     dropped_ids: tuple[int, ...] = ()
     """Of the file's features that we have taken out."""
     encoding: str | None = None

@@ -15,6 +15,7 @@ from contourvec.errors import ContourvecError, OptionError
 from contourvec.io.georef.crs import crs_name, parse_crs
 from contourvec.io.vector import record
 from contourvec.io.vector.features import moved, rows_of, schema_of, warn_of_lost_fields, whole_if_it_is, with_z
+from contourvec.io.vector.keeping import Columns, holds_work, names_for_kept, resealed, warn_of_keeping
 from contourvec.io.vector.layers import Layer
 
 try:
@@ -50,6 +51,14 @@ def write_postgis_runs(
     with _transaction(url, table) as database:
         main = _plan(database, table, names, overwrite=overwrite, append=append)
         earlier = main.record or {}
+        sides = [_Table(database, main.schema, name) for name in earlier.get("tables", []) if name != main.name]
+        ours = [each for each in (main, *sides) if each.record and (each is main or each.is_our_side_table)]
+        before = {each.name: each.locked_fingerprint() for each in ours}
+        kept = {
+            each.name: each.keep()
+            for each in ours
+            if overwrite and holds_work(each.seal, before[each.name], each.values, earlier["runs"], runs)
+        }
         targets: dict[str, _Table | None] = {}
         for layer, crs in layers:
             if layer.name not in targets:
@@ -65,6 +74,7 @@ def write_postgis_runs(
                 target.add(layer, crs)
         written = list(filter(None, targets.values()))
         if not written:
+            database.rollback()
             return
         tables = [each.name for each in written]
         for name in sorted(set(earlier.get("tables", [])) - set(tables)):
@@ -72,10 +82,18 @@ def write_postgis_runs(
                 tables.append(name)
             elif name.startswith(f"{main.name}_") and (stale := _Table(database, main.schema, name)).is_our_side_table:
                 stale.drop()
+
+        def seal(target: _Table) -> str | None:
+            after = target.locked_fingerprint()
+            return resealed(target.seal, before.get(target.name, ""), after) if append and target.exists else after
+
         if not (append and main.exists and main.record is None):  # a user's own table keeps its comment
-            main.mark(record.encode([*(earlier.get("runs", []) if append else []), *runs], tables=tables))
+            runs = [*(earlier.get("runs", []) if append else []), *runs]
+            main.mark(record.encode(runs, tables=tables, seal=seal(main)))
         for target in written[1:]:
-            target.mark(record.encode([], table=target.name))
+            target.mark(record.encode([], table=target.name, seal=seal(target)))
+    for name, kept_as in kept.items():
+        warn_of_keeping(f"table {table}", name, kept_as)
 
 
 def check_postgis(url: str, names: Sequence[str], *, table: str, overwrite: bool = False, append: bool = False) -> None:
@@ -109,6 +127,34 @@ class _Table:
             return False
         is_later = self.name.rpartition("_")[2] in record.OPTIONAL_LAYERS
         return bool(self.record.get("table", None if is_later else self.name) == self.name)
+
+    @property
+    def seal(self) -> str | None:
+        return (self.record or {}).get("seal")
+
+    def locked_fingerprint(self) -> str:
+        """Of its rows, in any order. Until the transaction ends, others may read them but not change them."""
+        self.database.execute(SQL("LOCK TABLE {} IN EXCLUSIVE MODE").format(self._identifier))
+        query = SQL("SELECT count(*) || ':' || coalesce(sum(hashtextextended(ROW(t.*)::text, 0)), 0) FROM {} AS t")
+        return str(self.database.execute(query.format(self._identifier)).fetchall()[0][0])
+
+    def values(self) -> Columns:
+        names = [name for name, kind in self._columns().items() if not kind.startswith("geometry")]
+        query = SQL("SELECT {} FROM {}").format(SQL(", ").join(map(Identifier, names)), self._identifier)
+        rows = self.database.execute(query).fetchall()
+        return {name: [row[at] for row in rows] for at, name in enumerate(names)}
+
+    def keep(self) -> str:
+        """Copy it under a free name, which makes it the user's."""
+        stem = self.name.encode()[: MAX_NAME_BYTES - len("_edited_999")].decode(errors="ignore")
+        copies = (_Table(self.database, self.schema, name) for name in names_for_kept(stem))
+        copy = next(each for each in copies if not each.exists)
+        for step in (
+            "CREATE TABLE {0} (LIKE {1} INCLUDING INDEXES INCLUDING COMMENTS)",
+            "INSERT INTO {0} SELECT * FROM {1}",
+        ):
+            self.database.execute(SQL(step).format(copy._identifier, self._identifier))
+        return copy.name
 
     def drop(self) -> None:
         self.database.execute(SQL("DROP TABLE {}").format(self._identifier))

@@ -21,6 +21,7 @@ from contourvec._core.text import as_text, cause_of, read_text
 from contourvec.errors import ContourvecError
 from contourvec.io.georef.crs import parse_crs
 from contourvec.io.vector.dxf_codes import for_gdal, z_unit
+from contourvec.io.vector.fingerprints import fingerprint, part_of
 from contourvec.io.vector.inline_features import InlineFeatures
 from contourvec.io.vector.layers import Layer, Origin
 
@@ -65,9 +66,11 @@ def crs_of(collection: Any) -> CRS | None:
     return None if "undefined" in wkt[:40].lower() else parse_crs(wkt)
 
 
-def part_of(shapefile: Path, ending: str) -> Path | None:
-    """Its file with this ending, in either case."""
-    return next(filter(Path.exists, map(shapefile.with_suffix, (ending, ending.upper()))), None)
+def columns_of(path: Path, layer: str | None = None) -> dict[str, list[Any]]:
+    """A stored layer's fields, without its geometries. Text is right only where it is ASCII."""
+    with fiona.open(path, layer=layer, encoding=ANY_BYTES if path.suffix.lower() == ".shp" else None) as file:
+        rows = [feature.properties for feature in file]
+        return {name: [row.get(name) for row in rows] for name in file.schema["properties"]}
 
 
 def shapefile_encoding(path: Path) -> str:
@@ -99,6 +102,7 @@ def feature_collection(text: str) -> dict[str, Any] | None:
 def _open(path: Path, layer: str | None, geometry_type: GeometryType | None) -> tuple[Layer, CRS | None]:
     """Where GDAL would miss something in a format, it is given a copy in which it does not."""
     suffix, collection = path.suffix.lower(), None
+    as_read = fingerprint(path) if suffix in (".dxf", ".geojson", ".json") else ""
     if suffix == ".dxf":
         copy = for_gdal(path.read_bytes())
     elif suffix in (".geojson", ".json"):
@@ -112,7 +116,11 @@ def _open(path: Path, layer: str | None, geometry_type: GeometryType | None) -> 
         found, crs = _choose(path, file.name, layer, geometry_type, None)
     if suffix == ".dxf" and (unit := z_unit(copy)):
         found = replace(found, fields=found.fields | {"unit": np.full(len(found), unit, object)})
-    return replace(found, origin=found.origin and replace(found.origin, collection=collection)), crs
+    return _noting(found, collection=collection, fingerprint=as_read), crs
+
+
+def _noting(layer: Layer, **of_origin: Any) -> Layer:
+    return replace(layer, origin=layer.origin and replace(layer.origin, **of_origin))
 
 
 def _as_table(collection: dict[str, Any]) -> dict[str, Any]:
@@ -143,10 +151,11 @@ def _choose(
     if layer is not None and layer not in names:
         raise ContourvecError(f"{label}: it has no layer {layer!r}, only {', '.join(names)}")
     for name in [layer] if layer else sorted(names, key=lambda name: name not in _MAIN_LAYERS):
+        as_read = fingerprint(path, name) if isinstance(path, Path) else ""
         with fiona.open(path, layer=name, encoding=encoding) as collection:
             found = _read(collection, label.absolute(), name, geometry_type, encoding)
             if found is not None:
-                return found, crs_of(collection)
+                return _noting(found, fingerprint=as_read), crs_of(collection)
     raise ContourvecError(f"{label}: it holds no {_NOUNS.get(geometry_type or '', 'geometry')}")
 
 

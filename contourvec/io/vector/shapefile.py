@@ -11,9 +11,10 @@ from rasterio.crs import CRS
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.io.georef.crs import parse_crs, same_crs
 from contourvec.io.georef.sidecars import sidecar_names
-from contourvec.io.vector.editing import changed_shapes
+from contourvec.io.vector.editing import changed_shapes, is_as_read
+from contourvec.io.vector.fingerprints import part_of
 from contourvec.io.vector.layers import Layer
-from contourvec.io.vector.reading import ANY_BYTES, part_of
+from contourvec.io.vector.reading import ANY_BYTES
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +55,7 @@ def keep_declarations(path: Path, earlier: Path) -> None:
 def keep_shapes(path: Path, layer: Layer) -> None:
     """Take a Shapefile's own shapes if we have changed none, since fiona drops their M values."""
     origin = layer.origin
-    if origin is None or origin.dropped_ids or changed_shapes(layer, origin):
+    if origin is None or origin.dropped_ids or changed_shapes(layer, origin) or not is_as_read(origin):
         return
     index = part_of(origin.path, ".shx")  # It also lists the records that are marked as deleted, which were not read.
     if index and index.stat().st_size == _INDEX_HEADER_BYTES + _INDEX_ENTRY_BYTES * len(origin.features):

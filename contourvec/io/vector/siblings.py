@@ -1,10 +1,13 @@
 """Formats that hold one layer. OUT.shp gets the main one, OUT_review.shp the next, and a JSON file our record."""
 
+import shutil
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
+from fiona.errors import FionaError
 from rasterio.crs import CRS
 
 from contourvec._core.text import read_text
@@ -12,7 +15,11 @@ from contourvec.errors import ContourvecError
 from contourvec.io.georef.crs import crs_name, parse_crs
 from contourvec.io.staging import Mode, Stage
 from contourvec.io.vector import geojson, record, shapefile
+from contourvec.io.vector.editing import is_as_read, is_from
+from contourvec.io.vector.fingerprints import changed_meanwhile, fingerprint
+from contourvec.io.vector.keeping import Columns, holds_work, names_for_kept, resealed, warn_of_keeping
 from contourvec.io.vector.layers import Layer
+from contourvec.io.vector.reading import columns_of
 from contourvec.io.vector.single_file import SingleFile
 
 if TYPE_CHECKING:
@@ -64,6 +71,9 @@ def write(
     append = keep and mode == "append"
     names: list[str] = list(earlier["layers"]) if keep else []
     target = parse_crs(earlier.get("crs")) if append else None
+    places = {name: sibling(path, name) if at else path for at, name in enumerate(earlier["layers"])}
+    seals = dict(earlier.get("seals") or {}) if keep else {}
+    before = {place: fingerprint(place) for place in (path, *places.values())}
     files: dict[str, SingleFile | DxfFile | None] = {}
     with ExitStack() as stack:
         for layer, crs in layers:
@@ -84,6 +94,12 @@ def write(
                 else:
                     files[layer.name] = SingleFile(stack, stage, place, driver, target, append) if place else None
             if file := files[layer.name]:
+                if (
+                    mode == "edit"
+                    and file.place.exists()
+                    and not _is_unchanged(layer, file.place, seals.get(layer.name))
+                ):
+                    raise changed_meanwhile(label)
                 file.add(layer, crs, label)
     written = {name: file for name, file in files.items() if file}
     for file in written.values():
@@ -92,11 +108,45 @@ def write(
         for run in runs:
             shapefile.check_prj_is_free(path, Path(str(run.get("source"))), target, label)
     names += [name for name in written if name not in names]
-    text = record.encode((earlier["runs"] if keep else []) + runs, layers=names, crs=crs_name(target))
+    for name, file in written.items():
+        after, was = fingerprint(stage.new / file.place.name), keep and before.get(file.place)
+        seals[name] = resealed(seals.get(name), was, after) if was else after
+    kept = {} if keep else _keep_edited(stage, places, before, earlier, runs)
+    text = record.encode((earlier["runs"] if keep else []) + runs, layers=names, crs=crs_name(target), seals=seals)
     (stage.new / record_path(path).name).write_text(text, encoding="utf-8")
     replaced = [path, *(sibling(path, name) for name in earlier["layers"][1:])]
     stale = [file.place for file in written.values()] if keep else replaced
+    if any(fingerprint(place) != was for place, was in before.items()):
+        raise changed_meanwhile(label)
     stage.publish(stale=[part.name for place in stale for part in parts_of(place)])
+    for name, kept_as in kept.items():
+        warn_of_keeping(label, name, kept_as.name)
+
+
+def _is_unchanged(layer: Layer, place: Path, seal: str | None) -> bool:
+    """Since the layer was read from there or, if it was not, since we wrote the file."""
+    return is_as_read(layer.origin) if layer.origin and is_from(layer, place) else seal == fingerprint(place)
+
+
+def _keep_edited(
+    stage: Stage, places: dict[str, Path], found: dict[Path, str], earlier: dict[str, Any], runs: list[record.Run]
+) -> dict[str, Path]:
+    """Stage a copy of each edited file under a free name, which makes it the user's."""
+    kept, seals = {}, earlier.get("seals") or {}
+    for name, place in places.items():
+        if found[place] and holds_work(seals.get(name), found[place], partial(_columns, place), earlier["runs"], runs):
+            choices = map(place.with_stem, names_for_kept(place.stem))
+            kept[name] = next(each for each in choices if not any(map(Path.exists, parts_of(each))))
+            for part in {file.suffix.lower(): file for file in parts_of(place)[::-1] if file.exists()}.values():
+                shutil.copyfile(part, stage.new / (kept[name].stem + part.suffix))
+    return kept
+
+
+def _columns(place: Path) -> Columns:
+    """A drawing's fields are not ours to judge, and a damaged file has none."""
+    with suppress(FionaError):
+        return {} if place.suffix.lower() == ".dxf" else columns_of(place)
+    return {}
 
 
 def sibling(path: Path, name: str) -> Path:

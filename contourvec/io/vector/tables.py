@@ -10,6 +10,7 @@ import shapely
 from contourvec.errors import ContourvecError
 from contourvec.io.vector.editing import changed_columns, changed_shapes
 from contourvec.io.vector.features import schema_of, whole_if_it_is
+from contourvec.io.vector.fingerprints import quoted
 from contourvec.io.vector.layers import Layer, Origin
 
 _SQL_TYPES = {"float": "REAL", "int": "INTEGER", "str": "TEXT"}
@@ -20,16 +21,16 @@ _LITTLE_ENDIAN = 1
 def add_columns(geopackage: Path, table: str, layer: Layer) -> dict[str, str]:
     """Give the table those of the layer's fields that it lacks. Returns the columns that it had, with their types."""
     with closing(sqlite3.connect(geopackage)) as database, database:
-        present = {row[1].lower(): row[2].upper() for row in database.execute(f"PRAGMA table_info({_quoted(table)})")}
+        present = {row[1].lower(): row[2].upper() for row in database.execute(f"PRAGMA table_info({quoted(table)})")}
         for name, kind in schema_of(layer)["properties"].items():
             if name.lower() not in present:
-                database.execute(f"ALTER TABLE {_quoted(table)} ADD COLUMN {_quoted(name)} {_SQL_TYPES[kind]}")
+                database.execute(f"ALTER TABLE {quoted(table)} ADD COLUMN {quoted(name)} {_SQL_TYPES[kind]}")
     return present
 
 
 def update_table(geopackage: Path, layer: Layer, origin: Origin, label: object) -> None:
     """Make our changes to the layer in the table that it was read from."""
-    table, types = _quoted(origin.name), add_columns(geopackage, origin.name, layer)
+    table, types = quoted(origin.name), add_columns(geopackage, origin.name, layer)
     columns = {name: list(map(whole_if_it_is, values)) for name, values in changed_columns(layer, origin).items()}
     for name, values in columns.items():
         if "INT" in types.get(name.lower(), "") and any(isinstance(value, float) for value in values):
@@ -42,10 +43,10 @@ def update_table(geopackage: Path, layer: Layer, origin: Origin, label: object) 
         geometry, srs = database.execute(query, [origin.name]).fetchone()
         for row in sorted(set(origin.rows.tolist())):
             feature = origin.features[row]
-            cells = {_quoted(name): values[row] for name, values in columns.items()}
+            cells = {quoted(name): values[row] for name, values in columns.items()}
             if row in shapes:
                 header = _HEADER.pack(b"GP", 0, _LITTLE_ENDIAN, srs)
-                cells[_quoted(geometry)] = header + shapely.to_wkb(shapes[row], flavor="iso")
+                cells[quoted(geometry)] = header + shapely.to_wkb(shapes[row], flavor="iso")
             if feature is None:
                 query = f"INSERT INTO {table} ({', '.join(cells)}) VALUES ({', '.join('?' * len(cells))})"
                 database.execute(query, list(cells.values()))
@@ -54,6 +55,13 @@ def update_table(geopackage: Path, layer: Layer, origin: Origin, label: object) 
                 database.execute(query, [*cells.values(), int(feature.id)])
         if shapes:
             _declare(database, origin.name, list(shapes.values()))
+
+
+def date_change(geopackage: Path, table: str) -> None:
+    """Programs that copy or cache a layer go by this date."""
+    with closing(sqlite3.connect(geopackage)) as database, database:
+        query = "UPDATE gpkg_contents SET last_change = strftime('%Y-%m-%dT%H:%M:%fZ', 'now') WHERE table_name = ?"
+        database.execute(query, [table])
 
 
 def _declare(database: sqlite3.Connection, table: str, shapes: list[shapely.Geometry]) -> None:
@@ -65,10 +73,6 @@ def _declare(database: sqlite3.Connection, table: str, shapes: list[shapely.Geom
         " max_y = max(max_y, ?) WHERE table_name = ?",
         [*shapely.total_bounds(shapes).tolist(), table],
     )
-
-
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
 
 
 def _define_index_functions(database: sqlite3.Connection) -> None:

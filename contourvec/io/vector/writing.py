@@ -1,6 +1,7 @@
 """Choose the format by the extension, and guard what is there already."""
 
 import os
+import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from rasterio.crs import CRS
 from contourvec._core.text import cause_of, check_spelling
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.io.georef.crs import parse_crs
-from contourvec.io.staging import Mode, check_writable, staged
+from contourvec.io.staging import NOT_ALL_WRITTEN, Mode, check_writable, staged
 from contourvec.io.vector import geopackage, record, shapefile, siblings
 from contourvec.io.vector.editing import is_from, sparing_users_fields
 from contourvec.io.vector.layers import Layer
@@ -27,6 +28,8 @@ _GDAL_SETTINGS = {
     "OGR_SQLITE_SYNCHRONOUS": "OFF",  # We write a copy, and flush it once.
 }
 _FAILURES = (FionaError, CPLE_BaseError, RuntimeError, sqlite3.Error, OSError)
+# SQLite undoes a change that it has no room for. GDAL then fails to make again the triggers that it had dropped.
+_SIGNS_OF_FULL_DISK = re.compile(r'disk I/O error|Failed to commit transaction|trigger "[^"]*" already exists')
 
 
 def write_layers(
@@ -145,6 +148,8 @@ def _gdal(path: str | os.PathLike[str]) -> Iterator[None]:
         with fiona.Env(**_GDAL_SETTINGS):
             yield
     except _FAILURES as error:
+        if _SIGNS_OF_FULL_DISK.search(cause_of(error)):
+            raise ContourvecError(f"{path}: cannot be written: {NOT_ALL_WRITTEN}") from error
         cause = cause_of(error).partition(" <fiona.")[0].replace("database is locked", "another program has it locked")
         # GDAL quotes the whole of a failed SQL statement before the reason.
         raise ContourvecError(f"{path}: cannot be written: {cause.rpartition('failed: ')[2][:200]}") from error

@@ -163,6 +163,26 @@ def test_overwriting_drops_our_stale_tables_and_no_other(url, sql):
         assert sql(f"SELECT to_regclass('{table}')") == [(None,)]
 
 
+@pytest.mark.parametrize(
+    ("table", "edit"),
+    [
+        ("typed", "UPDATE typed SET elev = 7 WHERE fid = 1"),
+        ("noted", "ALTER TABLE noted ADD note text DEFAULT 'mine'"),
+    ],
+)
+def test_overwriting_keeps_an_edited_table_under_another_name(url, sql, caplog, table, edit):
+    for how in ({}, {"append": True}, {"overwrite": True}):
+        write(url, table, contours(1, 2), **how)
+    assert "has your edits" not in caplog.text
+    sql(edit)
+    write(url, table, contours(3), append=True)
+    before = sql(f"SELECT * FROM {table} ORDER BY fid")
+    for _ in range(2):
+        write(url, table, contours(4), overwrite=True)
+    assert sql(f"SELECT * FROM {table}_edited ORDER BY fid") == before
+    assert caplog.text.count(f"is kept as {table}_edited") == 1
+
+
 def test_a_crs_with_no_code_gets_one_srid_and_none_gets_0(url, sql):
     polyconic = CRS.from_proj4("+proj=poly +lon_0=-117.1 +datum=NAD27")
     for table, crs in (("poly_a", polyconic), ("poly_b", polyconic), ("poly_none", None)):

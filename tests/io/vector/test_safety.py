@@ -1,5 +1,6 @@
 """Writing never costs the user anything of their own, on any system."""
 
+import gc
 import os
 import sqlite3
 import subprocess
@@ -208,3 +209,18 @@ def test_appending_keeps_heights_that_the_user_made_whole_numbers(tmp_path, exte
     save_vectors(path, CONTOURS.geometries[:1], fields={"elev": "int"}, rows=[{"elev": 7}])
     write_layers([CONTOURS], UTM, path, append=True)
     assert {row["elev"] for row in read(path)[1]} == {7, -12.5, 1200, None}
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")  # fiona tries again to close the file
+def test_a_full_disk_is_named_on_appending(tmp_path):
+    resource = pytest.importorskip("resource")
+    write_layers([CONTOURS], UTM, path := tmp_path / "a.gpkg")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size + 4096, limits[1]))
+    try:
+        with pytest.raises(ContourvecError, match="the disk, which may be full"):
+            write_layers([CONTOURS.select(np.zeros(2000, int))], UTM, path, append=True)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        gc.collect()
+    assert len(read(path)[0]) == len(CONTOURS)
