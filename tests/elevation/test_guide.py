@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 import rasterio
 import rasterio.shutil
+import shapely
 from affine import Affine
 from rasterio.warp import Resampling, calculate_default_transform, reproject
 
 import contourvec
+from contourvec.elevation.evidence.guide import read_guide
 from contourvec.errors import ContourvecError
-from tests.drawings import assert_refused, read, run
-from tests.generated import SIZE, agreement, hills, printed, vectorized
+from tests.drawings import assert_refused, read, run, save_vectors
+from tests.generated import SIZE, agreement, hills, on_the_map, printed, vectorized
 from training.generator import CRS, TRANSFORM
 
 GROUND = hills((140, 220, 75, 270), (350, 270, 70, 230), tilt=0.1)
@@ -65,6 +67,50 @@ def test_heights_takes_it_as_a_vrt(tmp_path):
     rows = read(path, "contours")[1]
     assert {row["elev"] for row in rows} - {None} == {contour.elev for contour in truth.contours}
     assert {row["unit"] for row in rows} == {"m"}
+
+
+def bare_contours(truth, move=on_the_map):
+    return np.array([shapely.LineString(move(contour.path)) for contour in truth.contours])
+
+
+def save_ground(path, cells, transform=TRANSFORM, crs=CRS, units="", scale=1.0):
+    with rasterio.open(path, "w", "GTiff", *cells.shape[::-1], 1, crs, transform, cells.dtype) as target:
+        target.write(cells, 1)
+        target.units, target.scales = (units,), (scale,)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("factor", "stored", "options", "unit"),
+    [
+        (1, {}, {}, "m"),
+        (10, {"units": "dm"}, {}, "m"),
+        (100, {"units": "centimetres"}, {}, "m"),
+        (10, {"scale": 0.1}, {}, "m"),
+        (1, {}, {"unit": "ft"}, "ft"),
+        (1, {}, {"unit": "ft", "interval": 20}, "ft"),
+        (FOOT, {}, {"unit": "ft"}, "ft"),
+        (FOOT, {}, {"interval": 20}, "ft"),
+    ],
+)
+def test_a_fine_one_in_any_unit_settles_every_bare_line(tmp_path, factor, stored, options, unit):
+    truth, cells = printed(GROUND, label_every=0), np.rint(GROUND * factor).astype(np.int32)
+    cells[100:130, 200:260] = -32768  # which is not declared
+    lines = save_vectors(tmp_path / "bare.gpkg", bare_contours(truth))
+    assigned = contourvec.assign_heights(lines, guide=save_ground(tmp_path / "dem.tif", cells, **stored), **options)
+    assert assigned.main.fields["elev"].tolist() == [contour.elev for contour in truth.contours]
+    assert assigned.summary["unit"] == unit
+
+
+def test_a_sheet_across_180_degrees_reads_both_ends_of_the_world(tmp_path):
+    cell, half = 0.01, SIZE // 2
+    world = np.zeros((SIZE, 36_000), np.int16)
+    world[:, -half:], world[:, :half] = GROUND[:, :half], GROUND[:, half:]
+    path = save_ground(tmp_path / "world.tif", world, Affine(cell, 0, -180, 0, -cell, 2), "EPSG:4326")
+    to_map, size = (lambda xy: xy * (cell, -cell) + (180 - half * cell, 2)), np.array([SIZE, SIZE])
+    guide = read_guide(str(path), size, to_map, rasterio.CRS.from_epsg(4326), "sheet")
+    xy = np.mgrid[5:SIZE:5, 5:SIZE:5].reshape(2, -1).T
+    assert np.abs(guide.at(xy + 0.5) - GROUND[xy[:, 1], xy[:, 0]]).max() < 2
 
 
 def test_one_that_cannot_serve_gets_one_line(tmp_path):

@@ -1,5 +1,6 @@
 """A rough DEM that the user brings, laid under the sheet."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -17,13 +18,17 @@ from contourvec.geometry.surfaces import weighted_median
 from contourvec.io.georef.crs import is_on_earth, reproject
 from contourvec.io.raster.rasters import GDAL_ERRORS, gdal_settings, offline, open_raster
 
-FOOT = 0.3048
 GRID_CELLS = 600  # along the sheet's longer side; a 30 m model has fewer on most sheets
 MOST_READ = 2400  # cells along each side; a finer model is thinned out
 PLAUSIBLE = (-12_000, 30_000)  # in feet or metres; voids are often marked by a number beyond, and not declared
-UNDECLARED_VOID = -9999
+UNDECLARED_VOIDS = (-9999, -32767, -32768, 32767, 65535)  # as stored, before any scale
+PARTS_OF_METRE = {"d": 0.1, "c": 0.01, "m": 0.001, "k": 1000.0}
 LEAST_COVER = 0.02
 BLOCK_PX = 400.0
+
+
+class NotCoveredError(ContourvecError):
+    """The guide lies elsewhere."""
 
 
 @dataclass(frozen=True)
@@ -62,11 +67,12 @@ def read_guide(path: str, size: Array, to_map: Callable[[Array], Array], crs: CR
             if model.count == 0 or (model.count >= 3 and model.dtypes[0] == "uint8"):
                 raise ContourvecError(f"{path}: the guide must be a DEM, with elevations in its first band")
             cells = _cells(model, to_map(xy.reshape(-1, 2)), crs).reshape(xy.shape)
-            grid, unit = _sampled(model, cells), _unit(model)
+            unit, factor = _unit(model)
+            grid = _sampled(model, cells, factor)
     except GDAL_ERRORS as error:
         raise ContourvecError(f"{path}: the guide cannot be read ({cause_of(error)})") from error
     if np.isfinite(grid).mean() < LEAST_COVER:
-        raise ContourvecError(f"{path}: the guide does not cover {sheet}; check the georeferencing of both")
+        raise NotCoveredError(f"{path}: the guide does not cover {sheet}; check the georeferencing of both")
     cells_to_step = np.nanmedian(np.linalg.norm(np.diff(cells, axis=0), axis=2))
     return Guide(path, grid, step, float(step / cells_to_step), unit)
 
@@ -99,26 +105,37 @@ def _cells(model: Any, xy: Array, crs: CRS) -> Array:
     return np.column_stack(~model.transform * (x, y))
 
 
-def _sampled(model: Any, cells: Array) -> Array:
+def _sampled(model: Any, cells: Array, factor: float) -> Array:
     inside = ((cells >= 0) & (cells <= (model.width, model.height))).all(axis=2)
     grid = np.full(inside.shape, np.nan, np.float32)
-    if not inside.any():
+    # A sheet across 180 degrees lies at both ends of a model of the world, and each end is read alone.
+    columns = np.unique(cells[inside][:, 0].astype(int))
+    if not len(columns):
         return grid
-    corner = np.maximum(cells[inside].min(axis=0).astype(int) - 1, 0)
-    size = np.minimum(cells[inside].max(axis=0).astype(int) + 2, (model.width, model.height)) - corner
-    read = np.minimum(size, MOST_READ)
-    stored = model.read(1, window=Window(*corner, *size), out_shape=tuple(read[::-1]), masked=True)
-    elev = stored.astype(np.float32).filled(np.nan)
-    elev[elev == UNDECLARED_VOID] = np.nan
-    elev = elev * model.scales[0] + model.offsets[0]
-    elev[(elev < PLAUSIBLE[0]) | (elev > PLAUSIBLE[1])] = np.nan
-    place = ((cells[inside] - corner) * read / size).T[::-1] - 0.5
-    grid[inside] = ndimage.map_coordinates(elev, place, order=1, mode="nearest")
+    seams = columns[1:][np.diff(columns) > model.width / 2]
+    side = np.searchsorted(seams, np.nan_to_num(cells[..., 0]), side="right")
+    for each in range(len(seams) + 1):
+        grid[inside & (side == each)] = _read_at(model, cells[inside & (side == each)], factor)
     return grid
 
 
-def _unit(model: Any) -> str | None:
-    named = str(model.units[0] or model.crs.to_dict().get("vunits") or "").lower()
+def _read_at(model: Any, cells: Array, factor: float) -> Array:
+    corner = np.maximum(cells.min(axis=0).astype(int) - 1, 0)
+    size = np.minimum(cells.max(axis=0).astype(int) + 2, (model.width, model.height)) - corner
+    read = np.minimum(size, MOST_READ)
+    stored = model.read(1, window=Window(*corner, *size), out_shape=tuple(read[::-1]), masked=True)
+    elev = stored.astype(np.float32).filled(np.nan)
+    elev[np.isin(elev, UNDECLARED_VOIDS)] = np.nan
+    elev = (elev * model.scales[0] + model.offsets[0]) * factor
+    elev[(elev < PLAUSIBLE[0]) | (elev > PLAUSIBLE[1])] = np.nan
+    place = ((cells - corner) * read / size).T[::-1] - 0.5
+    return np.asarray(ndimage.map_coordinates(elev, place, order=1, mode="nearest"))
+
+
+def _unit(model: Any) -> tuple[str | None, float]:
+    """Metres or feet, if the file says, and how many of those its own unit is."""
+    named = str(model.units[0] or model.crs.to_dict().get("vunits") or "").strip().lower()
     if "ft" in named or "foot" in named or "feet" in named:
-        return "ft"
-    return "m" if named in ("m", "metre", "meter", "metres", "meters") else None
+        return "ft", 1.0
+    metric = re.fullmatch(r"([dcmk]?)m|(deci|centi|milli|kilo|)met(?:re|er)s?", named)
+    return ("m", PARTS_OF_METRE.get((metric[1] or metric[2] or "")[:1], 1.0)) if metric else (None, 1.0)

@@ -1,5 +1,6 @@
 """What a guide says of each segment. It is rough and may be biased, so it is first fitted to what the sheet says."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,12 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array
-from contourvec.elevation.evidence.guide import FOOT, Guide
+from contourvec.elevation.evidence.guide import Guide
 from contourvec.elevation.evidence.segments import Segments
 from contourvec.elevation.evidence.unary import Readings, UnaryTerms
 from contourvec.geometry.paths import normals
 from contourvec.geometry.surfaces import local_mean, weighted_median
+from contourvec.io.vector.units import METRES
 
 SLOPE_LOGIT = 0.01  # for each vertex, on ground of the usual slope
 PATCH_CELLS, LEAST_PATCH_PX = 3, 50.0  # the guide's errors are much the same within a patch of this side
@@ -22,6 +24,8 @@ MAD_TO_SPREAD = 1.5
 PLAIN_READING = 0.7
 CHANGED_SPREADS, CHANGED_PX = 4.0, 200.0  # the ground has changed this far round a label that lies so far off
 DRIFT_PATCHES = 12
+IN_PHASE, IN_PHASE_LINES = 0.6, 8  # the mean cosine of the guide's phase on the lines; it then errs by 0.16 of a level
+EXACT_MISS, EXACT_LOGIT = 0.3, 5.0  # such a guide misses a line by 0.7 levels far less often than this
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Guidance:
     spread: float
     """How far it usually is from the truth, in levels."""
     patch_px: float
+    exact_level: Array
+    """For each segment, the whole level that a very fine guide gives it outright; otherwise NaN."""
 
     def unary(self, segments: Segments) -> UnaryTerms:
         """A bell of unary terms round the level of one segment in each small square, so all patches count alike."""
@@ -41,7 +47,9 @@ class Guidance:
         level = np.rint(self.level[at])[:, None] + np.arange(-reach, reach + 1)
         weight = PATCH_LOGIT / 4 * np.exp(-(((level - self.level[at, None]) / (1.5 * self.spread)) ** 2) / 2)
         none = np.zeros(level.size, int)
-        return UnaryTerms(np.repeat(at, level.shape[1]), none, 2 * level.ravel().astype(int), weight.ravel(), none - 1)
+        bells = UnaryTerms(np.repeat(at, level.shape[1]), none, 2 * level.ravel().astype(int), weight.ravel(), none - 1)
+        weight = EXACT_LOGIT * np.isfinite(self.exact_level) * segments.counts / segments.lines.counts[segments.line]
+        return bells + UnaryTerms.holding(np.nan_to_num(self.exact_level).astype(int), weight)
 
 
 def slope_logits(guide: Guide, segments: Segments) -> Array:
@@ -53,18 +61,28 @@ def slope_logits(guide: Guide, segments: Segments) -> Array:
     return np.asarray(SLOPE_LOGIT * segments.counts * np.tanh(rise / usual))
 
 
-def unit_factor(guide: Guide, readings: Readings, unit: str | None) -> tuple[float, str | None]:
-    """The sheet's units to one of the guide's, and the sheet's unit. With nothing to go by, both are metres."""
-    ground = guide.at(readings.xy)
+def unit_factor(guide: Guide, readings: Readings, unit: str | None, by_slope: Callable[[], float]) -> tuple[float, str]:
+    """The sheet's units to one of the guide's, and the sheet's unit.
+
+    With no readings, `by_slope` gives that factor roughly, or NaN. Where that leaves a choice, both are metres.
+    """
+    ground, ways = guide.at(readings.xy), unit_ways(guide, unit)
     known = np.isfinite(ground)
-    ways = [("m", "m"), ("ft", "m"), ("m", "ft"), ("ft", "ft")]  # of the sheet and of the guide
-    ways = [(ours, its) for ours, its in ways if unit in (None, ours) and guide.unit in (None, its)]
-    factors = [(FOOT if its == "ft" else 1) / (FOOT if ours == "ft" else 1) for ours, its in ways]
-    if not known.any():
-        return factors[0], ways[0][0]
-    misses = [weighted_median(np.abs(readings.value - f * ground)[known], readings.trust[known]) for f in factors]
-    best = int(np.argmin(misses))
-    return factors[best], ways[best][0]
+    if known.any():
+        misses = [weighted_median(np.abs(readings.value - f * ground)[known], readings.trust[known]) for f, _ in ways]
+    else:
+        misses = list(np.nan_to_num(np.abs(np.log(np.array([factor for factor, _ in ways]) / by_slope()))))
+    return ways[int(np.argmin(misses))]
+
+
+def unit_ways(guide: Guide, unit: str | None) -> list[tuple[float, str]]:
+    """Each factor from the guide's unit to the sheet's that is possible, with the sheet's unit; the likeliest first."""
+    return [
+        (METRES[its] / METRES[ours], ours)
+        for its in METRES
+        for ours in METRES
+        if unit in (None, ours) and guide.unit in (None, its)
+    ]
 
 
 def guidance_by_labels(guide: Guide, segments: Segments, readings: Readings, reading_level: Array) -> Guidance:
@@ -88,7 +106,7 @@ def guidance_by_solution(
     table, miss = np.nan_to_num(np.column_stack(terms)), np.nan_to_num(level - ground)
     counts = segments.counts * np.isfinite(ground)
     if not counts.any():
-        return Guidance(ground, FIRST_SPREAD, _patch_px(guide))
+        return Guidance(ground, FIRST_SPREAD, _patch_px(guide), ground)
     fitted = np.full(len(level), weighted_median(miss, counts))
     for _ in range(4):
         spread = max(MAD_TO_SPREAD * weighted_median(np.abs(miss - fitted), counts), LEAST_SPREAD)
@@ -106,7 +124,16 @@ def _sparing_labels(
     changed = readings.xy[is_far & (readings.trust > PLAIN_READING)]
     if len(changed):
         level = np.where(KDTree(changed).query(segments.middles)[0] < CHANGED_PX, np.nan, level)
-    return Guidance(level, spread, _patch_px(guide))
+    return Guidance(level, spread, _patch_px(guide), _exact_levels(guide.along(segments), segments, level))
+
+
+def _exact_levels(ground: Array, segments: Segments, fitted: Array) -> Array:
+    """A guide that lies at whole levels all along the lines, as no rough one does by chance, names each line's."""
+    counts = segments.counts * np.isfinite(ground)
+    phase = counts @ np.cos(2 * np.pi * np.nan_to_num(ground)) / max(counts.sum(), 1)
+    is_fine = phase > IN_PHASE and len(np.unique(segments.line[counts > 0])) >= IN_PHASE_LINES
+    whole = np.rint(ground)
+    return np.where(is_fine & (np.abs(ground - whole) < EXACT_MISS) & (np.abs(fitted - whole) < 1), whole, np.nan)
 
 
 def _patch_px(guide: Guide) -> float:

@@ -11,6 +11,7 @@ from scipy.special import expit
 
 from contourvec._core.arrays import Array
 from contourvec._core.networks import predict
+from contourvec.elevation.evidence.guiding import EXACT_LOGIT
 from contourvec.elevation.evidence.unary import GIVEN
 from contourvec.elevation.solver.confidence_features import (
     features_of,
@@ -41,6 +42,8 @@ def judge(solution: Solution) -> Confidence:
     own = expit(predict("confidence", features)[:, 0].astype(float))
     # However well it looks inside, a hillside is no surer than the odds against moving it whole.
     sure = np.minimum(np.maximum(own, _between_neighbours(solution, own)), expit(margin))
+    if solution.guidance is not None:
+        sure = np.maximum(sure, expit(EXACT_LOGIT) * (solution.guidance.exact_level == solution.levels[0]))
     hillside = _unproven_hillsides(solution)
     sure = np.where(hillside < 0, sure, sure.clip(max=EVEN))
     return Confidence(sure * is_possible(solution), np.where(hillside < 0, region, region.max() + 1 + hillside))

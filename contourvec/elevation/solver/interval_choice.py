@@ -7,7 +7,8 @@ from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array
 from contourvec.elevation.evidence.control import Control
-from contourvec.elevation.evidence.guide import FOOT, rise_per_level
+from contourvec.elevation.evidence.guide import rise_per_level
+from contourvec.elevation.evidence.guiding import unit_ways
 from contourvec.elevation.evidence.pairwise import PairwiseTerms
 from contourvec.elevation.evidence.segments import Segments
 from contourvec.elevation.evidence.unary import GIVEN, LABEL, SPOT, Readings
@@ -101,13 +102,15 @@ def find_intervals(
 def interval_by_guide(segments: Segments, level: Array, group: Array, control: Control) -> tuple[Interval, str] | None:
     """The usual interval that is nearest to the guide's rise from line to line, and its unit."""
     assert control.guide is not None
-    rise_m = rise_per_level(control.guide, segments, level, group) * (FOOT if control.guide.unit == "ft" else 1)
-    if not rise_m > 0:
+    rise = rise_per_level(control.guide, segments, level, group)
+    if not rise > 0:
         return None
-    choices = [(step, unit) for unit, steps in USUAL_IN.items() if control.unit in (None, unit) for step in steps]
-    miss = {(step, unit): abs(np.log(step * (FOOT if unit == "ft" else 1) / rise_m)) for step, unit in choices}
-    step, unit = min(miss, key=miss.__getitem__)
-    return (Interval("guide", float(step)), unit) if miss[step, unit] < GUIDE_SLACK else None
+    ways = unit_ways(control.guide, control.unit)
+    if control.unit is None and control.guide.unit is None:  # The guide is then taken to be in metres.
+        ways = ways[: len(USUAL_IN)]
+    choices = [(abs(np.log(step / factor / rise)), step, unit) for factor, unit in ways for step in USUAL_IN[unit]]
+    miss, step, unit = min(choices)
+    return (Interval("guide", float(step)), unit) if miss < GUIDE_SLACK else None
 
 
 def with_datum(interval: Interval, readings: Readings) -> Interval:

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from contourvec._core.arrays import Array
 from contourvec.elevation.evidence import guiding, shores
 from contourvec.elevation.evidence.control import Control
-from contourvec.elevation.evidence.guide import Guide
+from contourvec.elevation.evidence.guide import Guide, rise_per_level
 from contourvec.elevation.evidence.guiding import Guidance
 from contourvec.elevation.evidence.segments import Segments
 from contourvec.elevation.evidence.symbols import index_logits
@@ -135,7 +135,9 @@ def build_problem(
     on_lines, in_bands = unary_terms_from(counted, reading_level)
     unary, guidance = on_lines + in_bands.widen(SPOT_MISS), None
     if interval and interval.step and guide:
-        factor, unit = guiding.unit_factor(guide, readings, unit)
+        factor, unit = guiding.unit_factor(
+            guide, readings, unit, partial(_by_slope, guide, graph, levels, interval.step)
+        )
         in_levels = replace(guide, grid=interval.levels(factor * guide.grid))
         guidance = _guidance(in_levels, segments, None if is_rough else levels[0], readings, reading_level)
         unary += guidance.unary(segments)
@@ -144,6 +146,13 @@ def build_problem(
         unary = sum((shores.sea_terms(bank, levels) for bank in banks if is_placed), unary)
     problem = Problem(pairwise, unary, rising, bends, index_logits(relief), period)
     return Solution(graph, problem, levels, readings, interval, unit, guidance)
+
+
+def _by_slope(guide: Guide, graph: AdjacencyGraph, levels: Levels, step: float) -> float:
+    segments = graph.relief.segments
+    return step / (
+        rise_per_level(guide, segments, levels[0], components(graph.pairwise.pairs, len(segments))) or np.nan
+    )
 
 
 def _guidance(guide: Guide, segments: Segments, level: Array | None, readings: Readings, values: Array) -> Guidance:
