@@ -25,6 +25,7 @@ from contourvec.io.vector.destination import Destination
 from contourvec.io.vector.features import with_z
 from contourvec.io.vector.layer_set import feature_collection
 from contourvec.io.vector.layers import Layer
+from contourvec.io.vector.review_points import length_unit
 from contourvec.options import Options
 from contourvec.review.pictures import Pictures, render
 from contourvec.skeleton.graph import skeleton_to_graph
@@ -175,11 +176,19 @@ def on_the_map(layer: Layer, sheet: Sheet, options: Options) -> Layer:
         geometries = shapely.segmentize(geometries, STEP_PX)
     fields = layer.fields | {"sheet": np.full(len(layer), Path(sheet.name).stem, object)}
     if layer.name == "review" and "length" in fields:
-        fields["length"] = fields["length"] * pixel_size(sheet, options)
+        fields["length"] = fields["length"] * _pixel_length(sheet, target)
     if "vertices" in fields:
         fields["vertices"] = shapely.get_num_coordinates(geometries).astype(np.int64)
     placed = replace(layer, geometries=shapely.transform(geometries, place), fields=fields)
     return with_z(placed) if options.z else placed
+
+
+def _pixel_length(sheet: Sheet, target: CRS | None) -> float:
+    """A pixel's side in the output's units, or in metres where those are degrees."""
+    area = abs(sheet.georeference.transform.determinant)
+    if sheet.crs and sheet.crs.is_geographic:
+        area *= abs(np.cos(np.radians(sheet.to_map(np.array([sheet.shape[::-1]]) / 2)[0, 1])))
+    return float(np.sqrt(area) * unit_ratio(sheet.crs, target) * length_unit(target or sheet.crs))
 
 
 def _meridian_across_180(sheet: Sheet, target: CRS | None) -> float | None:

@@ -11,13 +11,14 @@ from contourvec.geometry.paths import owners_at
 from contourvec.io.vector.review_points import ReviewPoint
 
 UNSETTLED, DOUBTFUL, NONE_AT_ALL = "height not settled", "height in doubt", "no height on any contour"
-ABOUT_ELEVATIONS = (
-    "label ",
-    "given height",
-    UNSETTLED,
-    DOUBTFUL,
-    NONE_AT_ALL,
-)  # how the reasons about elevations begin
+ABOUT_ELEVATIONS = "|".join(
+    (
+        *(UNSETTLED, DOUBTFUL, NONE_AT_ALL, "label values are outvoted in this area", "line crosses # contours"),
+        *("label # disagrees with its contour, #", "given heights # and # lie on one contour"),
+        "given height # does not fit the contours beside it",
+    )
+).replace("#", "[-+.0-9e]+")
+"""A pattern for the reasons that each solving gives anew. Any other wording is the user's."""
 LEAST_AT_STAKE_PX = 60.0  # of line with an elevation; an empty line is always worth a question
 NEAR_FIGURE_PX = 300.0  # from a label or a spot height, a person can count the lines
 INDEX_PREFERENCE = 1.5

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from contourvec._core.arrays import Array
 from contourvec.elevation.attributes import Contours
 from contourvec.elevation.evidence.control import Control
 from contourvec.elevation.evidence.unary import LABEL, SPOT
@@ -23,23 +24,28 @@ ANSWER = "type a few elevations at the first places in the layer review and run 
 
 
 def findings_of(contours: Contours, solution: Solution, control: Control, labels_used: int) -> dict[str, Any]:
-    lengths, elev, interval = contours.lines.lengths, contours.elev, solution.interval
-    has_elev, total = np.isfinite(elev), max(float(lengths.sum()), 1e-9)
-    is_sure = has_elev & (contours.confidence >= SURE)
-    shares = {"sure": is_sure, "doubtful": has_elev & ~is_sure, "empty": ~has_elev}
-    findings = {
+    interval = solution.interval
+    findings: dict[str, Any] = {
         "interval": interval and interval.step,
         "interval_from": interval and interval.source,
         "unit": solution.unit,
-        "range": [float(np.nanmin(elev)), float(np.nanmax(elev))] if has_elev.any() else None,
-        "shares": {name: round(float(lengths[which].sum() / total), 4) for name, which in shares.items()},
-    }
+    } | range_and_shares(contours.lines.lengths, contours.elev, contours.confidence)
     if why := _why_no_elevations(contours, solution, control):
         return findings | {"why_no_heights": why, "warnings": [f"heights are left empty: {why}"]}
     warnings = _warnings(findings, solution, control)
     if labels_used < ENOUGH_LABELS and not len(control.given) and drop_false_spots(control, solution) is not control:
         warnings.append(f"the spot heights do not suit the contours, and few labels bear these out; {ANSWER}")
     return findings | {"warnings": warnings}
+
+
+def range_and_shares(lengths: Array, elev: Array, confidence: Array) -> dict[str, Any]:
+    has_elev, total = np.isfinite(elev), max(float(lengths.sum()), 1e-9)
+    is_sure = has_elev & (confidence >= SURE)
+    shares = {"sure": is_sure, "doubtful": has_elev & ~is_sure, "empty": ~has_elev}
+    return {
+        "range": [float(np.nanmin(elev)), float(np.nanmax(elev))] if has_elev.any() else None,
+        "shares": {name: round(float(lengths[which].sum() / total), 4) for name, which in shares.items()},
+    }
 
 
 def outvoted_areas(solution: Solution) -> list[ReviewPoint]:

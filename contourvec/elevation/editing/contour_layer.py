@@ -12,6 +12,7 @@ from contourvec._core.arrays import Array
 from contourvec.elevation.evidence.given_points import COLUMN_NAMES, as_numbers, column_of
 from contourvec.errors import ContourvecError
 from contourvec.io.vector.layers import Layer
+from contourvec.io.vector.review_points import length_unit
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +42,10 @@ def field_named(layer: Layer, *wanted: str) -> str | None:
 def numbers_in(layer: Layer, path: str, *wanted: str) -> Array:
     name = field_named(layer, *wanted)
     return np.full(len(layer), np.nan) if name is None else as_numbers(layer.fields[name], f"{path}: field {name}")
+
+
+def texts_in(layer: Layer, name: str) -> Array:
+    return layer.fields.get(field_named(layer, name) or "", np.full(len(layer), None)).astype(object)
 
 
 def elevations_of(layer: Layer, path: str, field: str | None = None) -> Array:
@@ -74,6 +79,15 @@ def elevation_field(layer: Layer, path: str, field: str | None = None) -> str | 
     if name is None and not (field.lower() == "z" and has_z):
         raise ContourvecError(f"{path}: it has no field {field!r}, only {', '.join(layer.fields) or 'geometry'}")
     return name
+
+
+def check_elev_is_free(layer: Layer, path: str, field: str | None) -> None:
+    """Elevations are written to `elev`. If they are read from another field, the user's own `elev` would be lost."""
+    theirs = field_named(layer, "elev")
+    if field is None or theirs in (None, elevation_field(layer, path, field)) or field_named(layer, "elev_auto"):
+        return
+    if field.lower() != "z" and any(cell and cell == cell for cell in layer.fields[str(theirs)].tolist()):
+        raise ContourvecError(f"{path}: the elevations from {field} would replace its field {theirs}; rename that")
 
 
 def is_depth_field(layer: Layer, name: str) -> bool:
@@ -115,7 +129,7 @@ def _steps_to_zero(values: Array) -> float:
 def _completed_by_z(values: Array, layer: Layer, name: str, path: str) -> Array:
     if not shapely.has_z(layer.geometries).any():
         return values
-    z, is_level = _levels(layer)
+    z, is_level = levels_in_z(layer)
     z = np.where(is_level & ~_is_nodata(z), z, np.nan)
     if not np.nan_to_num(values).any() and np.nan_to_num(z).any():
         return _from_z(layer, path)
@@ -130,7 +144,7 @@ def _completed_by_z(values: Array, layer: Layer, name: str, path: str) -> Array:
     return np.where(np.isnan(values) & (z != 0), sign * z, values)
 
 
-def _levels(layer: Layer) -> tuple[Array, Array]:
+def levels_in_z(layer: Layer) -> tuple[Array, Array]:
     """Each line's Z, and whether it keeps to that, as a road or a stream does not."""
     z = shapely.get_coordinates(layer.geometries, include_z=True)[:, 2]
     counts = shapely.get_num_coordinates(layer.geometries)
@@ -141,7 +155,7 @@ def _levels(layer: Layer) -> tuple[Array, Array]:
 
 
 def _from_z(layer: Layer, path: str) -> Array:
-    z, is_level = _levels(layer)
+    z, is_level = levels_in_z(layer)
     if not is_level.all():
         log.warning(
             "%s: %d of its lines rise or fall, so their Z is not taken for an elevation", path, (~is_level).sum()
@@ -181,6 +195,8 @@ class Frame:
     corner: Array
     scale: Array
     """Pixels to a map unit, across and down."""
+    pixel_length: float
+    """In the unit of the review points' `length`."""
 
     @classmethod
     def around(cls, lines: Array, crs: CRS | None, spacing_px: float) -> Self:
@@ -191,7 +207,7 @@ class Frame:
         points = shapely.get_coordinates(shapely.segmentize(square, 0.5 / COVER_CELLS))
         area = len(np.unique((points * COVER_CELLS).astype(int) @ (COVER_CELLS + 1, 1))) / COVER_CELLS**2
         side_px = np.clip(spacing_px * shapely.length(square).sum() / area, LEAST_SIDE, MOST_SIDE)
-        return cls(np.array([left, top]), aspect * side_px / side)
+        return cls(np.array([left, top]), aspect * side_px / side, side / side_px * length_unit(crs))
 
     def to_pixels(self, xy: Array) -> Array:
         return np.asarray((xy - self.corner) * self.scale)

@@ -1,15 +1,17 @@
 """What a contour layer holds of an earlier run, and what the user has changed since."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import shapely
 
 from contourvec._core.arrays import Array
-from contourvec.elevation.editing.contour_layer import contour_step, elevations_of, field_named, numbers_in
+from contourvec.elevation.editing.contour_layer import contour_step, elevations_of, field_named, numbers_in, texts_in
 from contourvec.elevation.interval import Interval, is_multiple
 from contourvec.elevation.solver.confidence import MIN_CONFIDENCE
 from contourvec.io.vector.layers import Layer
+from contourvec.options import UNITS
 
 ON_INTERVAL = 0.8  # of the lines; the others were typed, or have only their own label
 
@@ -27,8 +29,19 @@ class Edits:
     type: Array
     is_typed: Array
     is_newly_typed: Array
-    is_mended: Array
-    """Drawn, joined, split or emptied since."""
+    is_emptied: Array
+    vertices_more: Array
+    """Than the earlier run counted; NaN where it stored no count."""
+    units: Array
+
+    def select(self, rows: Array) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    @property
+    def is_mended(self) -> Array:
+        """Drawn, joined, split or emptied since. The first release stored no counts."""
+        has_counts = np.isfinite(self.vertices_more).any()
+        return np.asarray((self.vertices_more != 0 if has_counts else ~self.type.astype(bool)) | self.is_emptied)
 
     @property
     def was_sure(self) -> Array:
@@ -46,22 +59,49 @@ class Edits:
         fits = is_multiple(interval.levels(self.elev[self.is_typed & is_ordinary]), 1)
         return interval if counts.max() >= ON_INTERVAL * counts.sum() and (~fits).sum() <= max(fits.sum(), 1) else None
 
+    def step(self) -> float | None:
+        interval = self.interval()
+        return interval.step if interval else None
+
+    def unit(self) -> str | None:
+        units = set(self.units) & set(UNITS)
+        return str(units.pop()) if len(units) == 1 else None
+
+    def are_depths(self) -> bool | None:
+        known = self.guess[np.isfinite(self.guess)]
+        return bool((known <= 0).all()) if len(known) else None
+
+    def stored_fields(self) -> dict[str, Array]:
+        """Ours, for lines that are not solved again."""
+        elev_auto = np.where(self.is_typed, np.nan, self.elev)
+        fields = {"elev": self.elev, "elev_from": self.elev_from, "elev_auto": elev_auto, "unit": self.units}
+        fields |= {"confidence": self.confidence, "elev_guess": self.guess}
+        return {name: values.copy() for name, values in fields.items()}
+
 
 def edits_in(contours: Layer, path: str, field: str | None) -> Edits:
     elev = elevations_of(contours, path, field)
     earlier, stored_guess = (_ours(contours, path, name) for name in ("elev_auto", "elev_guess"))
-    elev_from, kind = (_texts(contours, name) for name in ("elev_from", "type"))
+    elev_from, kind = (texts_in(contours, name) for name in ("elev_from", "type"))
     is_typed = np.isfinite(elev) & ~np.isclose(elev, earlier, rtol=0, atol=1e-6)
     guess = np.where(np.isfinite(stored_guess), stored_guess, np.where(elev_from == "given", elev, earlier))
     was_given = (elev_from == "given") & np.isclose(elev, guess, rtol=0, atol=1e-6)
 
     vertices = _ours(contours, path, "vertices")
-    has_counts = np.isfinite(vertices).any()
-    is_mended = vertices != vertex_counts(contours) if has_counts else np.equal(kind, np.array(None))
-    is_mended |= np.isnan(elev) & np.not_equal(elev_from, np.array(None))
     # Where the user has a field `confidence`, ours goes by another name.
-    confidence = _ours(contours, path, "confidence_1", "confidence") if has_counts else np.full(len(elev), np.nan)
-    return Edits(elev, guess, confidence, elev_from, kind, is_typed, is_typed & ~was_given, is_mended)
+    confidence = _ours(contours, path, "confidence_1", "confidence")
+    return Edits(
+        elev,
+        guess,
+        np.where(np.isfinite(vertices).any(), confidence, np.nan),
+        elev_from,
+        kind,
+        is_typed,
+        is_newly_typed=is_typed & ~was_given,
+        is_emptied=np.isnan(elev) & elev_from.astype(bool),
+        vertices_more=vertex_counts(contours) - vertices,
+        units=texts_in(contours, "unit"),
+    )
 
 
 def vertex_counts(contours: Layer) -> Array:
@@ -83,7 +123,3 @@ def _ours(contours: Layer, path: str, *names: str) -> Array:
         and (name.lower() == "elev_auto" or contours.fields[name].dtype != object)
     )
     return numbers_in(contours, path, *names) if is_number else np.full(len(contours), np.nan)
-
-
-def _texts(contours: Layer, name: str) -> Array:
-    return contours.fields.get(field_named(contours, name) or "", np.full(len(contours), None)).astype(object)

@@ -6,22 +6,25 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from rasterio.crs import CRS
+import shapely
 
 from contourvec._core.progress import Progress, silent
+from contourvec.elevation.editing.contour_layer import check_elev_is_free
+from contourvec.elevation.editing.figures import read_again
 from contourvec.elevation.editing.reassigning import Drawing, reassign
 from contourvec.elevation.evidence.given_points import read_given_points
 from contourvec.errors import ContourvecError
 from contourvec.io.vector.features import moved
 from contourvec.io.vector.layer_set import LayerSet
 from contourvec.io.vector.layers import Layer
-from contourvec.io.vector.sources import read_source
+from contourvec.io.vector.record import OPTIONAL_LAYERS
+from contourvec.io.vector.sources import Source, read_source
 from contourvec.options import Options
 
 log = logging.getLogger(__name__)
 
 FilePath = str | os.PathLike[str]
-COMPANIONS = ("labels", "review", "spots", "dangles")
+COMPANIONS = ("labels", "review", *OPTIONAL_LAYERS)
 
 
 def assign_heights(
@@ -89,9 +92,10 @@ def assign_heights(
     path, crs, lines, companions = source.name, source.crs, source.lines, source.companions
     if not len(lines):
         raise ContourvecError(f"{path}: it holds no lines")
+    check_elev_is_free(lines, path, field)
     given = np.empty((0, 3)) if options.heights is None else read_given_points(options.heights, crs)
     if sheet is not None:
-        companions |= _read_from(sheet, crs, depths, progress)
+        companions = companions | _read_from(sheet, source, depths, progress)
     layers, findings = reassign(Drawing(path, crs, lines, companions, field), given, options)
     for warning in findings["warnings"]:
         log.warning("%s: %s", path, warning)
@@ -100,14 +104,16 @@ def assign_heights(
     return LayerSet({layer.name: layer for layer in layers}, crs, {"source": path, "settings": settings}, findings)
 
 
-def _read_from(sheet: FilePath, crs: CRS | None, depths: bool, progress: Progress) -> dict[str, Layer]:
+def _read_from(sheet: FilePath, source: Source, depths: bool, progress: Progress) -> dict[str, Layer]:
     from contourvec.pipeline import vectorize
 
-    result, found = vectorize(sheet, depths=depths, progress=progress), {}
+    with vectorize(sheet, depths=depths, progress=progress) as result:
+        layers, found = result.layers, {}
+    if result.crs and source.crs:
+        layers = {name: moved(layer, result.crs, source.crs, sheet) for name, layer in layers.items()}
+    face = shapely.union_all(layers["neatline"].geometries)
     for name in ("labels", "spots"):
-        layer = result.layers[name]
-        layer = replace(
-            layer, fields=layer.fields | {"used": np.where(layer.fields["used"], np.nan, 0)}
-        )  # so they are new
-        found[name] = moved(layer, result.crs, crs, sheet) if result.crs and crs else layer
+        as_new = {"used": np.where(layers[name].fields["used"], np.nan, 0)}
+        read, stored = replace(layers[name], fields=layers[name].fields | as_new), source.companions.get(name)
+        found[name] = read if stored is None else read_again(stored, read, face, source.name)
     return found

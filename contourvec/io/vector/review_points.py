@@ -4,8 +4,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from rasterio.crs import CRS
 
 from contourvec._core.arrays import Array
+from contourvec.io.georef.crs import METRES_PER_DEGREE
 from contourvec.io.vector.layers import Layer, review_layer
 
 MOST_REVIEW_POINTS = 300  # at a quarter of a minute each, more than anyone will look at
@@ -16,6 +18,11 @@ class ReviewPoint(NamedTuple):
     reason: str
     length: float
     """Of the line that is at stake there."""
+
+
+def length_unit(crs: CRS | None) -> float:
+    """From a distance along a meridian to the field `length`, which is in metres for a map in degrees."""
+    return METRES_PER_DEGREE if crs and crs.is_geographic else 1.0
 
 
 def cluster_points(xy: Array, lengths: Array, reason: str, cell: float) -> list[ReviewPoint]:
