@@ -91,9 +91,9 @@ def _report(points: ControlPoints, fit: str, residuals: Array, mistyped: Array, 
         )
     if fit == "north-up":
         log.warning("%s: two control points in degrees cannot show a turn, so north is taken to be up", file)
-    return {
-        "fit": fit,
-        "rms_px": round(float(np.sqrt(np.mean(residuals[used] ** 2))), 3),
-        "residuals_px": residuals.round(3).tolist(),
-        **({} if used.all() else {"left_out": numbers[~used].tolist()}),
-    }
+    return figures_of(fit, residuals, used) | ({} if used.all() else {"left_out": numbers[~used].tolist()})
+
+
+def figures_of(fit: str, residuals: Array, used: Array | slice = slice(None)) -> dict[str, Any]:
+    rms = np.sqrt(np.mean(residuals[used] ** 2))
+    return {"fit": fit, "rms_px": round(float(rms), 3), "residuals_px": residuals.round(3).tolist()}

@@ -1,11 +1,12 @@
 """Find the map face inside its collar.
 
 A neatline is a long ruled line at which the map's linework and tints stop. Grid lines are crossed, and a frame has only
-the margin inside it.
+the margin inside it. Over open sea nothing stops at it, and it is known by closing on the other sides.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import compress, product
 
 import numpy as np
 import shapely
@@ -13,7 +14,8 @@ from PIL import Image
 from scipy import ndimage
 
 from contourvec._core.arrays import Array, Bytes, Mask
-from contourvec.io.raster.rules import LEAST_SPAN, SEGMENTS, Rule, centred, find_rules
+from contourvec.errors import ContourvecError
+from contourvec.io.raster.rules import LEAST_SPAN, SEGMENTS, STATIONS, Rule, centred, find_rules, solid, traced
 from contourvec.io.raster.scan import Sheet
 
 SIDES = ("top", "right", "bottom", "left")
@@ -29,6 +31,8 @@ EMPTIER, NEARLY_BLANK = 0.6, 0.05
 SHORTEST = 0.75  # of the longest rule on its side; scale bars are shorter
 CORNER_SLACK = 0.02  # of the sheet's side
 RUNNING_ON = 0.25  # of the contour just inside a neatline, the most that may lie just outside it
+OUTERMOST, WHOLE = 8, 0.5  # the rules of a side that may close a frame: how many, and their least share of the sheet
+CLOSED = 0.005  # of the sheet's side: how far the ends of a frame's sides may differ
 EDGE_VERTICES = 17
 
 
@@ -39,6 +43,8 @@ class Neatline:
     shape: tuple[int, int]
     edges: dict[str, Array]
     """(n, 2) for each side that was found, running clockwise and on past the sheet's edges."""
+    forks: dict[str, Array] = field(default_factory=dict)
+    """The innermost line of each side. Old sheets rule a rectangle round meridians that lean in from it."""
 
     @property
     def missing(self) -> tuple[str, ...]:
@@ -53,6 +59,15 @@ class Neatline:
                 meeting = shapely.intersection(*(shapely.LineString(self.edges[s]) for s in (side, SIDES[number - 1])))
                 corners[number] = shapely.get_coordinates(meeting)[0]
         return corners
+
+    def outlines(self) -> list[list[Array]]:
+        """A whole neatline's sides from corner to corner; and the same with the fork on the left, the right or both."""
+        outlines = []
+        for forked in ((), ("left",), ("right",), ("left", "right")):
+            edges = self.edges | {side: self.forks[side] for side in forked}
+            corners = Neatline(self.shape, edges).corners
+            outlines.append([_between(edges[side], corners[at], corners[at - 3]) for at, side in enumerate(SIDES)])
+        return outlines
 
     def face(self, on_contours: Array) -> shapely.Polygon:
         """What lies within it. A side that contours run on across, given as points on them, is no neatline."""
@@ -95,28 +110,58 @@ class _Candidate:
         return self.inside / self.rule.span
 
 
+def whole_neatline(sheet: Sheet) -> Neatline:
+    neatline = find_neatline(sheet)
+    if neatline.missing:
+        raise ContourvecError(
+            f"{sheet.name}: --corners needs the whole neatline, and it was not found at the "
+            f"{', '.join(neatline.missing)}; place the sheet with control points instead"
+        )
+    return neatline
+
+
 def find_neatline(sheet: Sheet) -> Neatline:
     if min(sheet.shape) < SMALLEST_SHEET_PX:
         return Neatline(sheet.shape, {})
     rgb, scale = sheet.overview(DETAIL_PX)
     views = [np.rot90(rgb, turns) for turns in range(4)]  # each of SIDES in turn is the top
     grey = np.asarray(Image.fromarray(rgb).convert("L"))
-    candidates = [_candidates(views[turns], np.rot90(grey, turns)) for turns in range(4)]
+    found, candidates = zip(*(_rules(views[turns], np.rot90(grey, turns)) for turns in range(4)), strict=True)
     best = [_best(side) for side in candidates]
     least = HINT if sum(side is not None for side in best) >= 3 else PROOF
     rules = [side.rule if side and side.evidence >= least else None for side in best]
     if sum(rule is not None for rule in rules) >= 2:
         rules = [_closing(turns, rules, candidates[turns], len(views[turns])) for turns in range(4)]
-    edges = {SIDES[turns]: _edge(rule, turns, views[turns]) / scale for turns, rule in enumerate(rules) if rule}
-    return Neatline(sheet.shape, edges)
+    if not all(rules):
+        rules = _framing(rules, list(found), views) or rules
+    rough = Neatline(sheet.shape, {SIDES[at]: _edge(rule, at, views[at]) for at, rule in enumerate(rules) if rule})
+    edges, forks, corners = {}, {}, rough.corners
+    for side, edge in rough.edges.items():
+        ends = corners[[SIDES.index(side), (SIDES.index(side) + 1) % 4]]
+        guess = _between(edge, *np.where(np.isnan(ends), edge[[1, -2]], ends))
+        edges[side], forks[side] = (_run_on(course) / scale for course in traced(guess, grey))
+    return Neatline(sheet.shape, edges, forks)
 
 
-def _candidates(view: Bytes, grey_view: Bytes) -> list[_Candidate]:
+def _between(edge: Array, start: Array, stop: Array) -> Array:
+    line = shapely.LineString(edge)
+    stations = np.linspace(*shapely.line_locate_point(line, shapely.points([start, stop])), STATIONS + 1)
+    return np.asarray(shapely.get_coordinates(shapely.line_interpolate_point(line, stations)))
+
+
+def _run_on(xy: Array) -> Array:
+    beyond = (xy[-1] - xy[0]) / LEAST_SPAN
+    return np.vstack([xy[0] - beyond, xy, xy[-1] + beyond])
+
+
+def _rules(view: Bytes, grey_view: Bytes) -> tuple[list[Rule], list[_Candidate]]:
+    """All the rules along the top, and those that have a margin outside them."""
     step = math.ceil(max(view.shape) / SEARCH_PX)
     grey = np.asarray(Image.fromarray(np.ascontiguousarray(grey_view)).reduce(step), np.float32)
     is_stroke = (ndimage.grey_closing(grey, size=(1, 5)) - grey > STROKE_DARKNESS)[..., None]
-    rules = [rule for rule in find_rules(grey) if _has_margin(rule, is_stroke)]
-    return [_examined(centred(rule.scaled(step), view), view) for rule in rules]
+    rules = find_rules(grey)
+    candidates = [_examined(centred(rule.scaled(step), view), view) for rule in rules if _has_margin(rule, is_stroke)]
+    return [rule.scaled(step) for rule in rules], candidates
 
 
 def _has_margin(rule: Rule, is_stroke: Mask) -> bool:
@@ -178,13 +223,36 @@ def _closing(turns: int, rules: list[Rule | None], candidates: list[_Candidate],
     return rule if abs(rule.middle - expected) < CORNER_SLACK * height else None
 
 
+def _framing(proven: list[Rule | None], found: list[list[Rule]], views: list[Bytes]) -> list[Rule | None]:
+    """The innermost four rules that meet at their ends, or all run on alike to a frame. None, if there are no such."""
+    long = [
+        [rule for rule in rules if rule.span > WHOLE * view.shape[1]] for rules, view in zip(found, views, strict=True)
+    ]
+    if not all(long):
+        return []
+    sides = [
+        [solid(centred(rule, view), view) for rule in rules[:OUTERMOST]]
+        for rules, view in zip(long, views, strict=True)
+    ]
+    ends = [[(r.start, r.stop, r.depth(r.start), r.depth(r.stop)) for r in side] for side in sides]
+    start, stop, first_depth, last_depth = np.array(list(product(*ends))).transpose(2, 0, 1)
+    heights = np.array([len(view) for view in views])
+    # How far each side's rule starts before the side before it, and how far that one runs on past this.
+    past = np.hstack([np.roll(last_depth, 1, axis=1) - start, np.roll(stop, 1, axis=1) + first_depth - heights])
+    past, usual = past / heights.max(), np.median(past, axis=1) / heights.max()
+    odd_ends = np.count_nonzero(np.abs(past - usual[:, None]) > CLOSED, axis=1)
+    is_closed = (usual > -CLOSED) & (usual < MARGIN_SHARE) & (odd_ends <= 1)
+    rules = max(compress(product(*sides), is_closed), key=lambda rules: sum(rule.middle for rule in rules), default=())
+    gaps = np.array([own.middle - rule.middle for own, rule in zip(proven, rules, strict=False) if own]) / heights.max()
+    is_only_a_frame = ((gaps > CLOSED) & (gaps < MARGIN_SHARE)).any()
+    return [] if is_only_a_frame else list(rules)
+
+
 def _edge(rule: Rule, turns: int, view: Bytes) -> Array:
     """The rule on the unturned overview. Past its ends it runs straight on."""
     height, width = view.shape[:2]
     along = np.linspace(rule.start, rule.stop, EDGE_VERTICES)
-    xy = np.column_stack([along, rule.depth(along)])
-    beyond = (xy[-1] - xy[0]) / LEAST_SPAN
-    xy = np.vstack([xy[0] - beyond, xy, xy[-1] + beyond])
+    xy = _run_on(np.column_stack([along, rule.depth(along)]))
     for _ in range(turns):
         xy, height, width = np.column_stack([height - xy[:, 1], xy[:, 0]]), width, height
     return xy

@@ -24,7 +24,7 @@ from contourvec.io.georef.georeference import Georeference
 from contourvec.io.georef.locating import check_transform
 from contourvec.io.raster.bands import Bands
 from contourvec.io.raster.clip import areas_of, face_from_border, face_from_file, face_from_neatline
-from contourvec.io.raster.face import find_neatline
+from contourvec.io.raster.face import whole_neatline
 from contourvec.io.raster.formats import open_file, picture_of_array, picture_of_dataset
 from contourvec.io.raster.picture import MAX_SIDE_PX, Picture, Window
 from contourvec.io.raster.pixels import Pixels, load_pixels
@@ -66,7 +66,8 @@ def open_sheet(
             own = picture.locate(fit) if transform is None else Georeference(crs=picture.crs)
             georeference = _overrule(name, own, transform, crs)
         else:
-            found = _corners_of_neatline(name, load(_window_on(name, picture.shape, None)))
+            whole = load(_window_on(name, picture.shape, None))
+            found = whole_neatline(Sheet(name, whole.store, Georeference(), whole.two_valued)).outlines()
             georeference = place_by_corners(found, corners, parse_crs(crs) or picture.crs, name, fit)
         georeference, shape = georeference.from_window(*window), (window[3], window[2])
         if clip is not None:
@@ -151,16 +152,6 @@ def _overrule(name: str, georeference: Georeference, transform: Affine | None, c
     if georeference.crs is not None and not same_crs(georeference.crs, given, georeference.to_map(np.zeros((1, 2)))):
         log.warning("%s: its own CRS is overruled by --crs; to reproject, use --to-crs", name)
     return replace(georeference, crs=given)
-
-
-def _corners_of_neatline(name: str, whole: Pixels) -> Array:
-    neatline = find_neatline(Sheet(name, whole.store, Georeference(), whole.two_valued))
-    if neatline.missing:
-        raise ContourvecError(
-            f"{name}: --corners needs the whole neatline, and it was not found at the {', '.join(neatline.missing)}; "
-            "place the sheet with control points instead"
-        )
-    return neatline.corners
 
 
 def _load(name: str, bands: Bands, find_rim: bool, progress: Progress) -> Pixels:

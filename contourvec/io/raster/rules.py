@@ -1,5 +1,6 @@
 """The long ruled lines along one side of a sheet. Images are turned so that this side is their top."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,12 @@ LEAST_SPAN = 0.4  # of the sheet's side
 FAINTEST = 5  # grey levels below the paper
 ON_RULE_PX = 1.5
 LONGEST_BREAK = 0.02  # of the sheet's side
+SOLID_RUN = 0.015  # of the sheet's side; no letter is as long
 SEGMENTS = 24
+STATIONS = 48  # along a rule that is traced
+WAVER = 0.004  # of its length, how far it may stray from the first guess
+PLAIN_INK = 0.4  # of a rule's usual darkness; a darker line beside it is no likelier to be the rule
+BEND_COST, PULL = 0.25, 0.3  # for a step of a pixel between stations; for a station at the limit of straying
 
 
 @dataclass(frozen=True)
@@ -110,3 +116,51 @@ def centred(rule: Rule, image: Array, reach: int = 6) -> Rule:
         shift = Polynomial.fit(x, shifts, 3, w=weights).convert()
         weights = (height > FAINTEST) / (1 + (2 * (shifts - shift(x))) ** 2) + 1e-6
     return Rule(rule.depth + shift, rule.start, rule.stop)
+
+
+def solid(rule: Rule, image: Array, reach: int = 6) -> Rule:
+    """The rule without the lettering that seems to carry it on at its ends."""
+    strip, run = rule.strip(image, reach).mean(axis=2), int(SOLID_RUN * image.shape[1])
+    darkness = strip.max(axis=0) - strip[reach - 1 : reach + 2].min(axis=0)
+    inked = np.flatnonzero(ndimage.binary_opening(darkness > PLAIN_INK * np.median(darkness), np.ones(run)))
+    first = max(int(rule.start), 0)
+    return Rule(rule.depth, first + inked[0], first + inked[-1] + 1) if len(inked) else rule
+
+
+def traced(guess: Array, grey: Array) -> tuple[Array, Array]:
+    """The rule along these `STATIONS` + 1 vertices, through its folds; and, if it forks, the branch on its right."""
+    length = math.dist(guess[0], guess[-1])
+    across, reach = (guess[-1] - guess[0])[::-1] * (-1, 1) / length, int(WAVER * length) + 3
+    offsets = np.arange(-reach, reach + 1)
+    along = np.linspace(guess[:-1], guess[1:], 32, axis=1)
+    x, y = np.moveaxis(along[:, None] + offsets[:, None, None] * across - 0.5, -1, 0)
+    profiles = np.median(ndimage.map_coordinates(grey, (y, x), np.float32, order=1, mode="nearest"), axis=2)
+    darkness = ndimage.grey_closing(profiles, size=(1, 7)) - profiles
+    usual = max(np.median(darkness[:, reach - 1 : reach + 2].max(axis=1)), FAINTEST)
+    is_ridge = darkness >= ndimage.maximum_filter1d(darkness, 3)
+    ink = np.minimum(darkness / (PLAIN_INK * usual), 1) * is_ridge
+
+    def course(pull: Array) -> Array:
+        path = _best_path(ink + PULL * pull / reach)
+        core = (darkness - darkness[np.arange(STATIONS), path, None] / 3).clip(0) * (
+            np.abs(offsets - offsets[path, None]) <= 1
+        )
+        shifts = (core @ offsets + FAINTEST * offsets[path]) / (core.sum(axis=1) + FAINTEST)
+        shifts = ndimage.uniform_filter1d(ndimage.median_filter(shifts, 3, mode="nearest"), 3, mode="nearest")
+        return np.asarray(along.mean(axis=1) + shifts[:, None] * across)
+
+    return course(-np.abs(offsets)), course(2 * offsets)
+
+
+def _best_path(gains: Array) -> Array:
+    """A column for each row, by Viterbi's method."""
+    columns = np.arange(gains.shape[1])
+    bends = BEND_COST * np.subtract.outer(columns, columns) ** 2
+    total, choices = gains[0], []
+    for row in gains[1:]:
+        choices.append((total - bends).argmax(axis=1))
+        total = row + (total - bends).max(axis=1)
+    path = [total.argmax()]
+    for choice in reversed(choices):
+        path.append(choice[path[-1]])
+    return np.array(path[::-1])

@@ -9,6 +9,7 @@ from affine import Affine
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageDraw
+from scipy import ndimage
 
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.io.georef.bounds import parse_bounds
@@ -54,6 +55,38 @@ def test_the_corners_place_the_whole_sheet(tmp_path, bounds, crs, datum, named, 
     assert sheet.crs.to_epsg() == named and sheet.georeference.control["rms_px"] < 0.5 and not caplog.text
     part = open_sheet(tmp_path / "a.png", corners=bounds, crs=named, window=(300, 400, 50, 50))
     assert np.allclose(part.to_pixels(sheet.to_map(np.array([(310.0, 420)]))), (10, 20), atol=1e-3)
+
+
+def test_a_warped_sheet_is_bent_back_onto_its_graticule(tmp_path, caplog):
+    def on_paper(xy):
+        x, y = (xy / SIZE - 0.5).T
+        return np.column_stack([x * (1 + 0.02 * y) + 0.5, y + 0.5 + 0.012 * x**2]) * SIZE
+
+    place = printed(tmp_path / "a.png")
+    at = on_paper(np.indices(SIZE).reshape(2, -1).T + 0.5) - 0.5
+    grey = ndimage.map_coordinates(
+        np.asarray(Image.open(tmp_path / "a.png").convert("L")).T, at.T, mode="nearest", order=1
+    )
+    sheet = open_sheet(grey.reshape(SIZE).T, corners=STICKNEY, crs=26710)
+    rim = shapely.get_coordinates(shapely.box(*STICKNEY).segmentize(0.02))
+    pixels = sheet.to_pixels(ground := moved(rim, 4267, 26710))
+    assert np.abs(on_paper(pixels) - apply(~place, ground)).max() < 0.8
+    assert sheet.georeference.control["bent_px"] > 1.5 and not caplog.text
+
+
+def test_of_a_ruled_rectangle_and_the_meridians_that_lean_in_from_it_the_meridians_count(tmp_path):
+    bounds = (36, 56, 36.5, 56.35)
+    place = printed(tmp_path / "a.png", bounds, crs := "+proj=poly +lon_0=36.25 +datum=WGS84", 4326)
+    left, bottom, right, top = shapely.LineString(
+        moved(np.array([(36, 56), (36.5, 56), (36, 56.35)]), 4326, crs)
+    ).bounds
+    image = Image.open(tmp_path / "a.png").resize(np.multiply(SIZE, FINER).tolist())
+    for x in (left, right):
+        ends = apply(~place, np.array([(x, bottom), (x + (x - (left + right) / 2) * 0.008, top)])) * FINER - 0.5
+        ImageDraw.Draw(image).line(ends.ravel().tolist(), "black", 6)
+    sheet = open_sheet(np.asarray(image.reduce(FINER)), corners=bounds, crs=crs)
+    corners = moved(np.array([(36, 56.35), (36.5, 56.35)]), 4326, crs)
+    assert np.abs(sheet.to_pixels(corners) - apply(~place, corners)).max() < 1
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,15 @@ def test_a_grid_line_along_a_coast_is_no_neatline():
     assert np.abs(find_neatline(scan).corners - corners).max() < 1
 
 
+@pytest.mark.parametrize("shore", [slice(150, 330), slice(300, None)], ids=["island", "coast"])
+def test_over_open_sea_it_is_the_innermost_frame_that_closes(shore):
+    face = np.full_like(sheet().rgb, PAPER)
+    face[150:330, shore] = sheet().rgb[150:330, shore]
+    face[:, 30] = 0  # a grid line
+    scan, corners = framed(face, 0.6)
+    assert np.abs(find_neatline(scan).corners - corners).max() < 1
+
+
 def test_a_piece_of_a_map_has_none():
     neatline = find_neatline(open_sheet(sheet().rgb))
     assert neatline.missing == ("top", "right", "bottom", "left")
