@@ -17,7 +17,7 @@ from contourvec._core.arrays import Array, Bytes, Mask
 from contourvec.errors import ContourvecError
 from contourvec.extract.line_layer import LineLayer
 from contourvec.io.digests import content_of
-from contourvec.io.georef.crs import crs_name, near_meridian, parse_crs, reproject, unit_ratio
+from contourvec.io.georef.crs import crs_name, metres_in, near_meridian, parse_crs, reproject, unit_ratio
 from contourvec.io.raster import Sheet
 from contourvec.io.raster.clip import STEP_PX
 from contourvec.io.vector import record
@@ -91,6 +91,7 @@ class Result:
             "source": self.sheet.name,
             "content": content_of(Path(self.sheet.name)),
             "settings": asdict(self.options),
+            "pixel_size": _pixel_size(self.sheet),
         }
         control = self.sheet.georeference.control
         return record.stamped(run | ({"control_points": control} if control else {}))
@@ -151,11 +152,10 @@ class Result:
         return next(iter(self.layers.values()))
 
 
-def pixel_size(sheet: Sheet, options: Options) -> float:
-    """The longer side of a pixel, in the output's units."""
+def _pixel_size(sheet: Sheet) -> float:
+    """The longer side of a pixel in metres, or with no CRS in the sheet's own units."""
     t = sheet.georeference.transform
-    side = max(np.hypot(t.a, t.d), np.hypot(t.b, t.e))
-    return float(side * unit_ratio(sheet.crs, parse_crs(options.to_crs)))
+    return float(max(np.hypot(t.a, t.d), np.hypot(t.b, t.e)) * metres_in(sheet.crs))
 
 
 def on_the_map(layer: Layer, sheet: Sheet, options: Options) -> Layer:

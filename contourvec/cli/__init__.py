@@ -3,7 +3,7 @@
 import click
 
 from contourvec._core.version import __version__
-from contourvec.cli import compare, dem, export, heights, outlines, score, strokes, thin, vectorize
+from contourvec.cli import compare, dem, export, heights, join, outlines, score, strokes, thin, vectorize
 from contourvec.cli.common import Commands
 
 
@@ -13,5 +13,5 @@ def main() -> None:
     """Turn scanned, georeferenced map sheets into vector layers."""
 
 
-for _module in (vectorize, heights, dem, export, thin, score, compare, outlines, strokes):
+for _module in (vectorize, heights, join, dem, export, thin, score, compare, outlines, strokes):
     main.add_command(_module.command)

@@ -29,7 +29,7 @@ def sheet_lines(summary: dict[str, Any], seconds: float) -> list[str]:
     width, height = summary["size_px"]
     return [
         f"{summary['source']}: {width:,} x {height:,} px, {placed}",
-        sheet_line(summary),
+        sheet_line(summary) + (f"; {joins_line(summary)}" if "joins" in summary else ""),
         f"Wrote {summary['output']} in {seconds:.1f} s",
     ]
 
@@ -37,9 +37,13 @@ def sheet_lines(summary: dict[str, Any], seconds: float) -> list[str]:
 def series_line(summary: dict[str, Any]) -> str:
     words = {"done": "done", "skipped": "skipped as done before", "outside": "outside the clip", "failed": "failed"}
     counts = [f"{summary[status]:,} {word}" for status, word in words.items() if summary[status]]
-    joins = f"; {_counted(summary['joins'], 'joins across edges')}" if "joins" in summary else ""
-    joins += f", {_counted(summary['carried'], 'elevations carried')}" if summary.get("carried") else ""
+    joins = f"; {joins_line(summary)}" if "joins" in summary else ""
     return f"{summary['output']}: {_counted(len(summary['sheets']), 'sheets')}, {', '.join(counts)}{joins}"
+
+
+def joins_line(summary: dict[str, Any]) -> str:
+    words = {"joins": "joins across edges", "carried": "elevations carried", "disagreements": "disagreements"}
+    return ", ".join(_counted(summary[key], word) for key, word in words.items() if key == "joins" or summary.get(key))
 
 
 def _counted(count: int, plural: str) -> str:

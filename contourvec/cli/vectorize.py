@@ -16,6 +16,8 @@ from contourvec.errors import ContourvecError, OptionError
 from contourvec.options import DENOISE_ORDERS, FITS, FORMATS, KINDS, METHODS, PATH_SETTINGS, UNITS, Options
 
 if TYPE_CHECKING:
+    from contourvec.io.vector.destination import Destination
+    from contourvec.result import Result
     from contourvec.review.pictures import Pictures
 
 log = logging.getLogger(__name__)
@@ -178,10 +180,24 @@ def _run_sheet(request: _Request, options: Options, pictures: "Pictures", progre
         with vectorize(sheet, progress=progress, **asdict(options)) as result:
             progress("writing", 0)
             rendered = {kind: render(result, kind, warnings) for kind in pictures.paths}
-        destination.write(list(result.layers.values()), result.crs, result.record)
+        facts = _write(result, destination, join=request.join)
         pictures.write(rendered)
         progress("writing", 1)
-    return result.summary | {"warnings": warnings, "output": str(destination)}
+    return result.summary | facts | {"warnings": warnings, "output": str(destination)}
+
+
+def _write(result: "Result", destination: "Destination", *, join: bool) -> dict[str, int]:
+    layers = list(result.layers.values())
+    if not (join and destination.append):
+        destination.write(layers, result.crs, result.record)
+        return {}
+    from contourvec.io.vector.layers import bounds_of
+    from contourvec.series.archive_crs import crs_of_series
+    from contourvec.series.joining import join_sources
+    from contourvec.series.sources import Source
+
+    source = Source.of_sheet(lambda: layers, result.crs, bounds_of(layers), result.record, result.summary)
+    return join_sources([source], destination, crs_of_series([source], result.options))
 
 
 def _run_series(request: _Request, options: Options, pictures: "Pictures", progress: Progress) -> dict[str, Any]:

@@ -15,6 +15,8 @@ from contourvec.io.vector.layers import Layer
 
 HEADING_PX = 8.0  # An end's direction is taken over this length.
 MOST_ALIKE = 0.5  # The cosine between two ends' directions. Above it, they are one line on two sheets that overlap.
+SHORT_COST = 0.6  # Of a pixel that a line stops short, against one that it steps aside.
+SLIP_PAIRS = 7
 
 MOST_SHIFT_PX = 20  # between two sheets' georeferencing
 SEARCH_PX = 34  # Further, or a sheet that lies just beyond that would be matched one line out.
@@ -38,28 +40,71 @@ class Ends:
     pixel: Array
     is_open: Array
     is_index: Array
+    is_settled: Array
+    """It was in the output already, and so has had its chance with the others that were."""
     crs: CRS | None
 
     @classmethod
-    def of(cls, sheets: Sequence[Layer], pixel_sizes: Sequence[float], crs: CRS | None) -> Self:
-        shapes = np.concatenate([lines.geometries for lines in sheets])
-        sheet = np.repeat(np.arange(len(sheets)), [len(lines) for lines in sheets])
-        pixel = np.asarray(pixel_sizes)[sheet]
-        is_index = np.concatenate([lines.fields.get("type", np.full(len(lines), "")) == "index" for lines in sheets])
-        of_lines = (values.repeat(2) for values in (sheet, pixel, ~shapely.is_closed(shapes), is_index))
-        sheet_of, pixel_of, is_open, is_index = of_lines
-        tips, inner = _near_ends(shapes, 0 * pixel), _near_ends(shapes, HEADING_PX * pixel)
-        return cls(tips, inner, sheet_of, pixel_of, is_open, is_index, crs)
+    def of(cls, lines: Layer, pixel: float, crs: CRS | None) -> Self:
+        """As those of one sheet, whose pixels have this side."""
+        shapes, count = lines.geometries, 2 * len(lines)
+        is_open = ~shapely.is_closed(shapes) & (shapely.length(shapes) > 0)
+        is_index = lines.fields.get("type", np.full(len(lines), "")) == "index"
+        tips, inner = _near_ends(shapes, 0), _near_ends(shapes, HEADING_PX * pixel)
+        sheet, pixels, is_settled = np.zeros(count, int), np.full(count, pixel), np.zeros(count, bool)
+        return cls(tips, inner, sheet, pixels, is_open.repeat(2), is_index.repeat(2), is_settled, crs)
 
-    def facing(self, reach_px: float) -> tuple[Array, Array]:
-        """The pairs of ends on different sheets that may be one line, the earlier sheet's first, and their gaps."""
+    @classmethod
+    def concatenate(cls, each: Sequence[Self]) -> Self:
+        arrays = {name: [getattr(ends, name) for ends in each] for name in vars(each[0]).keys() - {"crs"}}
+        return cls(**{name: np.concatenate(values) for name, values in arrays.items()}, crs=each[0].crs)
+
+    def near(self, reach_px: float) -> Array:
+        """(n, 2): the open ends on different sheets that are this near each other, the earlier sheet's first."""
         open_ends = np.flatnonzero(self.is_open)
         tree = KDTree(self._on_ground(self.tips[open_ends]))
         pairs = open_ends[tree.query_pairs(reach_px * self.pixel.max(initial=0), output_type="ndarray")]
-        pairs = pairs[self.sheet[pairs[:, 0]] != self.sheet[pairs[:, 1]]]
-        gaps = np.linalg.norm(self._offsets(pairs), axis=1)
-        is_facing = (self._outward(pairs[:, 0]) * self._outward(pairs[:, 1])).sum(axis=1) < MOST_ALIKE
-        return pairs[is_facing & (gaps <= reach_px)], gaps[is_facing & (gaps <= reach_px)]
+        pairs = pairs[(self.sheet[pairs[:, 0]] != self.sheet[pairs[:, 1]]) & ~self.is_settled[pairs].all(axis=1)]
+        pairs = np.take_along_axis(pairs, np.argsort(self.sheet[pairs], axis=1), axis=1)
+        return np.asarray(pairs[self.gaps(pairs) <= reach_px])
+
+    def facing(self, reach_px: float) -> Array:
+        """Those of them that may be one line."""
+        pairs = self.near(reach_px)
+        return np.asarray(pairs[(self._outward(pairs[:, 0]) * self._outward(pairs[:, 1])).sum(axis=1) < MOST_ALIKE])
+
+    def gaps(self, pairs: Array) -> Array:
+        return np.asarray(np.linalg.norm(self._offsets(pairs), axis=1))
+
+    def ahead_and_aside(self, pairs: Array, slip: Array | float = 0.0) -> tuple[Array, Array]:
+        """The gaps along the lines, negative where they have passed each other, and across them."""
+        heading, offsets = _unit(self._outward(pairs[:, 0]) - self._outward(pairs[:, 1])), self._offsets(pairs) - slip
+        ahead = (offsets * heading).sum(axis=1)
+        return ahead, np.linalg.norm(offsets - ahead[:, None] * heading, axis=1)
+
+    def misses(self, pairs: Array) -> Array:
+        """In pixels, as the sheets lie or with their slip taken off, whichever is less."""
+        both = (self.ahead_and_aside(pairs, slip) for slip in (0.0, self._slips(pairs)))
+        return np.asarray(
+            np.minimum(*(np.hypot(np.maximum(SHORT_COST * ahead, -ahead), aside) for ahead, aside in both))
+        )
+
+    def _slips(self, pairs: Array) -> Array:
+        """The usual offset of the nearest ends round each pair: a blank strip, or paper that has stretched."""
+        offsets, gaps, least = self._offsets(pairs), self.gaps(pairs), np.full(len(self.tips), np.inf)
+        np.minimum.at(least, pairs.ravel(), gaps.repeat(2))
+        is_nearest, slips = (least[pairs] == gaps[:, None]).all(axis=1), np.zeros_like(offsets)
+        for seam in self._seams(pairs):
+            if (count := min(len(nearest := seam[is_nearest[seam]]), SLIP_PAIRS)) >= LEAST_MATCHES:
+                around = KDTree(self.tips[pairs[nearest, 0]]).query(self.tips[pairs[seam, 0]], count)[1]
+                slips[seam] = np.median(offsets[nearest[around]], axis=1)
+        return slips
+
+    def _seams(self, pairs: Array) -> list[Array]:
+        """The numbers of the pairs between each two sheets."""
+        seam = self.sheet[pairs] @ (self.sheet.max(initial=0) + 1, 1)
+        order = np.argsort(seam, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(seam[order])) + 1)
 
     def crossings(self) -> Array:
         """(n, 2): the pairs that are one contour beyond doubt, whatever their elevations.
@@ -67,10 +112,8 @@ class Ends:
         Neighbouring sheets are often a line or two out of register, so the nearest end may be the wrong one. But the
         spacing of contours along an edge is like a bar code: only the true shift lines up a whole run of them.
         """
-        pairs, _ = self.facing(SEARCH_PX + HEADING_PX)
-        edges, edge = np.unique(self.sheet[pairs], axis=0, return_inverse=True)
-        found = [self._lined_up(pairs[edge.ravel() == number]) for number in range(len(edges))]
-        pairs = np.concatenate([np.empty((0, 2), int), *found])
+        pairs = self.facing(SEARCH_PX + HEADING_PX)
+        pairs = np.concatenate([self._lined_up(pairs[seam]) for seam in self._seams(pairs)])
         return np.asarray(pairs[(np.bincount(pairs.ravel())[pairs] == 1).all(axis=1)])
 
     def _lined_up(self, pairs: Array) -> Array:
@@ -78,6 +121,8 @@ class Ends:
         if len(np.unique(pairs[:, 0])) > len(np.unique(pairs[:, 1])):  # At half the interval, half have no partner.
             pairs = pairs[:, ::-1]
         ends, end = np.unique(pairs[:, 0], return_inverse=True)
+        if len(ends) < LEAST_MATCHES:
+            return pairs[:0]
         match = self._matches(pairs)
         of_ends = np.array([match[end == number].max(axis=0) for number in range(len(ends))])
         count = min(RUN, len(ends))
@@ -125,12 +170,6 @@ class Ends:
         return np.asarray(np.degrees(on_sphere))
 
 
-def in_one_unit(units: Array, pairs: Array) -> Array:
-    """Whether each pair of ends may be. `units` has each line's, or None."""
-    one, other = units[pairs.T // 2]
-    return np.asarray((one == other) | np.equal(one, np.array(None)) | np.equal(other, np.array(None)))
-
-
 def _has_no_rival(end: Array, backing: Array, best: Array) -> Array:
     """Whether each end has just one partner that comes near the `best` support. `backing` is each pair's."""
     is_near = backing > (best - np.maximum(LEAD, LEAD_SHARE * best))[end]
@@ -141,7 +180,7 @@ def _unit(vectors: Array) -> Array:
     return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), np.finfo(float).tiny))
 
 
-def _near_ends(shapes: Array, distance: Array) -> Array:
+def _near_ends(shapes: Array, distance: float) -> Array:
     lengths = shapely.length(shapes)
     along = np.column_stack([np.minimum(distance, lengths), np.maximum(lengths - distance, 0)])
     return np.asarray(shapely.get_coordinates(shapely.line_interpolate_point(shapes[:, None], along)))

@@ -28,7 +28,7 @@ class Parts:
         self.folder = folder
 
     def store(self, member: Member, outcome: Outcome) -> None:
-        facts = {name: getattr(outcome, name) for name in ("crs_wkt", "record", "summary", "pixel_size")}
+        facts = {name: getattr(outcome, name) for name in ("crs_wkt", "record", "summary", "bounds")}
         lines = ({"key": _key(member), "outcome": facts}, [_encode(layer) for layer in outcome.layers])
         try:
             self.folder.mkdir(parents=True, exist_ok=True)

@@ -4,18 +4,15 @@ import hashlib
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rasterio.crs import CRS
-
 from contourvec._core.text import cause_of
 from contourvec.errors import ContourvecError
-from contourvec.io.georef.crs import is_on_earth, parse_crs, unit_ratio
+from contourvec.io.georef.crs import is_on_earth, parse_crs
 from contourvec.io.vector.destination import Destination
-from contourvec.io.vector.features import moved
 from contourvec.io.vector.layers import Layer
 from contourvec.io.vector.record import Run, as_stored
 from contourvec.options import Options
@@ -81,12 +78,16 @@ class OneOutput:
     def output_of(self, member: Member) -> Destination:
         return self._destination
 
+    @property
+    def _can_grow(self) -> bool:
+        return not self._join or self._destination.is_editable
+
     def begin(self, members: list[Member]) -> None:
         runs = [] if self._destination.overwrite else self._destination.runs()
         self._written = _Written(runs, self._options)
         there, wanted = {run.get("fingerprint") for run in runs}, {member.fingerprint for member in members}
-        # It holds this very series, less the sheets that failed. Those are added, unless they have to be joined to it.
-        if there and (there == wanted or (there < wanted and not self._join)):
+        # It holds this very series, less the sheets that failed. Those are added, if they can be joined to it.
+        if there and (there == wanted or (there < wanted and self._can_grow)):
             self._destination = replace(self._destination, append=True)
         self._destination.check(self._options.layer_names)
 
@@ -110,35 +111,36 @@ class OneOutput:
         ready = [member for member in found if member not in refused]
         facts: dict[str, int] = {}
         if ready:
-            layers = self._layers_of(ready)
-            if self._join:
-                joined, facts = self._joined(ready)
-                layers = iter(joined)
-            runs = [found[member].record for member in ready]
-            self._destination.write_runs(layers, runs, self._options.layer_names)
-        if not self._join or (is_complete and not refused):  # A sheet that is mended later is joined to these parts.
+            facts = self._write({member: found[member] for member in ready})
+        if self._can_grow or (is_complete and not refused):  # Or a sheet that is mended later is joined to these parts.
             self.parts.remove(members)
         return refused, facts
 
-    def _layers_of(self, members: list[Member]) -> Iterator[tuple[Layer, CRS | None]]:
-        for outcome in map(self.parts.load, members):
-            yield from ((layer, parse_crs(outcome.crs_wkt)) for layer in outcome.layers)
+    def _write(self, outcomes: dict[Member, Outcome]) -> dict[str, int]:
+        # Only now, since the solver is slow to load.
+        from contourvec.series.archive_crs import crs_of_series
+        from contourvec.series.joining import join_sources
+        from contourvec.series.sources import Source, in_crs
 
-    def _joined(self, members: list[Member]) -> tuple[list[tuple[Layer, CRS | None]], dict[str, int]]:
-        from contourvec.series.joining import join_sheets  # Only now, since the solver is slow to load.
+        sources = [
+            Source.of_sheet(
+                partial(self._layers_of, member), parse_crs(each.crs_wkt), each.bounds, each.record, each.summary
+            )
+            for member, each in outcomes.items()
+        ]
+        crs = crs_of_series(sources, self._options)
+        if self._join:
+            return join_sources(sources, self._destination, crs)
+        layers = (
+            (in_crs(layer, source.crs, crs, self), crs)
+            for member, source in zip(outcomes, sources, strict=True)
+            for layer in self._layers_of(member)
+        )
+        self._destination.write_runs(layers, [each.record for each in outcomes.values()], self._options.layer_names)
+        return {}
 
-        outcomes = [self.parts.load(member) for member in members]
-        crs = parse_crs(outcomes[0].crs_wkt)
-        sheets, sizes = [], []
-        for outcome in outcomes:
-            own = parse_crs(outcome.crs_wkt)
-            sheets.append([moved(layer, own, crs, self._destination) for layer in outcome.layers])
-            sizes.append(outcome.pixel_size * unit_ratio(own, crs))
-        layers, facts = join_sheets(sheets, sizes, crs, [outcome.summary for outcome in outcomes], self._options)
-        if count := facts.get("disagreements"):
-            where = "one place" if count == 1 else f"{count} places"
-            log.warning("%s: sheets disagree on elevations in %s; see the first in the layer review", self, where)
-        return [(layer, crs) for layer in layers], facts
+    def _layers_of(self, member: Member) -> list[Layer]:
+        return self.parts.load(member).layers
 
 
 class _Written:

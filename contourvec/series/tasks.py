@@ -11,7 +11,7 @@ from contourvec._core.progress import Progress, silent
 from contourvec._core.text import cause_of
 from contourvec._core.version import __version__
 from contourvec.errors import ContourvecError, OutsideClipError
-from contourvec.io.vector.layers import Layer
+from contourvec.io.vector.layers import Layer, bounds_of
 from contourvec.options import Options
 from contourvec.review.pictures import render
 
@@ -33,8 +33,8 @@ class Outcome:
     crs_wkt: str | None = None
     record: dict[str, Any] = field(default_factory=dict)
     summary: dict[str, Any] = field(default_factory=dict)
-    pixel_size: float = 0.0
-    """In the output's units."""
+    bounds: list[float] | None = None
+    """Of all its layers, unless they are empty."""
     pictures: dict[str, bytes] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
@@ -78,7 +78,6 @@ def collected_warnings() -> Iterator[list[str]]:
 
 def _vectorize(task: Task, progress: Progress) -> Outcome:
     from contourvec.pipeline import vectorize  # Only now, since a worker first sets how many threads it may use.
-    from contourvec.result import pixel_size
 
     with collected_warnings() as warnings:
         result = vectorize(task.path, progress=progress, **asdict(task.options))
@@ -88,5 +87,6 @@ def _vectorize(task: Task, progress: Progress) -> Outcome:
     for layer in layers:
         layer.fields["sheet"][:] = task.name
     wkt = result.crs.to_wkt() if result.crs else None
-    size = pixel_size(result.sheet, result.options)
-    return Outcome(layers, wkt, result.record, result.summary | {"warnings": warnings}, size, pictures, warnings)
+    return Outcome(
+        layers, wkt, result.record, result.summary | {"warnings": warnings}, bounds_of(layers), pictures, warnings
+    )

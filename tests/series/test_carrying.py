@@ -10,9 +10,9 @@ import shapely
 from rasterio.crs import CRS
 
 from contourvec.io.vector.layers import Layer
-from contourvec.options import Options
+from contourvec.io.vector.reading import read_vectors
+from contourvec.io.vector.writing import write_layers
 from contourvec.series.ends import Ends
-from contourvec.series.joining import join_sheets
 from tests.drawings import read, run, save
 from tests.generated import SIZE, TRANSFORM, hills, on_the_map, printed, vectorized
 from training.generator import CRS as UTM
@@ -43,10 +43,22 @@ def sheet(result, shift_px=0.0, **fields):
     return [replace(layers[0], fields=layers[0].fields | fields), *layers[1:]]
 
 
-def joined(*sheets):
-    summaries = [{"interval": None, "interval_from": None}] * len(sheets)
-    layers, facts = join_sheets(sheets, [TRANSFORM.a] * len(sheets), results()[0].crs, summaries, Options())
-    return {layer.name: layer for layer in layers}, facts
+@pytest.fixture
+def joined(tmp_path):
+    def join(*sheets, append=False):
+        *firsts, last = files = [tmp_path / f"{number}.gpkg" for number in range(len(sheets))]
+        for file, layers in zip(files, sheets, strict=True):
+            write_layers(layers, UTM, file, overwrite=True, metadata={"pixel_size": float(TRANSFORM.a)})
+        output = firsts[0] if append else tmp_path / "all.gpkg"
+        facts = run("join", *([last, "--append"] if append else [*files, "--overwrite"]), "-o", output, "--json").stdout
+        return {name: read_vectors(output, name)[0] for name in ("contours", "review")}, json.loads(facts)
+
+    return join
+
+
+def crossings_of(sheets, pixel, crs):
+    ends = [Ends.of(lines, pixel, crs) for lines in sheets]
+    return Ends.concatenate([replace(each, sheet=each.sheet + number) for number, each in enumerate(ends)]).crossings()
 
 
 def right_and_wrong(shapes, elev):
@@ -76,7 +88,7 @@ UNEVEN = np.cumsum(np.random.default_rng(0).uniform(4, 12, 60))
     ids=["over a line out of register", "twice the interval", "too far out", "evenly spaced", "other ground"],
 )
 def test_ends_are_paired_by_their_spacing(west, east, partners):
-    crossings = np.sort(Ends.of([bundle(0, west), bundle(200, east)], [1, 1], None).crossings()) // 2
+    crossings = np.sort(crossings_of([bundle(0, west), bundle(200, east)], 1, None)) // 2
     assert sorted(crossings.tolist()) == [[line, 60 + number] for number, line in enumerate(partners)]
 
 
@@ -85,7 +97,7 @@ def test_ends_are_paired_in_degrees_too():
     sheets = [
         replace(each, geometries=shapely.transform(each.geometries, lambda xy: xy * 1e-5 + 60)) for each in sheets
     ]
-    assert np.abs(np.diff(Ends.of(sheets, [1e-5] * 2, CRS.from_epsg(4326)).crossings())).tolist() == [[120]] * 60
+    assert np.abs(np.diff(crossings_of(sheets, 1e-5, CRS.from_epsg(4326)))).tolist() == [[120]] * 60
 
 
 def test_elevations_pass_through_sheets_with_no_labels(tmp_path):
@@ -105,32 +117,41 @@ def test_elevations_pass_through_sheets_with_no_labels(tmp_path):
     assert len(read(tmp_path / "all.gpkg", "labels")[1]) == summary["sheets"][2]["layers"]["labels"]
 
 
-def test_a_sheet_out_of_register_gets_the_same_elevations():
+def test_a_sheet_out_of_register_gets_the_same_elevations(joined):
     first, second, _ = results()
     found = [joined(sheet(first), sheet(second, shift))[0]["contours"].fields for shift in (0, 10)]
     assert np.isfinite(found[0]["elev"]).all()
     assert sorted(found[0]["elev"]) == sorted(found[1]["elev"])
 
 
-def test_only_sure_elevations_are_passed_on():
+def test_only_sure_elevations_are_passed_on(joined):
     first, second, _ = results()
     doubtful = sheet(first, confidence=first.layers["contours"].fields["confidence"].clip(max=0.8))
     assert joined(doubtful, sheet(second))[1]["carried"] == 0
 
 
-def test_sheets_that_disagree_are_left_as_they_are_and_head_the_review():
+def test_sheets_that_disagree_are_left_as_they_are_and_head_the_review(joined):
     labelled = strips()[1].rgb
     west, east = (vectorized(labelled, window=(left, 0, 170, SIZE)) for left in (0, 170))
-    assert joined(sheet(west), sheet(east))[1]["disagreements"] == 0
+    agreed = joined(sheet(west), sheet(east))[1]
+    assert agreed["disagreements"] == 0 and agreed["joins"] > 10
     raised = {name: east.layers["contours"].fields[name] + 20 for name in ("elev", "elev_auto", "elev_guess")}
     layers, facts = joined(sheet(west), sheet(east, **raised))
-    assert facts == {"joins": 0, "carried": 0, "disagreements": 1}
+    assert (facts["joins"], facts["carried"], facts["disagreements"]) == (0, 0, agreed["joins"])
     review = layers["review"]
     _, one, _, other, *rest = review.fields["reason"][0].split()
     assert abs(float(one) - float(other)) == 20 and " ".join(rest) == "meet at a sheet edge"
     assert review.fields["rank"][0] == 1 and abs(review.geometries[0].x - on_the_map((170, 0))[0]) < 10 * TRANSFORM.a
 
 
-def test_a_blank_sheet_is_no_hindrance():
+@pytest.mark.parametrize("order", [1, -1], ids=["into the new sheet", "into the one that is there"])
+def test_elevations_are_carried_when_a_sheet_is_appended(joined, order):
+    layers, facts = joined(*[sheet(result) for result in results()[:2][::order]], append=True)
+    right, wrong = right_and_wrong(layers["contours"].geometries, layers["contours"].fields["elev"])
+    assert facts["carried"] > 5 and right > 0.95 and wrong == 0
+    assert "no height on any contour" not in layers["review"].fields["reason"]
+
+
+def test_a_blank_sheet_is_no_hindrance(joined):
     blank = vectorized(np.full((50, 50, 3), 255, np.uint8))
-    assert joined(sheet(blank), sheet(results()[0]))[1] == joined(sheet(blank), sheet(blank))[1]
+    assert list(joined(sheet(blank), sheet(results()[0]))[0]["contours"].geometries) == results()[0].lines

@@ -137,12 +137,14 @@ def parse_target_crs(value: Any) -> CRS | None:
     return crs
 
 
+def metres_in(crs: CRS | None) -> float:
+    """About how many make one of its units. A degree is one of latitude."""
+    return 1.0 if crs is None else METRES_PER_DEGREE if crs.is_geographic else float(crs.units_factor[1])
+
+
 def unit_ratio(source: CRS | None, target: CRS | None) -> float:
-    """About how many of the target's units make one of the source's. A degree is one of latitude."""
-    if source is None or target is None:
-        return 1.0
-    metres = [METRES_PER_DEGREE if crs.is_geographic else float(crs.units_factor[1]) for crs in (source, target)]
-    return metres[0] / metres[1]
+    """About how many of the target's units make one of the source's."""
+    return 1.0 if source is None or target is None else metres_in(source) / metres_in(target)
 
 
 def reproject(xy: Array, source: CRS, target: CRS) -> Array:

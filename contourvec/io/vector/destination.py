@@ -33,6 +33,11 @@ class Destination:
     def is_database(self) -> bool:
         return str(self.place).startswith(("postgresql://", "postgres://"))
 
+    @property
+    def is_editable(self) -> bool:
+        """Whether what it holds can be read back and changed in place."""
+        return not self.is_database and not str(self.place).lower().endswith(".dxf")
+
     def __str__(self) -> str:
         return f"table {self.table}" if self.is_database else os.fspath(self.place)
 

@@ -37,7 +37,7 @@ def holds_work(
     """Whether a layer of the `earlier` runs, whose fingerprint is `found`, has work that these `runs` would lose."""
     if seal and seal != found:
         return True
-    # What `heights` wrote has the user's work in it from the start. Only another such run brings that again.
+    # What `heights` or `join` wrote has the user's work in it from the start. Only another such run brings that again.
     if seal and (not _is_reassigned(earlier) or _is_reassigned(runs)):
         return False
     return _shows_work(columns())
@@ -52,7 +52,7 @@ def warn_of_keeping(label: object, name: str, kept_as: object) -> None:
 
 
 def _is_reassigned(runs: list[Run]) -> bool:
-    return bool(runs) and "sheet" in (runs[0].get("settings") or {})
+    return bool(runs) and not {"sheet", "layers"}.isdisjoint(runs[0].get("settings") or {})
 
 
 def _shows_work(columns: Columns) -> bool:

@@ -60,6 +60,11 @@ class Layer:
         return Layer(self.name, self.geometry_type, self.geometries[rows], fields, is_3d=self.is_3d)
 
 
+def bounds_of(layers: Sequence[Layer]) -> list[float] | None:
+    geometries = np.concatenate([layer.geometries for layer in layers])
+    return shapely.total_bounds(geometries).tolist() if len(geometries) else None
+
+
 def review_layer(xy: Array, reasons: Sequence[str]) -> Layer:
     """The places that a person should look at, each with its reason."""
     points = shapely.points(np.reshape(xy, (-1, 2)))

@@ -4,8 +4,10 @@ import json
 import os
 import struct
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
 
@@ -33,6 +35,7 @@ ANY_BYTES = "ISO-8859-1"
 _DBF_HEADER = struct.Struct("<8xH22x")  # It gives the place of the first record.
 _DBF_FIELD = struct.Struct("11s21x")  # It starts with the name.
 _TYPES: tuple[GeometryType, ...] = ("LineString", "Polygon", "Point")
+_BATCH = 500  # features, whose vertices fiona holds as Python tuples
 _MAIN_LAYERS = ("contours", "lines", "parcels")
 _NOUNS = {"Point": "points", "LineString": "lines", "Polygon": "polygons"}
 
@@ -49,12 +52,43 @@ def read_vectors(
     """
     if not isinstance(path, InlineFeatures) and not Path(path).exists():
         raise ContourvecError(f"{path}: no such file")
-    try:
+    with _naming_faults(path):
         if isinstance(path, InlineFeatures):
             table = json.dumps(_as_table(json.loads(path.geojson)))
             with fiona.MemoryFile(table.encode(), ext="geojson") as file:
                 return _choose(Path(path.name), file.name, layer, geometry_type, None)[0], parse_crs(path.crs)
         return _open(Path(path), layer, geometry_type)
+
+
+def read_batches(
+    path: Path, layer: str | None, *, geometry_type: GeometryType | None = None
+) -> Iterator[tuple[Layer, CRS | None]]:
+    """As `read_vectors`, but a GeoPackage's layer comes a few features at a time. They cannot be written back."""
+    if path.suffix.lower() != ".gpkg" or layer is None:
+        yield read_vectors(path, layer, geometry_type=geometry_type)
+        return
+    with _naming_faults(path), fiona.open(path.absolute(), layer=layer) as collection:
+        features = iter(collection)
+        for _ in range(0, max(len(collection), 1), _BATCH):
+            if (found := _read(collection, path, layer, geometry_type, None, islice(features, _BATCH))) is not None:
+                yield found, crs_of(collection)
+
+
+def read_within(path: Path, layer: str, area: shapely.Geometry) -> Layer:
+    """Those features of a GeoPackage's layer that touch the area. Written back, they leave the others as they are."""
+    as_read = fingerprint(path.absolute(), layer)
+    with _naming_faults(path), fiona.open(path.absolute(), layer=layer) as collection:
+        features = () if area.is_empty else collection.filter(mask=shapely.geometry.mapping(area))
+        found = _read(collection, path.absolute(), layer, None, None, sorted(features, key=lambda each: int(each.id)))
+    if found is None:
+        raise ContourvecError(f"{path}: its layer {layer} holds no geometry")
+    return _noting(found, fingerprint=as_read)
+
+
+@contextmanager
+def _naming_faults(path: object) -> Iterator[None]:
+    try:
+        yield
     except (FionaError, CPLE_BaseError, OSError, ValueError, shapely.errors.ShapelyError) as error:
         cause = "not a vector file that GDAL reads" if isinstance(error, fiona.errors.DriverError) else cause_of(error)
         raise ContourvecError(f"{path}: {cause}") from error
@@ -153,17 +187,19 @@ def _choose(
     for name in [layer] if layer else sorted(names, key=lambda name: name not in _MAIN_LAYERS):
         as_read = fingerprint(path, name) if isinstance(path, Path) else ""
         with fiona.open(path, layer=name, encoding=encoding) as collection:
-            found = _read(collection, label.absolute(), name, geometry_type, encoding)
+            found = _read(collection, label.absolute(), name, geometry_type, encoding, collection)
             if found is not None:
                 return _noting(found, fingerprint=as_read), crs_of(collection)
     raise ContourvecError(f"{label}: it holds no {_NOUNS.get(geometry_type or '', 'geometry')}")
 
 
-def _read(collection: Any, path: Path, name: str, wanted: GeometryType | None, encoding: str | None) -> Layer | None:
+def _read(
+    collection: Any, path: Path, name: str, wanted: GeometryType | None, encoding: str | None, chosen: Iterable[Any]
+) -> Layer | None:
     declared = str(collection.schema["geometry"]).removeprefix("3D ").removeprefix("Multi")
     if declared == "None" or (wanted and declared in _TYPES and declared != wanted):
         return None
-    features = list(collection)
+    features = list(chosen)
     whole = np.array([_shape(feature.geometry) for feature in features], object)
     parts, owners = shapely.get_parts(whole, return_index=True)
     parts, inner = shapely.get_parts(parts, return_index=True)  # A collection may hold multi-part features.

@@ -39,7 +39,7 @@ def write_layers(
     *,
     overwrite: bool = False,
     append: bool = False,
-    metadata: record.Run | None = None,
+    metadata: record.Run | list[record.Run] | None = None,
 ) -> None:
     """Write all the layers, the main one first, or leave everything as it was. `metadata` is any JSON.
 
@@ -48,7 +48,7 @@ def write_layers(
     layers, crs = list(map(sparing_users_fields, layers)), parse_crs(crs)
     pairs = [(layer, crs) for layer in layers]
     names = [layer.name for layer in layers]
-    runs = [record.stamped(metadata)]
+    runs = [record.stamped(run) for run in (metadata if isinstance(metadata, list) else [metadata])]
     if Path(path).suffix.lower() != ".shp":
         shapefile.warn_of_guessed_text(layers[0])
     if overwrite and is_from(layers[0], Path(path)):
