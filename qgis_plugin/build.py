@@ -10,7 +10,7 @@ PROJECT = PLUGIN.parents[1]
 
 
 def build(folder: Path) -> Path:
-    version = runpy.run_path(str(PROJECT / "contourvec" / "version.py"))["__version__"]
+    version = runpy.run_path(str(PROJECT / "contourvec" / "_core" / "version.py"))["__version__"]
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{PLUGIN.name}-{version}.zip"
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:

@@ -21,14 +21,14 @@ from contourvec.io.vector.layers import Layer, review_layer
 from contourvec.io.vector.review_points import ReviewPoint, ranked_layer
 from contourvec.io.vector.styles import DOUBTFUL_BELOW
 from contourvec.io.vector.writing import write_layers
-from tests.drawings import read, save_vectors
+from tests.drawings import PLACE, RGB, read, save, save_vectors
 from tests.plugin import TESTS, environment_for, install
 from tests.programs import missing, need
 from training.generator import CRS, Style, make_sheet
 
 SHEET = "sheet 'one'; é.tif"
 REASONS = [
-    *(questions.UNSETTLED, questions.DOUBTFUL, layer_fields.LOOSE_END, layer_fields.DOUBTFUL_JOIN),
+    *(questions.UNSETTLED, questions.DOUBTFUL, layer_fields.DANGLE, layer_fields.DOUBTFUL_JOIN),
     *("label 800 disagrees with its contour, 500", "label values are outvoted in this area"),
     *("given height 730 does not fit the contours beside it", "heights 500 and 520 meet at a sheet edge"),
     *("my own", questions.UNSETTLED),
@@ -59,6 +59,10 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("qgis")
     install(folder)
     make_sheet(3, 400, Style(spacing=20, label_every=250)).save(folder / SHEET)
+    (folder / "halves").mkdir()
+    (folder / "halves/bad.tif").write_text("no image")
+    for left, half in ((0, RGB[:, :120]), (120, RGB[:, 120:])):
+        save(folder / f"halves/{left}.tif", half, transform=PLACE * PLACE.translation(left, 0))
     lines = np.array([shapely.LineString([(0, y), (1000, y)]) for y in (1000, 500, 0)])
     fields = {"elev": np.array([500.0, 520, 530]), "type": np.array(["index", "intermediate", "supplementary"], object)}
     layers = [Layer("contours", "LineString", lines, fields), review_layer(np.array([500.0, 250]), ["loose end"])]
@@ -152,6 +156,13 @@ def test_heights_that_were_cleared_come_back(seen, folder):
     cleared = np.array(field(folder / "o.gpkg", "elev_from")) == "inferred"
     before, after = (np.array(field(folder / name, "elev"))[cleared] for name in ("o.gpkg", "heights.gpkg"))
     assert (before == after).sum() > 0.8 * cleared.sum() > 0
+
+
+def test_a_folder_is_joined_though_a_sheet_fails_and_saved_layers_are_joined_again(seen, folder):
+    assert seen["series"]["JOINS"] == 5 and any("bad.tif" in warning for warning in seen["series"]["warnings"])
+    assert seen["join"]["OUTPUT"] == f"{folder}/joined.gpkg|layername=contours"
+    assert field(folder / "joined.gpkg", "sheet") == ["0, 120"] * 3
+    assert "no filter" in seen["join, filtered"]["error"]
 
 
 def test_a_line_that_is_not_yet_saved_is_solved_too(seen, folder):

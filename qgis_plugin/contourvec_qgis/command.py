@@ -19,6 +19,7 @@ POLL_SECONDS = 0.1
 
 # QGIS's launchers point these at its own Python, GDAL and PROJ, which would break the command's.
 _OF_QGIS = ("PYTHONHOME", "PYTHONPATH", "GDAL_DATA", "GDAL_DRIVER_PATH", "PROJ_LIB", "PROJ_DATA")
+_SOME_WRITTEN = re.compile(r'"status": "(done|skipped)"')  # of a series in which other sheets failed
 _PROGRESS = re.compile(r"progress: (\d+)% (.*)")
 
 
@@ -37,7 +38,7 @@ def run(name: str, files: list[str], options: dict[str, Any], feedback: QgsProce
                     process.kill()  # an output takes its place only once it is whole, so none is left half written
     if process.returncode and feedback.isCanceled():
         raise QgsProcessingException("Cancelled.")
-    if process.returncode:
+    if process.returncode and not _SOME_WRITTEN.search(output.result()):
         raise QgsProcessingException(errors.result() or f"contourvec stopped with status {process.returncode}")
     try:
         return json.loads(output.result())

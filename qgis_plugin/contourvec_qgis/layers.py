@@ -77,6 +77,14 @@ def load_when_done(path: str, counts: dict[str, int], context: QgsProcessingCont
     return f"{path}|layername={main}"
 
 
+def layers_in(path: str) -> list[str]:
+    """Which of the main layer and the review points an output has."""
+    file = ogr.Open(path)
+    return [
+        name for name in ("contours", "lines", "review") if file is not None and file.GetLayerByName(name) is not None
+    ]
+
+
 def source_of(layer: QgsMapLayer) -> dict[str, Any]:
     return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
 

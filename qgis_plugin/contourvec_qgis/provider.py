@@ -4,6 +4,7 @@ from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsProcessingProvider
 
 from .command import SETTING
+from .series_tools import Join, VectorizeFolder
 from .tools import AssignHeights, Score, Vectorize
 
 
@@ -25,7 +26,7 @@ class Provider(QgsProcessingProvider):
         ProcessingConfig.removeSetting(SETTING)
 
     def loadAlgorithms(self) -> None:
-        for tool in (Vectorize, AssignHeights, Score):
+        for tool in (Vectorize, AssignHeights, Score, VectorizeFolder, Join):
             self.addAlgorithm(tool())
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""The three tools. Each states its parameters, and turns them into the arguments of one subcommand."""
+"""The tools for one sheet. Each states its parameters, and turns them into the arguments of one subcommand."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ Values = dict[str, Any]
 Holding = core.QgsProcessing.SourceType
 
 
-class _Tool(core.QgsProcessingAlgorithm):
+class Tool(core.QgsProcessingAlgorithm):
     subcommand = title = about = ""
 
     def name(self) -> str:
@@ -31,7 +31,7 @@ class _Tool(core.QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         return self.about
 
-    def createInstance(self) -> _Tool:
+    def createInstance(self) -> Tool:
         return type(self)()
 
     def prepareAlgorithm(self, values: Values, context: Context, feedback: Feedback) -> bool:
@@ -56,7 +56,7 @@ class _Tool(core.QgsProcessingAlgorithm):
         return self.parameterAsString(values, name, context) or None
 
 
-class _LayerTool(_Tool):
+class _LayerTool(Tool):
     """A tool that writes contours."""
 
     def add_height_parameters(self) -> None:
@@ -153,7 +153,7 @@ class AssignHeights(_LayerTool):
         return [file_of_contours(contours, context)], options
 
 
-class Score(_Tool):
+class Score(Tool):
     subcommand, title = "score", "Score against a reference"
     about = "The similarity of a result to a reference, in percent. Each is a skeleton raster or a layer of lines."
     figures = ("similarity", "completeness", "correctness")
