@@ -9,7 +9,8 @@ from rasterio.features import geometry_mask
 
 from contourvec._core.arrays import Bytes
 from contourvec.dem.model import TerrainModel
-from contourvec.dem.thin_plate import fit_surface
+from contourvec.dem.samples import Samples
+from contourvec.dem.surface import Control, fit_surface
 from contourvec.elevation.editing.contour_layer import contour_step
 from contourvec.io.vector.layers import Layer
 
@@ -24,9 +25,10 @@ def hillshade_of(layers: dict[str, Layer], shape: tuple[int, int]) -> tuple[Byte
         return None
     step = math.ceil(math.sqrt(shape[0] * shape[1] / MOST_CELLS))
     grid = max(2, -(-shape[0] // step)), max(2, -(-shape[1] // step))
-    known = contours.select(np.isfinite(contours.fields["elev"]))
+    known = contours.select(np.isfinite(contours.fields["elev"]) & (shapely.length(contours.geometries) > 0))
     lines = shapely.transform(known.geometries, lambda xy: xy / step)
-    ground = fit_surface(lines, known.fields["elev"], np.empty((0, 3)), grid, interval)
+    samples = Samples.of(lines, known.fields["elev"], shapely.box(0, 0, *grid[::-1]).boundary)
+    ground = fit_surface(Control(samples, interval), np.ones(grid, bool)).ground
     if len(layers.get("neatline", ())):
         ground[geometry_mask(layers["neatline"].geometries, grid, Affine.scale(step))] = np.nan
     shade = TerrainModel(ground, Affine.scale(step), None, None, 0).hillshade()

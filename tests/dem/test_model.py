@@ -11,7 +11,6 @@ import rasterio
 import shapely
 
 import contourvec
-from contourvec.dem.thin_plate import fit_surface
 from contourvec.elevation.editing.contour_layer import elevations_of
 from contourvec.io.vector.layers import Layer
 from contourvec.io.vector.reading import read_vectors
@@ -130,8 +129,8 @@ def test_lines_in_two_units_are_brought_to_one(tmp_path, caplog):
 def test_a_plane_runs_straight_to_the_edges(shape):
     across = np.arange(0.5, 100, 11)
     lines = shapely.linestrings([[(x, 0), (x, shape[0])] for x in across])
-    ground = fit_surface(lines, 2 * across, np.empty((0, 3)), shape, 22)
-    assert np.abs(ground - 2 * (np.arange(100) + 0.5)).max() < 0.1
+    ground = contourvec.terrain_model(shapely.force_3d(lines, 2 * across), cell_size=1).heights
+    assert np.abs(ground - 2 * (np.arange(99) + 1)).max() < 0.1
 
 
 def test_the_docstrings_example_runs(tmp_path, monkeypatch):
@@ -140,3 +139,43 @@ def test_the_docstrings_example_runs(tmp_path, monkeypatch):
     (example,) = doctest.DocTestFinder().find(contourvec.terrain_model)
     assert doctest.DocTestRunner().run(example) == (0, 4)
     assert (tmp_path / "shade.tif").exists()
+
+
+def test_a_table_in_memory_and_its_doubtful_lines():
+    class Table:
+        crs = UTM
+        __geo_interface__ = {
+            "type": "FeatureCollection",
+            "features": [
+                {"type": "Feature", "geometry": ring, "properties": {"elev": elev, "confidence": confidence}}
+                for ring, elev, confidence in zip(RINGS, [250, 240, 330, 220, 210], [1, 1, 0.6, 1, None], strict=True)
+            ],
+        }
+
+    assert at(contourvec.terrain_model(Table()), 150, 0) == pytest.approx(330, abs=3)
+    model = contourvec.terrain_model(Table(), min_confidence=0.9)
+    assert model.crs == UTM and [at(model, 150, 0), at(model, 0, 245)] == pytest.approx([230, 211], abs=1.5)
+
+
+def test_a_summit_whose_top_ring_was_lost_keeps_its_spot_height(tmp_path, caplog):
+    model = contourvec.terrain_model(written(tmp_path / "a.gpkg", HILL, ["m"] * 5, [(0, 0, 267, 1)]))
+    assert at(model, 0, 0) == pytest.approx(267, abs=0.3) and not caplog.text
+
+
+def test_the_users_own_points_shape_it_or_are_named(tmp_path):
+    points = [(X + 30, Y, 251), (X - 10, Y, 257), (X + 125, Y, 238), (X, Y + 175, 2250), (X + 9000, Y, 200)]
+    (tmp_path / "survey.csv").write_text("x,y,z\n" + "".join(f"{x},{y},{z}\n" for x, y, z in points))
+    out = tmp_path / "dem.tif"
+    done = run("dem", rings(tmp_path / "a.gpkg", elev=HILL), "-o", out, "--spots", tmp_path / "survey.csv", "--json")
+    assert json.loads(done.stdout)["spots"] == 3
+    assert "2250 at 500000, 4000175" in done.stderr and "beyond the DEM, and are left out: 200 at" in done.stderr
+    with rasterio.open(out) as model:
+        assert np.ravel(list(model.sample([each[:2] for each in points[:3]]))) == pytest.approx(
+            [251, 257, 238], abs=0.4
+        )
+
+
+def test_a_stray_vertex_is_left_out(caplog):
+    lines = [*RINGS[:4], shapely.LineString([*RINGS[4].coords, (0, 0)])]
+    model = contourvec.terrain_model(shapely.force_3d(lines, HILL))
+    assert "1 stray vertices, such as at 0, 0" in caplog.text and at(model, 225, 0) == pytest.approx(215, abs=1)

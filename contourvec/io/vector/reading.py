@@ -184,7 +184,9 @@ def _choose(
     names = fiona.listlayers(path)
     if layer is not None and layer not in names:
         raise ContourvecError(f"{label}: it has no layer {layer!r}, only {', '.join(names)}")
-    for name in [layer] if layer else sorted(names, key=lambda name: name not in _MAIN_LAYERS):
+    for name in (
+        [layer] if layer else sorted(names, key=lambda name: (name not in _MAIN_LAYERS, name.lower() == "streams"))
+    ):
         as_read = fingerprint(path, name) if isinstance(path, Path) else ""
         with fiona.open(path, layer=name, encoding=encoding) as collection:
             found = _read(collection, label.absolute(), name, geometry_type, encoding, collection)

@@ -28,10 +28,13 @@ def usual_unit(units: Array) -> str:
 
 
 def units_beside(layer: Layer, contours: Layer, units: Array) -> Array:
-    """For a lesser layer: a feature's own unit, or else that of the nearest of the contours, which have `units`."""
+    """For a lesser layer: a feature's own unit, or its sheet's, or the nearest contour's. Those have `units`."""
     own, known = units_of(layer), units != ""
     if len(set(units[known])) < 2 or not len(layer):
         return np.where(own == "", usual_unit(units), own)
+    if "sheet" in layer.fields and "sheet" in contours.fields:
+        of_sheet = dict(zip(contours.fields["sheet"][known], units[known], strict=True))
+        own = np.where(own == "", np.array([of_sheet.get(sheet, "") for sheet in layer.fields["sheet"]], object), own)
     return np.where(own == "", units[known][shapely.STRtree(contours.geometries[known]).nearest(layer.geometries)], own)
 
 
