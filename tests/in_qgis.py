@@ -145,6 +145,9 @@ def scenes():
     yield "in place, filtered", run("heights", INPUT=contours, OUTPUT=path("o.gpkg"))
     yield "in place", run("heights", INPUT=path("own.geojson"), OUTPUT=path("own.geojson"))
     yield "in place, renamed", run("heights", INPUT=path("own.gpkg|layername=mine"), OUTPUT=path("own.gpkg"))
+    given = {name.upper(): path(f"survey.gpkg|layername={name}") for name in ("spots", "water")}
+    rasters = {"OUTPUT": path("dem.tif"), "HILLSHADE": path("shade.tif")}
+    yield "dem", run("dem", INPUT=path("typed.gpkg|layername=contours"), CELL_SIZE=10, DRAIN=True, **given, **rasters)
     yield "series", run("series", INPUT=path("halves"), OUTPUT=path("series.gpkg"))
     yield "join, filtered", run("join", INPUT=[contours], OUTPUT=path("never.gpkg"))
     yield "join", run("join", INPUT=[path("series.gpkg|layername=contours")], OUTPUT=path("joined.gpkg"))

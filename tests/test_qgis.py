@@ -8,6 +8,7 @@ from pathlib import Path
 import fiona
 import numpy as np
 import pytest
+import rasterio
 import shapely
 from PIL import Image
 from scipy import ndimage
@@ -16,7 +17,7 @@ from scipy.spatial.distance import pdist
 from contourvec import __version__, options
 from contourvec.elevation import fields as layer_fields
 from contourvec.elevation import questions
-from contourvec.elevation.solver.confidence import BEYOND_DOUBT
+from contourvec.elevation.solver.confidence import SURE
 from contourvec.io.vector.layers import Layer, review_layer
 from contourvec.io.vector.review_points import ReviewPoint, ranked_layer
 from contourvec.io.vector.styles import DOUBTFUL_BELOW
@@ -71,6 +72,8 @@ def folder(tmp_path_factory):
     for name in ("own.gpkg", "own.geojson"):
         rows = [{"elev": elev, "elev_from": None} for elev in (500.0, 520.0, 540.0)]
         save_vectors(folder / name, lines, layer="mine", fields={"elev": "float", "elev_from": "str"}, rows=rows)
+    for name, shape, elev in (("spots", shapely.Point(205, 255), 527), ("water", shapely.box(600, 700, 800, 800), 509)):
+        save_vectors(folder / "survey.gpkg", [shape], CRS, layer=name, fields={"elev": "int"}, rows=[{"elev": elev}])
     own = json.loads((folder / "own.geojson").read_text())
     (folder / "own.geojson").write_text(json.dumps(own | {"licence": "mine"}))
     return folder
@@ -122,7 +125,7 @@ def test_the_style_for_editing_tells_neighbours_doubts_and_empty_lines_apart(see
     assert pdist(darkest[:7]).min() > 40
     assert [bool((band[:, :2].min(axis=1) - band[:, 2] > 80).any()) for band in bands] == [n == 7 for n in range(10)]
     assert np.abs(darkest[-1] - (235, 0, 235)).max() < 30
-    assert DOUBTFUL_BELOW == BEYOND_DOUBT
+    assert DOUBTFUL_BELOW == SURE
 
 
 def test_each_reason_has_its_own_symbol(seen):
@@ -163,6 +166,13 @@ def test_a_folder_is_joined_though_a_sheet_fails_and_saved_layers_are_joined_aga
     assert seen["join"]["OUTPUT"] == f"{folder}/joined.gpkg|layername=contours"
     assert field(folder / "joined.gpkg", "sheet") == ["0, 120"] * 3
     assert "no filter" in seen["join, filtered"]["error"]
+
+
+def test_a_dem_takes_the_users_points_and_lakes(seen, folder):
+    assert seen["dem"]["HILLSHADE"] == str(folder / "shade.tif") and "--drain" in seen["dem"]["commands"][0]
+    with rasterio.open(seen["dem"]["OUTPUT"]) as dem:
+        assert dem.res == (10, 10)
+        assert np.ravel(list(dem.sample([(205, 255), (700, 750)]))) == pytest.approx([527, 509], abs=0.2)
 
 
 def test_a_line_that_is_not_yet_saved_is_solved_too(seen, folder):

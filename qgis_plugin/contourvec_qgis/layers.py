@@ -37,7 +37,7 @@ def file_of_contours(layer: QgsVectorLayer, context: QgsProcessingContext) -> st
     # QGIS 3.22 cannot open another layer of a GeoPackage that is being edited, but GDAL can.
     package = ogr.Open(source) if source.lower().endswith(".gpkg") else None
     copy = ogr.Open(path, update=True)
-    for name in ("labels", "review", "spots", "dangles", "neatline") if package is not None else ():
+    for name in ("labels", "review", "spots", "dangles", "neatline", "streams", "water") if package is not None else ():
         if (points := package.GetLayerByName(name)) is not None:
             copy.CopyLayer(points, name).SetMetadata(points.GetMetadata())  # which marks the layer as ours
     return path

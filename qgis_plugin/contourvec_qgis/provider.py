@@ -4,6 +4,7 @@ from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsProcessingProvider
 
 from .command import SETTING
+from .dem_tool import MakeDem
 from .series_tools import Join, VectorizeFolder
 from .tools import AssignHeights, Score, Vectorize
 
@@ -26,8 +27,11 @@ class Provider(QgsProcessingProvider):
         ProcessingConfig.removeSetting(SETTING)
 
     def loadAlgorithms(self) -> None:
-        for tool in (Vectorize, AssignHeights, Score, VectorizeFolder, Join):
+        for tool in (Vectorize, AssignHeights, MakeDem, Score, VectorizeFolder, Join):
             self.addAlgorithm(tool())
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif"]
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
         return ["gpkg", "shp", "geojson", "fgb", "dxf"]

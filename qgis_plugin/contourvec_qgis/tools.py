@@ -61,9 +61,9 @@ class _LayerTool(Tool):
 
     def add_height_parameters(self) -> None:
         self.add(
-            _number("INTERVAL", "Contour interval (read off the sheet if not set)"),
+            number("INTERVAL", "Contour interval (read off the sheet if not set)"),
             _choice("UNIT", "Unit of the heights", UNITS),
-            _vector("HEIGHTS", "Points with known heights", Holding.TypeVectorPoint, optional=True),
+            vector("HEIGHTS", "Points with known heights", Holding.TypeVectorPoint, optional=True),
             core.QgsProcessingParameterRasterLayer("GUIDE", "A rough DEM of the area", optional=True),
             core.QgsProcessingParameterBoolean("DEPTHS", "The labels are depths", False),
         )
@@ -102,7 +102,7 @@ class Vectorize(_LayerTool):
             _choice("KIND", "What is drawn (contour if not set)", KINDS),
         )
         self.add_height_parameters()
-        self.add(_vector("CLIP", "Keep only what is inside", Holding.TypeVectorPolygon, optional=True))
+        self.add(vector("CLIP", "Keep only what is inside", Holding.TypeVectorPolygon, optional=True))
         self.add(
             core.QgsProcessingParameterColor("INK", "Find the lines by this colour", None, False, optional=True),
             _choice("METHOD", "Thinning method", METHODS.split()),
@@ -139,7 +139,7 @@ class AssignHeights(_LayerTool):
 
     def initAlgorithm(self, configuration: Values | None = None) -> None:
         self.add(
-            _vector("INPUT", "Contours", Holding.TypeVectorLine),
+            vector("INPUT", "Contours", Holding.TypeVectorLine),
             core.QgsProcessingParameterRasterLayer("SHEET", "Scanned sheet, to read its labels", optional=True),
         )
         self.add_height_parameters()
@@ -162,7 +162,7 @@ class Score(Tool):
         self.add(
             core.QgsProcessingParameterMapLayer("INPUT", "Result"),
             core.QgsProcessingParameterMapLayer("REFERENCE", "Reference"),
-            _number("TOLERANCE", "Tolerance in pixels (exact if not set)"),
+            number("TOLERANCE", "Tolerance in pixels (exact if not set)"),
             core.QgsProcessingParameterRasterLayer("SHEET", "Scanned sheet, for the size of a pixel", optional=True),
         )
         for figure in self.figures:
@@ -177,7 +177,7 @@ class Score(Tool):
         return {figure.upper(): summary[figure] for figure in self.figures}
 
 
-def _number(name: str, title: str) -> core.QgsProcessingParameterNumber:
+def number(name: str, title: str) -> core.QgsProcessingParameterNumber:
     double = core.QgsProcessingParameterNumber.Type.Double
     return core.QgsProcessingParameterNumber(name, title, double, optional=True, minValue=0)
 
@@ -186,5 +186,5 @@ def _choice(name: str, title: str, choices: list[str]) -> core.QgsProcessingPara
     return core.QgsProcessingParameterEnum(name, title, choices, optional=True, usesStaticStrings=True)
 
 
-def _vector(name: str, title: str, holding: Holding, optional: bool = False) -> core.QgsProcessingParameterVectorLayer:
+def vector(name: str, title: str, holding: Holding, optional: bool = False) -> core.QgsProcessingParameterVectorLayer:
     return core.QgsProcessingParameterVectorLayer(name, title, [holding], optional=optional)
