@@ -61,7 +61,8 @@ class Options:
     z: bool = False
     clip: str | InlineFeatures | None = None
     window: tuple[int, int, int, int] | None = None
-    corners: Bounds | None = None
+    corners: Bounds | str | None = None
+    """Or "auto", or the path of a table with those of the sheets that cannot be read."""
     crs: str | None = None
     to_crs: str | None = None
     fit: str = "auto"
@@ -94,6 +95,10 @@ class Options:
         """The layers that a run writes, the main one first."""
         return list(LAYERS[self.kind])
 
+    @property
+    def corner_table(self) -> str | None:
+        return self.corners if isinstance(self.corners, str) and self.corners != "auto" else None
+
     @classmethod
     def of(cls, settings: dict[str, Any]) -> Self:
         """Options from a mapping, with a plain error for a name that is not one."""
@@ -121,7 +126,7 @@ class Options:
             if isinstance(settings.get(name), str):
                 settings[name] = os.path.normpath(_folder_of(path) / settings[name])
         for name in ONE_SHEET_SETTINGS:
-            if settings.get(name) is not None:
+            if settings.get(name) not in (None, "auto"):
                 log.warning("%s: its %s was meant for one sheet, but is used; delete it from the file", path, name)
         try:
             return cls.of(settings)
@@ -139,6 +144,7 @@ class Options:
 
     def _as_file(self, path: str | os.PathLike[str]) -> bytes:
         settings = {name: value for name, value in asdict(self).items() if name not in ONE_SHEET_SETTINGS}
+        settings |= {"corners": "auto"} if self.corners == "auto" else {}
         for name in PATH_SETTINGS:
             if isinstance(settings[name], str):
                 settings[name] = _relative(settings[name], _folder_of(path))
@@ -215,11 +221,17 @@ def _window(value: Any) -> tuple[int, int, int, int] | None:
     return left, top, width, height
 
 
-def _corners(value: Any) -> Bounds | None:
+def _corners(value: Any) -> Bounds | str | None:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    if isinstance(value, os.PathLike) or str(value).lower().endswith((".csv", ".tsv", ".txt")):
+        return str(value)
     try:
         return None if value is None else parse_bounds(value)
     except (TypeError, ValueError) as error:
-        raise OptionError(f"corners must be four angles, west, south, east and north: {error}") from error
+        raise OptionError(
+            f"corners must be auto, a CSV file, or four angles, west, south, east and north: {error}"
+        ) from error
 
 
 def _path(name: str, value: Any) -> str | InlineFeatures | None:

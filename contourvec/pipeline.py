@@ -26,10 +26,11 @@ from contourvec.extract.colour import line_layer_by_colour
 from contourvec.extract.line_layer import LineLayer
 from contourvec.extract.morphology import denoise
 from contourvec.geometry.polylines import Lines
+from contourvec.io.georef.corner_table import corners_of, read_corner_table
 from contourvec.io.georef.crs import is_on_earth, parse_crs, parse_target_crs
 from contourvec.io.raster import Sheet, Source, open_sheet
 from contourvec.io.raster.clip import clip_layer
-from contourvec.io.raster.opening import warn_if_unplaced
+from contourvec.io.raster.opening import name_of, warn_if_unplaced
 from contourvec.io.vector.layers import Layer
 from contourvec.options import Options
 from contourvec.result import Result, on_the_map
@@ -168,6 +169,12 @@ def extract_lines(
 def _open(source: Source, transform: Affine | None, options: Options, progress: Progress) -> Sheet:
     target = parse_target_crs(options.to_crs)
     where = {name: getattr(options, name) for name in ("corners", "crs", "fit", "window", "clip")}
+    if isinstance(options.corners, str):
+        from contourvec.ocr.placing import place_by_reading
+
+        given = corners_of(name_of(source), read_corner_table(options.corner_table)) if options.corner_table else None
+        bounds, crs = given or (None, None)
+        where |= {"corners": bounds, "crs": crs or options.crs, "place_bare": place_by_reading}
     sheet = open_sheet(source, transform=transform, progress=progress, **where)
     if target is not None and not is_on_earth(sheet.crs):
         raise ContourvecError(f"{sheet.name}: it has no CRS to reproject from; name one with --crs")

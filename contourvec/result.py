@@ -77,6 +77,7 @@ class Result:
             "crs": crs_name(self.crs),
             "georeferencing": georeference.source,
             **({"control_points": georeference.control} if georeference.control else {}),
+            **({"corners": georeference.read} if georeference.read else {}),
             "line_width_px": round(float(self.ink.line_width_px / self.ink.scale), 2),
             "layers": {name: len(layer) for name, layer in self.layers.items()},
         }

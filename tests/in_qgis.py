@@ -112,6 +112,7 @@ def scenes():
     os.environ["CONTOURVEC_COMMAND"] = path("gone")
     yield "no command", run("vectorize", INPUT=sheet, OUTPUT=path("never.gpkg"))
     del os.environ["CONTOURVEC_COMMAND"]
+    yield "corners", run("vectorize", INPUT=sheet, CORNERS="-1,50,0,51", OUTPUT=path("never.gpkg"))
     yield "bad window", run("vectorize", INPUT=sheet, WINDOW="9000,0,10,10", OUTPUT=path("never.gpkg"))
     yield (
         "guided",

@@ -206,6 +206,7 @@ def test_the_command_s_warnings_reach_the_log(seen):
 def test_errors_are_readable_and_a_cancelled_run_leaves_nothing(seen, folder):
     assert "gone was not found. Install contourvec" in seen["no command"]["error"]
     assert f"{SHEET}: the window lies outside the image" in seen["bad window"]["error"]
+    assert f"{SHEET}: --corners needs the whole neatline" in seen["corners"]["error"]
     assert "Cancelled" in seen["cancelled"]["error"]
     assert not any("Traceback" in seen[scene]["error"] for scene in ("no command", "bad window", "cancelled"))
     assert not list(folder.glob("never*"))

@@ -3,6 +3,8 @@
 import re
 from typing import Any
 
+from contourvec.io.georef.bounds import bounds_as_text
+
 _NOUNS = {"review": "review points", "labels": "labels read", "spots": "spot heights"}
 
 
@@ -29,9 +31,20 @@ def sheet_lines(summary: dict[str, Any], seconds: float) -> list[str]:
     width, height = summary["size_px"]
     return [
         f"{summary['source']}: {width:,} x {height:,} px, {placed}",
+        *([_read_line(summary["corners"])] if "corners" in summary else []),
         sheet_line(summary) + (f"; {joins_line(summary)}" if "joins" in summary else ""),
         f"Wrote {summary['output']} in {seconds:.1f} s",
     ]
+
+
+def _read_line(read: dict[str, Any]) -> str:
+    """Such as "Corners: 122°30'W, 37°45'N, 122°22'30"W, 37°52'30"N; datum NAD27 (EPSG:4267) at 640, 3900 px"."""
+    notes = [
+        "; {} {} at {}, {} px".format(name.replace("_", " "), note["is"], *note["at_px"])
+        for name, note in read.items()
+        if "is" in note
+    ]
+    return f"Corners: {bounds_as_text(read['bounds'])}{''.join(notes)}"
 
 
 def series_line(summary: dict[str, Any]) -> str:

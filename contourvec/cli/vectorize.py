@@ -80,7 +80,7 @@ class _Request:
 @option("--3d/--2d", "z", help="Write each contour's elevation as its Z too.")
 @option("--clip", metavar="FILE", help="Keep only what is inside this file's polygons, which may be in any CRS.")
 @option("--window", metavar="LEFT,TOP,WIDTH,HEIGHT", help="Work on this part of the sheet, in pixels.")
-@option("--corners", metavar="WEST,SOUTH,EAST,NORTH", help="Place a bare scan by the degrees printed at its corners.")
+@option("--corners", metavar="auto|W,S,E,N|FILE.csv", help="Place a bare scan by the degrees printed at its corners.")
 @option("--crs", metavar="CRS", help="The sheet's CRS, if it has none: EPSG:32633, WKT, PROJ or a .prj file.")
 @option("--to-crs", metavar="CRS", help="Reproject the output to this.")
 @option("--fit", type=click.Choice(FITS), default="auto", help="How control points are fitted.")
@@ -128,6 +128,7 @@ def _options(settings_file: str | None, arguments: dict[str, Any]) -> Options:
 
 def _check(request: _Request, options: Options) -> None:
     """What is wrong for every sheet alike is said once, before the work."""
+    from contourvec.io.georef.corner_table import read_corner_table
     from contourvec.io.georef.crs import parse_crs, parse_target_crs
     from contourvec.io.staging import check_writable
 
@@ -141,8 +142,10 @@ def _check(request: _Request, options: Options) -> None:
         raise OptionError("--format is for a folder of outputs; a file's extension names its format")
     if request.join and (request.is_one_each or options.kind not in ("contour", "lines")):
         raise OptionError("--join needs contours or lines that go into one output")
-    if options.corners and request.has_many:
-        raise OptionError("--corners are those of one sheet; run each alone, with --append")
+    if isinstance(options.corners, tuple) and request.has_many:
+        raise OptionError("--corners are those of one sheet; for many, give auto or a CSV with a row for each")
+    if options.corner_table:
+        read_corner_table(options.corner_table)
     if request.scheduler and request.jobs > 1:
         raise OptionError("--jobs and --scheduler exclude each other")
     parse_crs(options.crs), parse_target_crs(options.to_crs)
@@ -150,6 +153,7 @@ def _check(request: _Request, options: Options) -> None:
     for path in files:
         if not Path(path).exists():
             raise ContourvecError(f"{path}: no such file")
+    files += filter(None, [options.corner_table])
     # A GeoPackage keeps the user's layers, so it may hold the clip polygon and the output too.
     output = None if request.output.lower().endswith(".gpkg") else request.output
     taken = {os.path.realpath(path) for path in (*request.sheets, *files)}

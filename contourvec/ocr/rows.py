@@ -38,13 +38,18 @@ class Row(NamedTuple):
     """Of its taller letters."""
 
 
-def find_rows(sheet: Sheet, face: shapely.Geometry) -> list[Row]:
-    """The rows outside the face, or at the sheet's foot. They run across it or, if more text does so, down it."""
+def find_rows(sheet: Sheet, face: shapely.Geometry, shortest: float = SHORTEST_ROW) -> list[Row]:
+    """The rows outside the face, or at the sheet's foot. They run across it or, if more text does so, down it.
+
+    The `shortest` is in heights of a letter.
+    """
     rows, cols = sheet.shape
     margin = shapely.box(0, 0, cols, rows).difference(face).union(shapely.box(0, (1 - FOOT) * rows, cols, rows))
     boxes = np.concatenate(map_tiles(partial(_letters, sheet, margin), tiles(sheet.shape, TILE_PX)))
-    across = _rows(boxes)
-    down = [row._replace(centre=row.centre[::-1], angle=np.pi / 2 - row.angle) for row in _rows(boxes[:, :, ::-1])]
+    across = _rows(boxes, shortest)
+    down = [
+        row._replace(centre=row.centre[::-1], angle=np.pi / 2 - row.angle) for row in _rows(boxes[:, :, ::-1], shortest)
+    ]
     return max(across, down, key=lambda rows: sum(row.length / row.height for row in rows))
 
 
@@ -76,7 +81,7 @@ def _letters(sheet: Sheet, margin: shapely.Geometry, tile: Tile) -> Array:
         int(at) + side * LARGEST_PX // 2 for at, side in zip(part.bounds, (-1, -1, 1, 1), strict=True)
     )
     rows, cols = (-(-side // BLOCK_PX) * BLOCK_PX for side in (bottom - top, right - left))
-    inked = _inked(np.asarray(Image.fromarray(sheet.read(top, left, rows, cols)).convert("L")))
+    inked = find_ink(np.asarray(Image.fromarray(sheet.read(top, left, rows, cols)).convert("L")))
     patches = ndimage.find_objects(ndimage.label(inked, np.ones((3, 3)))[0]) if inked.any() else []
     boxes = np.array([(x.start, y.start, x.stop, y.stop) for y, x in patches], float).reshape(-1, 2, 2) + (left, top)
     sizes = boxes[:, 1] - boxes[:, 0]
@@ -84,7 +89,7 @@ def _letters(sheet: Sheet, margin: shapely.Geometry, tile: Tile) -> Array:
     return np.asarray(boxes[shapely.contains_xy(part, boxes.mean(axis=1) + 0.25)])  # never on the edge of two tiles
 
 
-def _inked(grey: Bytes) -> Mask:
+def find_ink(grey: Bytes) -> Mask:
     """Bernsen's threshold, by blocks."""
     bands = grey.reshape(-1, BLOCK_PX, grey.shape[1])
     blocks = len(bands), -1, BLOCK_PX
@@ -96,7 +101,7 @@ def _inked(grey: Bytes) -> Mask:
     return np.asarray((bands < level.repeat(BLOCK_PX, axis=1)[:, None]).reshape(grey.shape))
 
 
-def _rows(boxes: Array) -> list[Row]:
+def _rows(boxes: Array, shortest: float) -> list[Row]:
     """Chain the boxes that stand side by side, level and of a size."""
     heights = boxes[:, 1, 1] - boxes[:, 0, 1]
     boxes = boxes[(heights >= SMALLEST_PX) & (heights <= LARGEST_PX)]
@@ -114,8 +119,8 @@ def _rows(boxes: Array) -> list[Row]:
     links = coo_array((np.ones(linked.sum()), (one[linked], other[linked])), (len(boxes),) * 2)
     _, chain = connected_components(links, directed=False)
     chains = np.split(boxes[np.argsort(chain, kind="stable")], np.cumsum(np.bincount(chain))[:-1])
-    rows = [_row(chain) for chain in chains if len(chain) >= FEWEST_PIECES]
-    return [row for row in rows if row.length >= SHORTEST_ROW * row.height]
+    rows = [_row(chain) for chain in chains if len(chain) >= min(FEWEST_PIECES, shortest)]
+    return [row for row in rows if row.length >= shortest * row.height]
 
 
 def _row(boxes: Array) -> Row:

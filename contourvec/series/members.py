@@ -12,6 +12,7 @@ from typing import Any
 from contourvec._core.text import cause_of
 from contourvec.errors import ContourvecError
 from contourvec.io.digests import calibrated_by, content_of, digest_of, files_in, files_of, hashed
+from contourvec.io.georef.corner_table import corners_of, read_corner_table
 from contourvec.io.georef.ozi import is_ozi
 from contourvec.options import PATH_SETTINGS, Options
 
@@ -49,8 +50,11 @@ def members_of(paths: Sequence[str], options: Options) -> list[Member]:
     settings |= {name: digest_of(Path(settings[name])) for name in PATH_SETTINGS if isinstance(settings.get(name), str)}
     listing = cache(files_in)
     members = []
+    table = read_corner_table(options.corner_table) if options.corner_table else None
     for path, name in zip(paths, _names(paths), strict=True):
         neighbours = listing(Path(path).parent)
+        if table is not None:  # A row for another sheet changes nothing for this one.
+            settings["corners"] = corners_of(path, table) or "auto"
         digests = [digest_of(file) for file in files_of(Path(path), neighbours)]
         members.append(Member(path, name, hashed([name, settings, digests]), content_of(Path(path), neighbours)))
     return members

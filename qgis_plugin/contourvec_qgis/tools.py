@@ -11,6 +11,7 @@ from qgis.core import QgsProcessingFeedback as Feedback
 from .command import run
 from .layers import file_of, file_of_contours, is_stored_in, load_when_done, name_to_edit
 
+CORNERS_LABEL = "Corners of a bare scan: auto, west,south,east,north, or a CSV file"
 KINDS = ["contour", "lines", "cadastral", "utility"]
 UNITS = ["m", "ft"]
 METHODS = "wpta4 weighted zhang-suen lu-wang guo-hall-a1 guo-hall-a2 holt chin hilditch naccache-shinghal jang-chin"
@@ -100,6 +101,7 @@ class Vectorize(_LayerTool):
         self.add(
             core.QgsProcessingParameterRasterLayer("INPUT", "Scanned sheet"),
             _choice("KIND", "What is drawn (contour if not set)", KINDS),
+            core.QgsProcessingParameterString("CORNERS", CORNERS_LABEL, optional=True),
         )
         self.add_height_parameters()
         self.add(vector("CLIP", "Keep only what is inside", Holding.TypeVectorPolygon, optional=True))
@@ -118,7 +120,8 @@ class Vectorize(_LayerTool):
 
     def arguments(self, values: Values, context: Context) -> tuple[list[Any], Values]:
         ink, crs = self.parameterAsColor(values, "INK", context), self.parameterAsCrs(values, "CRS", context)
-        options = {name.lower(): self.text(values, name, context) for name in ("KIND", "METHOD", "WINDOW", "SETTINGS")}
+        texts = "KIND", "CORNERS", "METHOD", "WINDOW", "SETTINGS"
+        options = {name.lower(): self.text(values, name, context) for name in texts}
         options |= {
             "clip": self.file(values, "CLIP", context),
             "ink": ink.name() if ink.isValid() else None,

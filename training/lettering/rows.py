@@ -20,16 +20,18 @@ DRAWN_PX = 24  # the height of a capital, before the scanner shrinks it
 MARGIN_WORDS = """scale miles yards kilometers datum is mean sea level national geodetic vertical of the and with by
 from to in at on projection grid zone north magnetic true sheet map survey edition printed published compiled revised
 boundary lines shown represent soundings curves convert multiply approximate relative height above nearest quadrangle
-échelle carte nivellement Maßstab Karte Blatt escala hoja сплошные система высот масштаб сантиметре съемка года лист"""
+échelle carte nivellement Maßstab Karte Blatt escala hoja сплошные система высот масштаб сантиметре съемка года лист
+north american 1927 1983 1942 polyconic transverse mercator lambert conical universal spheroid everest bessel greenwich
+meridian east west european координат г. No."""
 WORDS = MARGIN_WORDS.split() + [*wordings.HALF, *wordings.FOREIGN]
 CYRILLIC = "абвгдежзиклмнопрстуфхцчшыьэюяаеоирт"
 
 
 def random_row(rng: Generator) -> tuple[Bytes, str]:
     """A strip as `read_words` is given it, and its folded text."""
-    text = _any_text(rng)
+    text = any_text(rng)
     text = [text.upper(), text[0].upper() + text[1:], text.title()][rng.choice(3, p=[0.45, 0.47, 0.08])]
-    hand = _hand(rng, text)
+    hand = hand_for(rng, text)
     # A row of small letters is measured by them, and so comes out larger.
     letter_rows = LETTER_ROWS * rng.uniform(0.82, 1.2 if text.isupper() else 1.5)
     zoom = np.array([WIDENING, 1]) * letter_rows / DRAWN_PX
@@ -39,10 +41,10 @@ def random_row(rng: Generator) -> tuple[Bytes, str]:
         upright = cv2.morphologyEx(image, cv2.MORPH_OPEN, np.ones((rng.integers(4, 7), 1), np.uint8))
         image = np.maximum(upright, (image * rng.uniform(0.15, 0.6)).astype(np.uint8))
     zoom[0] = min(zoom[0], (ROW_COLS - 4) / image.shape[1])
-    return _scanned(rng, _placed(rng, image, zoom, is_upper=text.isupper()), letter_rows), folded(text)
+    return scanned(rng, _placed(rng, image, zoom, is_upper=text.isupper()), letter_rows), folded(text)
 
 
-def _any_text(rng: Generator) -> str:
+def any_text(rng: Generator) -> str:
     """At least 40 letters, which begin anywhere in a phrase."""
     parts = [_phrase(rng) for _ in range(8)]
     return " ".join(parts)[rng.integers(max(len(parts[0]) - 6, 1)) * chance(rng, 0.6) :].lstrip()
@@ -69,7 +71,7 @@ def _phrase(rng: Generator) -> str:
     return "".join(one_of(letters) for _ in range(rng.integers(2, 9))) + one_of(["", "", "", ",", ")", ";"])
 
 
-def _hand(rng: Generator, text: str) -> Hand:
+def hand_for(rng: Generator, text: str) -> Hand:
     hands = (random_hand(rng) for _ in range(30))
     hand = next((hand for hand in hands if all(_has(hand.font, char) for char in text[:40])), Hand())
     return replace(
@@ -102,7 +104,7 @@ def _placed(rng: Generator, image: Array, zoom: Array, is_upper: bool) -> Array:
     return cover
 
 
-def _scanned(rng: Generator, cover: Array, letter_rows: float) -> Bytes:
+def scanned(rng: Generator, cover: Array, letter_rows: float) -> Bytes:
     def grain(step: int) -> Array:
         coarse = rng.standard_normal((ROW_ROWS // step + 1, ROW_COLS // step + 1), dtype=np.float32)
         return cv2.resize(coarse, (ROW_COLS, ROW_ROWS))

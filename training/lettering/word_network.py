@@ -1,13 +1,14 @@
-"""The network that reads a row of the margin, trained by CTC."""
+"""The network that reads a row of the margin or of a corner, trained by CTC."""
 
 from numpy.random import Generator
 from torch import Tensor, nn
 
 from contourvec.ocr.words import ALPHABET, ROW_ROWS, darkness
+from training.lettering.corner_rows import random_corner_row
 from training.lettering.layers import batch_of, layer, text_loss
 from training.lettering.rows import random_row
 
-BATCH = 16
+BATCH, CORNER_ROWS = 16, 10
 
 
 class WordNetwork(nn.Module):
@@ -31,5 +32,7 @@ class WordNetwork(nn.Module):
 
 
 def word_loss(network: WordNetwork, rng: Generator) -> Tensor:
-    strips, texts = zip(*(random_row(rng) for _ in range(BATCH)), strict=True)
+    strips, texts = zip(
+        *((random_corner_row if at < CORNER_ROWS else random_row)(rng) for at in range(BATCH)), strict=True
+    )
     return text_loss(network(batch_of([darkness(strip) for strip in strips])), texts, ALPHABET)

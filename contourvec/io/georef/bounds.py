@@ -31,6 +31,15 @@ def parse_bounds(given: str | Iterable[float | str]) -> Bounds:
     return west, south, east + 360 * (west > east), north
 
 
+def bounds_as_text(bounds: Iterable[float]) -> str:
+    """As `parse_bounds` reads them, to the second."""
+    angles = []
+    for angle, sides in zip(bounds, ("EW", "NS") * 2, strict=True):
+        minutes, seconds = divmod(round(3600 * abs(angle)), 60)
+        angles.append(f"{minutes // 60}°{minutes % 60:02}'" + (f'{seconds:02}"' if seconds else "") + sides[angle < 0])
+    return ", ".join(angles)
+
+
 def _degrees(given: float | str, sides: str) -> float:
     if not isinstance(given, str):
         return float(given)

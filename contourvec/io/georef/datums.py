@@ -16,7 +16,7 @@ from rasterio.crs import CRS
 
 from contourvec._core.arrays import Array
 from contourvec.errors import ContourvecError
-from contourvec.io.georef.crs import WGS84, area_of_use, as_listed, near_meridian, reproject
+from contourvec.io.georef.crs import METRES_PER_DEGREE, WGS84, area_of_use, as_listed, near_meridian, reproject
 
 # GDAL's table of OziExplorer's datums has these codes wrong. The first two count longitude from Rome and from Oslo.
 _RIGHT_CODES = {"4806": "4265", "4817": "4273", "4240": "4239", "4287": "4194", "4291": "4618", "4731": "4752"}
@@ -125,6 +125,20 @@ def mercator_meridian(degrees: Array, meridian: float) -> float:
 
 def utm(zone: int, *, south: bool) -> str:
     return f"+proj=utm +zone={zone}" + (" +south" if south else "")
+
+
+def zone_on(datum: CRS, place: Array) -> CRS:
+    """The usual CRS in metres for this longitude and latitude: UTM, or Gauss-Krüger on the Soviet ellipsoid."""
+    zone = utm_zone(place[0])
+    if "Krass" in datum.to_wkt():
+        number = (zone + 29) % 60 + 1
+        return projected(datum, f"+proj=tmerc +lon_0={6 * zone - 183} +x_0={number}500000")
+    return projected(datum, utm(zone, south=place[1] < 0))
+
+
+def metres_from_wgs84(datum: CRS, place: Array) -> float:
+    shift = near_meridian(reproject(place[None], datum, CRS.from_string(WGS84))[0] - place, 0)
+    return float(np.hypot(shift[0] * np.cos(np.radians(place[1])), shift[1]) * METRES_PER_DEGREE)
 
 
 def utm_zone(longitude: float) -> int:

@@ -33,6 +33,8 @@ class Georeference:
     """The vertices of the map face in the file's pixels, where the georeferencing gives them."""
     meridian: float | None = None
     """The middle longitude of a sheet in degrees that runs on past 180."""
+    read: dict[str, Any] = field(default_factory=dict)
+    """What was read on the sheet to place it, and where."""
 
     def from_window(self, left: int, top: int, width: int, height: int) -> Self:
         moved = replace(self, origin=(left, top))

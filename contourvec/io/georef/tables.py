@@ -28,10 +28,16 @@ class Table(NamedTuple):
     """The lines that begin with "#"."""
 
 
-def read_table(path: Path) -> Table:
+def split_rows(path: Path) -> tuple[list[Row], list[str]]:
+    """The rows that hold anything, and the notes."""
     lines = [(number, line.strip()) for number, line in enumerate(read_text(path).split("\n"), 1)]
     notes = [line for _, line in lines if _NOTE.match(line)]
     rows = [Row(number, _cells(path, line)) for number, line in lines if line.strip(",;\t ") and line not in notes]
+    return rows, notes
+
+
+def read_table(path: Path) -> Table:
+    rows, notes = split_rows(path)
     header: list[str] = []
     while rows and rows[0].cells[0][:1].isalpha() and len(header) < 4:  # A title may stand above the header.
         header = [name.lower() for name in rows.pop(0).cells]
@@ -56,7 +62,7 @@ def _cells(path: Path, line: str) -> list[str]:
     try:
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
     except csv.Error as error:
-        raise ContourvecError(f"{path}: not a table of control points: {error}") from error
+        raise ContourvecError(f"{path}: not a table: {error}") from error
     while len(cells) > 1 and not cells[-1]:
         cells.pop()
     return cells

@@ -145,7 +145,8 @@ def find_neatline(sheet: Sheet) -> Neatline:
 
 def _between(edge: Array, start: Array, stop: Array) -> Array:
     line = shapely.LineString(edge)
-    stations = np.linspace(*shapely.line_locate_point(line, shapely.points([start, stop])), STATIONS + 1)
+    first, last = shapely.line_locate_point(line, shapely.points([start, stop]))
+    stations = np.linspace(first, last, STATIONS + 1)
     return np.asarray(shapely.get_coordinates(shapely.line_interpolate_point(line, stations)))
 
 

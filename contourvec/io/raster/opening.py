@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import shapely
 from affine import Affine
+from rasterio.crs import CRS
 from rasterio.io import DatasetReaderBase
 
 from contourvec._core.arrays import Array
@@ -44,6 +45,7 @@ def open_sheet(
     *,
     transform: Affine | None = None,
     corners: Bounds | None = None,
+    place_bare: Callable[[Sheet, CRS | None, str, Bounds | None], Georeference] | None = None,
     crs: Any = None,
     fit: str = "auto",
     window: Window | None = None,
@@ -54,21 +56,27 @@ def open_sheet(
     """Read `source`, or its `window` (left, top, width, height), which then counts as the whole sheet.
 
     `transform`, or the degrees at the neatline's `corners`, and `crs` take the place of the source's own.
+    `place_bare` is given the whole sheet, `crs`, `fit` and `corners`, unless the source has its own place and CRS.
     A mask of solid areas needs `find_rim=False`, since its background looks like an empty rim.
     """
     name = name_of(source)
-    if transform is not None and corners is not None:
+    if transform is not None and (corners or place_bare):
         raise OptionError("transform and corners exclude each other")
     with gdal_settings(), _opened(source, name) as picture:
         window = _window_on(name, picture.shape, window)
         load = cache(lambda part: _load(name, picture.bands(part), find_rim, progress))
-        if corners is None:
-            own = picture.locate(fit) if transform is None else Georeference(crs=picture.crs)
+        own = Georeference(crs=picture.crs)
+        if transform is None and corners is None:
+            own = picture.locate(fit)
+        if corners is None and (place_bare is None or (own.source != "none" and own.crs)):
             georeference = _overrule(name, own, transform, crs)
         else:
-            whole = load(_window_on(name, picture.shape, None))
-            found = whole_neatline(Sheet(name, whole.store, Georeference(), whole.two_valued)).outlines()
-            georeference = place_by_corners(found, corners, parse_crs(crs) or picture.crs, name, fit)
+            pixels = load(_window_on(name, picture.shape, None))
+            whole, crs = Sheet(name, pixels.store, Georeference(), pixels.two_valued), parse_crs(crs)
+            if place_bare is not None:
+                georeference = place_bare(whole, crs, fit, corners)
+            elif corners is not None:
+                georeference = place_by_corners(whole_neatline(whole).outlines(), corners, crs or own.crs, name, fit)
         georeference, shape = georeference.from_window(*window), (window[3], window[2])
         if clip is not None:
             face = face_from_file(clip, name, georeference, shape)
@@ -93,7 +101,8 @@ def _open_whole(source: Source, name: str, georeference: Georeference) -> Sheet:
 
 def warn_if_unplaced(name: str, georeference: Georeference) -> None:
     if georeference.source == "none":
-        log.warning("%s: it has no georeferencing, so x is the column and y is minus the row", name)
+        advice = "--corners auto places a whole sheet by the degrees at its corners"
+        log.warning("%s: it has no georeferencing, so x is the column and y is minus the row; %s", name, advice)
     elif georeference.crs is None:
         log.warning("%s: it has no CRS, and so the output has none; name one with --crs", name)
 
