@@ -31,7 +31,7 @@ def command(
     from contourvec.io.vector import record
     from contourvec.io.vector.destination import Destination
     from contourvec.series.archive_crs import crs_in_metres
-    from contourvec.series.joining import join_into_itself, join_sources
+    from contourvec.series.joining import join_into_itself, join_sources, not_yet_in
     from contourvec.series.sources import Source, warn_of_other_layers
 
     destination, crs = Destination(output, table, overwrite, append), parse_target_crs(to_crs)
@@ -41,12 +41,15 @@ def command(
     if crs and (is_in_place or (append and destination.runs())):
         raise OptionError(f"{destination}: it keeps its CRS; --to-crs is for a new output")
     sources = [Source.of_file(path) for path in paths.values()]
+    sources = not_yet_in(destination, sources) if append or is_in_place else sources
     for source in sources:
         warn_of_other_layers(source.name)
         if crs and source.crs is None:
             raise ContourvecError(f"{source.name}: it has no CRS to reproject from")
     if is_in_place:
         facts = join_into_itself(sources, output)
+    elif not sources:
+        facts = {"joins": 0}
     else:
         first = sources[0].crs
         is_shared = first is not None and first.is_projected and all(same_crs(first, each.crs) for each in sources)

@@ -54,6 +54,17 @@ def join_sources(
     return _reported(joined.facts, destination)
 
 
+def not_yet_in(destination: Destination, sources: Sequence[Source]) -> list[Source]:
+    """So that a run which was interrupted can be repeated."""
+    there, new = {_identity(run) for run in destination.runs()} - {""}, []
+    for source in sources:
+        if (own := {_identity(run) for run in source.runs} - {""}) and own <= there:
+            log.warning("%s: skipped, since %s has its sheets already", source.name, destination)
+        else:
+            new.append(source)
+    return new
+
+
 def join_into_itself(sources: Sequence[Source], path: str) -> dict[str, int]:
     """Join the sheets in this file to each other and to the sources, all in memory."""
     return _reported(_join_in_place(sources, path, is_joined=False), path)

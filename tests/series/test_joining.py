@@ -17,6 +17,7 @@ from contourvec.io.vector.layers import Layer
 from contourvec.io.vector.review_points import ReviewPoint, ranked_layer
 from contourvec.io.vector.writing import read_runs, write_layers
 from tests.drawings import PLACE, RGB, assert_is_the_drawing, assert_refused, read, run, run_lines, save, save_vectors
+from tests.io.georef.test_corners import TYPED, printed
 
 NONE = np.nan
 UTM, ORIGIN = CRS.from_epsg(32633), np.array([500_000, 4_100_000])
@@ -42,7 +43,9 @@ def sheet(path, *lines, crs=UTM, z=False, **changes):
     review = ranked_layer([ReviewPoint(xy, "loose end", 1) for xy in shapely.get_coordinates(shapely.boundary(shapes))])
     review.fields["sheet"] = np.full(len(review), name, object)
     layers = [moved(layer, UTM, crs or UTM, path) for layer in (with_z(contours) if z else contours, review)]
-    write_layers(layers, crs, path, metadata={"source": f"{name}.tif", "pixel_size": 1.0}, overwrite=True)
+    write_layers(
+        layers, crs, path, metadata={"source": f"{name}.tif", "content": name, "pixel_size": 1.0}, overwrite=True
+    )
     return path
 
 
@@ -185,6 +188,14 @@ def test_any_archive_gets_a_crs_that_keeps_its_lengths(longitudes, latitude):
     assert shapely.length(read("all.gpkg", "lines")[0]) == pytest.approx([1112] * 2, rel=0.015)
 
 
+@pytest.mark.parametrize(("named", "expected"), [(4267, 26710), (26711, 26711)])
+def test_an_archive_of_bare_scans_starts_in_metres_on_their_datum(named, expected):
+    printed("a.png")
+    run_lines("a.png", "--corners", TYPED, "--crs", named, "--join", "--append", "-o", "all.gpkg")
+    with fiona.open("all.gpkg", layer="lines") as lines:
+        assert lines.crs.to_epsg() == expected
+
+
 def edited_sheets():
     west((20, 0), (30, 40), (40, 80)), east((20, 0), (35, 40), (50, 80))
     add = "ALTER TABLE contours ADD COLUMN"
@@ -236,7 +247,17 @@ def test_a_sheet_that_is_added_later_joins_those_that_are_there(extension):
     lines, rows = read(output)
     found = sorted((row["elev"], round(line.length, -1), row["sheet"]) for line, row in zip(lines, rows, strict=True))
     assert found == [(20, 300, "all, east, far"), (30, 200, "all, east"), (70, 100, "far")]
-    assert len(read_runs(output)) == 3
+    assert "skipped" in run("join", "east.gpkg", "--append", "-o", output).stderr
+    assert len(read_runs(output)) == 3 and read(output)[0] == lines
+
+
+@pytest.mark.parametrize("extension", ["shp", "geojson", "fgb", "dxf"])
+def test_edited_sheets_are_joined_into_any_format(extension):
+    edited_sheets()
+    join("west.gpkg", "east.gpkg", output=f"all.{extension}")
+    lines = [shape for shape in read(f"all.{extension}")[0] if shape.geom_type == "LineString"]
+    assert sorted(shapely.length(lines)) == [100, 100, 200, 200]
+    assert extension == "dxf" or "plot=8" in column("merged", None, f"all.{extension}")
 
 
 def test_appending_leaves_far_sheets_and_the_users_layers_alone():

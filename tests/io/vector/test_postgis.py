@@ -23,6 +23,7 @@ from contourvec.cli import main
 from contourvec.io.vector.layers import Layer, review_layer
 from contourvec.io.vector.postgis import read_postgis_runs, write_postgis_runs
 from contourvec.io.vector.record import OPTIONAL_LAYERS
+from tests.drawings import PLACE, RGB, save
 from tests.programs import missing
 from training.generator import Style, make_sheet
 
@@ -110,6 +111,17 @@ def test_the_command_writes_appends_and_overwrites(url, sql, sheets):
 def test_a_series_goes_into_one_table(url, sql, sheets):
     assert vectorize(*sheets, "-o", url, "--table", "series", "--jobs", 1).exit_code == 0
     assert sql("SELECT DISTINCT sheet FROM series ORDER BY 1") == [("o'1",), ("o'2",)]
+
+
+def test_a_series_is_joined_in_a_table_but_not_to_what_that_holds(url, sql, tmp_path):
+    halves = [
+        save(tmp_path / f"{left}.tif", RGB[:, left : left + 120], transform=PLACE * PLACE.translation(left, 0))
+        for left in (0, 120)
+    ]
+    assert vectorize(*halves, "--join", "-o", url, "--table", "joined").stderr == ""
+    assert sql("SELECT sheet FROM joined") == [("0, 120",)] * 3
+    result = vectorize(halves[0], "--join", "--append", "-o", url, "--table", "joined")
+    assert result.exit_code == 0 and "not to those in it" in result.stderr
 
 
 @pytest.mark.parametrize("how", ["overwrite", "append"])
