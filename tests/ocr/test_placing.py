@@ -120,7 +120,7 @@ def test_a_folder_goes_on_past_a_sheet_that_cannot_be_read_and_a_table_then_plac
     Image.fromarray(printed()[0]).save(scans / "a.png")
     Image.fromarray(printed(labels=[(0, 0)] * 4)[0]).save(scans / "b.png")
     save(scans / "c.tif", crs="EPSG:26710")
-    arguments = scans, "-o", tmp_path / "all.gpkg", "--json", "--corners"
+    arguments = scans, "-o", tmp_path / "all.gpkg", "--join", "--json", "--corners"
     first = run_lines(*arguments, "auto", "--save-settings", tmp_path / "saved.json")
     assert [row["status"] for row in json.loads(first.stdout)["sheets"]] == ["done", "failed", "done"]
     assert "b.png: not placed" in first.stderr and Options.load(tmp_path / "saved.json").corners == "auto"

@@ -28,11 +28,13 @@ class GivenCorners(NamedTuple):
 def read_corner_table(path: str) -> dict[str, GivenCorners]:
     """By the sheet's name, in lower case. A row with no angles is left out."""
     rows, _ = split_rows(Path(path))
-    header = [_OTHER_NAMES.get(name.lower(), name.lower()) for name in rows[0].cells] if rows else []
+    header: list[str] = []
+    while rows and "west" not in header:  # A title may stand above the header.
+        header = [_OTHER_NAMES.get(name.lower(), name.lower()) for name in rows.pop(0).cells]
     if any(header.count(name) != 1 for name in COLUMNS):
         raise ContourvecError(f"{path}: a table of corners needs a header with each of {', '.join(COLUMNS)} once")
     table: dict[str, GivenCorners] = {}
-    for line, cells in rows[1:]:
+    for line, cells in rows:
         row = dict.fromkeys(header, "") | dict(zip(header, cells, strict=False))
         name, *angles = (row[column] for column in COLUMNS)
         try:

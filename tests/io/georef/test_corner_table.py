@@ -18,7 +18,7 @@ def table(folder, text, encoding="utf-8"):
     ("text", "encoding", "crs"),
     [
         (HEADER + "Höhe.JPG,-121.625,47.875,-121.5,48\nother,,,,\n", "utf-8-sig", None),
-        ("File;CRS;N;S;E;W\r\nscans\\höhe;EPSG:4267;48;47,875;-121,5;-121,625\r\n", "cp1252", "EPSG:4267"),
+        ("sep=;\r\nFile;CRS;N;S;E;W\r\nscans\\höhe;EPSG:4267;48;47,875;-121,5;-121,625\r\n", "cp1252", "EPSG:4267"),
         (HEADER + 'höhe,"121°37\'30""W",47 52 30 N,121°30\'W,48N\n', "utf-16", None),
     ],
 )
