@@ -8,13 +8,23 @@ from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import may_touch
 from contourvec.geometry.reduction import feature_points
 
-FINE_TOLERANCE_PX = 0.05
+FINE_TOLERANCE_PX, UNTANGLED_AT_PX = 0.05, 0.14
 CLEARANCE_PX = 0.4
 SHORTEST_PX = 3.0
 
 
 def separate_lines(lines: Lines, tolerance_px: float) -> tuple[Array, Array]:
-    """The lines reduced to feature points, and the path that each comes from."""
+    """The lines reduced to feature points, and the path that each comes from.
+
+    A coarse tolerance is applied last, and only where no line then meets or passes another, so it cuts none.
+    """
+    shapes, source = _untangle(lines, min(tolerance_px, UNTANGLED_AT_PX))
+    if tolerance_px > UNTANGLED_AT_PX and len(shapes):
+        shapes = shapely.get_parts(shapely.simplify(shapely.multilinestrings(shapes), tolerance_px - UNTANGLED_AT_PX))
+    return shapes, source
+
+
+def _untangle(lines: Lines, tolerance_px: float) -> tuple[Array, Array]:
     reduced = feature_points(lines, tolerance_px=tolerance_px)
     shapes = reduced.geometries()
     tangled = np.flatnonzero(may_touch(reduced) | ~shapely.is_simple(shapes))
