@@ -15,6 +15,8 @@ def sheet_line(summary: dict[str, Any]) -> str:
     ]
     if "with_height" in summary:
         interval = f", interval {summary['interval']:g} {summary.get('unit') or ''}" if summary.get("interval") else ""
+        if change := summary.get("interval_change"):
+            interval = f"{interval.rstrip()} up to {change['at']:g} and {change['to']:g} above"
         counts[0] += f" ({summary['with_height']:,} with an elevation{interval.rstrip()})"
     return ", ".join(counts)
 

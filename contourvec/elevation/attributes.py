@@ -20,6 +20,8 @@ from contourvec.io.vector.review_points import ReviewPoint
 PLAIN_READING, LONE_READING = 0.5, 0.9
 UNLIKELY = 0.3
 TORN = 0.8
+CONFIRMED = (PLAIN_READING, 1), (MIN_CONFIDENCE, 0.9)  # from the legibility of a label that suits its band
+DOUBT_OF_OUTVOTING, LEAST_DOUBT = 5.0, 0.25  # a line that goes against its label is wrong more often than it seems
 NEAR_RAY_PX = 10  # the nearer of two lines says more of a supplementary contour, down to this distance
 
 
@@ -52,8 +54,12 @@ def contours_of(
         )
     guess = interval.elevations(of_lines) if interval else np.full(count, np.nan)
     confidence = confidence * np.isfinite(guess)
+    if interval and interval.step and interval.supplementary and 2 * interval.supplementary < interval.step:
+        # Several may lie in one band, and only a label tells which this is.
+        guess[is_supplementary] = np.floor(guess[is_supplementary] / interval.supplementary) * interval.supplementary
+        confidence[is_supplementary] *= interval.supplementary / (interval.step - interval.supplementary)
     is_index = np.bincount(line, length * solution.graph.relief.index_logit, count) > 0
-    if interval and solution.problem.period > 1:
+    if interval and not interval.change and solution.problem.period > 1:
         is_index = np.where(confidence >= MIN_CONFIDENCE, of_lines % solution.problem.period == 0, is_index)
     return Contours(
         lines,
@@ -85,11 +91,18 @@ def heed_labels(
     lines, elev = contours.lines, contours.elev
     vertex, settled = labelled_vertices(lines, control.labels), elev[np.isfinite(elev)]
     is_open = np.broadcast_to(is_open, len(lines))
-    used, conflicts, owner = np.full(len(vertex), np.nan), [], owners(lines)
+    used, owner = np.full(len(vertex), np.nan), owners(lines)
+    conflicts: dict[int, ReviewPoint] = {}
     for number in np.flatnonzero(vertex >= 0).tolist():
         label, line = control.labels[number], owner[vertex[number]]
         legibility, guess = label.probabilities[label.value], contours.guess[line]
-        fits = interval is None or is_multiple(interval.levels(np.array(label.value)), 1)
+        fits = interval is None or bool(is_multiple(interval.levels(np.array(label.value)), 1))
+        if interval and contours.type[line] == "supplementary":
+            fits = bool(interval.is_supplementary(np.array(label.value))) or (not fits and guess == label.value)
+            bands = np.floor(interval.levels(np.array([label.value, guess])))
+            if fits and is_open[line] and bands[0] == bands[1] and legibility > PLAIN_READING:  # two witnesses
+                elev[line] = contours.guess[line] = label.value
+                contours.confidence[line] = max(contours.confidence[line], np.interp(legibility, *CONFIRMED))
         is_in_range = not len(settled) or settled.min() <= label.value <= settled.max()
         is_free = (guess == label.value and contours.confidence[line] > 0) or (
             contours.confidence[line] < UNLIKELY and is_in_range
@@ -102,8 +115,10 @@ def heed_labels(
             used[number], contours.elev_from[line] = elev[line], "read"
         elif legibility > PLAIN_READING and np.isfinite(elev[line]):
             reason = f"label {label.value:g} disagrees with its contour, {elev[line]:g}"
-            conflicts.append(ReviewPoint(label.centre, reason, lines.lengths[line] * legibility * (1 if fits else 0.1)))
-    return used, conflicts
+            doubt = np.clip(DOUBT_OF_OUTVOTING * (1 - contours.confidence[line]), LEAST_DOUBT, 1)
+            point = ReviewPoint(label.centre, reason, lines.lengths[line] * legibility * doubt * (1 if fits else 0.1))
+            conflicts[line] = max(point, conflicts.get(line, point), key=lambda each: each.length)  # one answer does
+    return used, list(conflicts.values())
 
 
 def heed_given(contours: Contours, given: Array, solution: Solution) -> list[ReviewPoint]:

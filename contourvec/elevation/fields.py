@@ -11,12 +11,12 @@ from contourvec.contours.tracing import Tracing
 from contourvec.elevation.assigning import Assignment
 from contourvec.elevation.attributes import Contours
 from contourvec.elevation.evidence.control import Control
-from contourvec.elevation.questions import CLUSTER_PX
+from contourvec.elevation.questions import CLUSTER_PX, worth_a_look
 from contourvec.geometry.paths import means
 from contourvec.geometry.rays import nearest_vertices
 from contourvec.geometry.untangling import separate_lines
 from contourvec.io.vector.layers import Layer
-from contourvec.io.vector.review_points import ReviewPoint, cluster_points, rank_points, ranked_layer
+from contourvec.io.vector.review_points import ReviewPoint, cluster_points, ranked_layer
 from contourvec.ocr.labels import Label
 
 INKED = 0.5
@@ -84,10 +84,11 @@ def contour_layers(found: Assignment, control: Control, traced: Tracing, toleran
     tips, lengths = tips[is_dangle], shapely.length(open_lines)[owner[is_dangle]]
     doubts = traced.doubts[nearest_vertices(lines, traced.doubts)[0] < ON_LINE_PX]  # the others were undone
     joins = cluster_points(doubts, np.full(len(doubts), LONGEST_AT_STAKE_PX / 3), DOUBTFUL_JOIN, CLUSTER_PX)
+    repairs = dangle_points(tips, lengths) + joins
     return [
         Layer("contours", "LineString", shapes, fields),
         label_layer(control.labels, found.labels_used),
-        ranked_layer(rank_points(found.questions, found.conflicts, dangle_points(tips, lengths) + joins)),
+        ranked_layer(worth_a_look(found.questions, found.conflicts, repairs, lines.lengths.sum())),
         spot_layer(control.spots, found.spots_used),
         Layer("dangles", "Point", shapely.points(tips)),
         Layer("neatline", "Polygon", shapely.get_parts(traced.neatline)),

@@ -16,16 +16,32 @@ class Interval:
     """The elevation of level 0."""
     steps: tuple[float, ...] = ()
     """With no one step, as on a chart: the elevation of each level from 0 up. Other levels have none."""
+    change: tuple[float, float] | None = None
+    """An elevation, and the step that takes the place of `step` above it."""
+    supplementary: float | None = None
+    """The step of any lines between the ordinary ones, where it is known."""
 
     def levels(self, elev: Array) -> Array:
+        if self.step is not None and self.change is not None:
+            at, upper = self.change
+            return np.asarray((np.minimum(elev, at) - self.datum) / self.step + np.maximum(elev - at, 0) / upper)
         if self.step is not None:
             return (elev - self.datum) / self.step
         return np.interp(elev, self.steps, np.arange(len(self.steps)), -0.5, len(self.steps) - 0.5)
 
     def elevations(self, level: Array) -> Array:
+        if self.step is not None and self.change is not None:
+            at, upper = self.change
+            beyond = level - (at - self.datum) / self.step
+            return np.asarray(at + beyond * np.where(beyond > 0, upper, self.step)).round(6)
         if self.step is not None:
             return np.asarray(self.datum + level * self.step).round(6)
         return np.interp(level, np.arange(len(self.steps)), self.steps, np.nan, np.nan)
+
+    def is_supplementary(self, elev: Array) -> Array:
+        """Whether each is the elevation of a supplementary line."""
+        is_on_step = is_multiple(elev, self.supplementary) if self.supplementary else np.zeros(np.shape(elev), bool)
+        return np.asarray(is_on_step & ~is_multiple(self.levels(elev), 1))
 
 
 def is_multiple(values: Array | float, step: float) -> Array:

@@ -8,7 +8,7 @@ from contourvec.elevation.attributes import Contours
 from contourvec.elevation.evidence.adjacency import Rays
 from contourvec.elevation.evidence.control import Control
 from contourvec.geometry.paths import owners_at
-from contourvec.io.vector.review_points import ReviewPoint
+from contourvec.io.vector.review_points import ReviewPoint, rank_points
 
 UNSETTLED, DOUBTFUL, NONE_AT_ALL = "height not settled", "height in doubt", "no height on any contour"
 ABOUT_ELEVATIONS = "|".join(
@@ -19,7 +19,10 @@ ABOUT_ELEVATIONS = "|".join(
     )
 ).replace("#", "[-+.0-9e]+")
 """A pattern for the reasons that each solving gives anew. Any other wording is the user's."""
-LEAST_AT_STAKE_PX = 60.0  # of line with an elevation; an empty line is always worth a question
+MOST_POINTS, MOST_REPAIRS = 100, 10
+LEAST_GAIN_PX = 60.0
+LEAST_GAIN, LEAST_GAIN_OF_DOUBT = 3e-4, 4e-3  # shares of the sheet's length, and of all that its questions could gain
+REPAIR_SHARE = 0.25  # a closed gap is worth less than an elevation, and a cluster of them takes many edits
 NEAR_FIGURE_PX = 300.0  # from a label or a spot height, a person can count the lines
 INDEX_PREFERENCE = 1.5
 WRONG_COST = 3.0  # a wrong elevation is worse than none, so doubt about one that was given out counts for more
@@ -45,7 +48,7 @@ def questions(contours: Contours, control: Control, middles: Array, sure: Array)
     asked = np.zeros(region.max() + 1, int)
     asked[region[np.argsort(merit)]] = np.argsort(merit)
     total = np.bincount(region, at_stake)
-    worth = (total > LEAST_AT_STAKE_PX) | is_empty[asked]
+    worth = total > 0
     places = [
         ReviewPoint(xy[line], UNSETTLED if is_empty[line] else DOUBTFUL, length)
         for line, length in zip(asked[worth], total[worth].tolist(), strict=True)
@@ -53,6 +56,21 @@ def questions(contours: Contours, control: Control, middles: Array, sure: Array)
     if is_empty.all():
         places[np.argmax(total[worth])] = places[np.argmax(total[worth])]._replace(reason=NONE_AT_ALL)
     return places
+
+
+def worth_a_look(
+    asked: list[ReviewPoint], conflicts: list[ReviewPoint], repairs: list[ReviewPoint], length: float
+) -> list[ReviewPoint]:
+    """The list for a sheet with this `length` of contour. It ends where an answer is expected to change little.
+
+    What the user has typed or drawn is always listed if it does not fit, as is the best question about an empty line.
+    """
+    least = max(LEAST_GAIN_PX, LEAST_GAIN * length, LEAST_GAIN_OF_DOUBT * sum(point.length for point in asked))
+    empty = sorted((point for point in asked if point.reason != DOUBTFUL), key=lambda point: -point.length)
+    asked = [point for point in asked if point.length >= least or (empty and point is empty[0])]
+    conflicts = [point for point in conflicts if point.length >= least or not point.reason.startswith("label")]
+    repairs = rank_points((point for point in repairs if REPAIR_SHARE * point.length >= least), most=MOST_REPAIRS)
+    return rank_points(asked, conflicts, repairs, most=MOST_POINTS)
 
 
 def _regions(contours: Contours, xy: Array) -> Array:

@@ -1,5 +1,6 @@
 """Elevations mend the lines, and mended lines give better elevations: the two are settled in turns."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +13,14 @@ from contourvec.elevation.attributes import contours_of
 from contourvec.elevation.evidence.adjacency import Rays
 from contourvec.elevation.evidence.control import Control
 from contourvec.elevation.evidence.symbols import Relief, describe_relief, find_supplementary
+from contourvec.elevation.evidence.unary import labelled_vertices
 from contourvec.elevation.finishing import Levelled, finish_lines, split_by_level, wrong_links
 from contourvec.elevation.solver.confidence import judge
 from contourvec.elevation.solver.solution import AdjacencyGraph, Solution
-from contourvec.elevation.solver.solving import drop_false_spots, refine, solve
+from contourvec.elevation.solver.solving import drop_false_spots, labels_between, refine, solve
+from contourvec.geometry.paths import owners_at
 from contourvec.geometry.polylines import Lines
+from contourvec.ocr.labels import Label
 
 FINISHING_PROGRESS = (0.5, 0.75)  # at the start of each round; a third gains next to nothing
 FEW_WRONG_JOINS = 0.005  # to a line; with no more left, another round is not worth its time
@@ -29,6 +33,9 @@ class Settling:
     is_supplementary: Array
     """Which lines are supplementary. They come last, so that the others need no copy of their points."""
 
+    _between: Sequence[Label] = ()
+    """The labels of supplementary lines that do not look so."""
+
     def __init__(self, traced: Tracing) -> None:
         self._take(traced)
 
@@ -38,6 +45,7 @@ class Settling:
         solution = solve(AdjacencyGraph.of(*self._relief()), control)
         if not len(solution.segments):
             return solution
+        self._between = labels_between(solution, control.labels)
         control = replace(drop_false_spots(control, solution), unit=solution.unit)
         interval, period = solution.interval, solution.problem.period
         for done in FINISHING_PROGRESS:
@@ -57,6 +65,8 @@ class Settling:
 
     def _take(self, traced: Tracing) -> None:
         is_supplementary = find_supplementary(traced.lines, traced.ink_map)
+        labelled = labelled_vertices(traced.lines, self._between)
+        is_supplementary[owners_at(traced.lines, labelled[labelled >= 0])] = True
         order = np.argsort(is_supplementary, kind="stable")
         self.traced = replace(traced, lines=traced.lines.take(order)) if is_supplementary.any() else traced
         self.is_supplementary = is_supplementary[order]

@@ -78,6 +78,8 @@ def _read_sheet(sheet: Sheet, traced: Tracing, control: Control, options: Option
         spots=spots,
         shores=find_shores(sheet, traced.lines, auxiliary.scale),
         noted_interval=note.interval if options.unit in (None, note.unit) else None,
+        noted_supplementary=note.supplementary if options.unit in (None, note.unit) else None,
+        noted_change=note.change if options.unit in (None, note.unit) else None,
         unit=options.unit or note.unit,
     )
     return as_depths(control) if options.depths else control

@@ -30,6 +30,10 @@ def findings_of(contours: Contours, solution: Solution, control: Control, labels
         "interval_from": interval and interval.source,
         "unit": solution.unit,
     } | range_and_shares(contours.lines.lengths, contours.elev, contours.confidence)
+    if interval and interval.change:
+        findings["interval_change"] = dict(zip(("at", "to"), interval.change, strict=True))
+    if interval and interval.supplementary:
+        findings["supplementary_interval"] = interval.supplementary
     if why := _why_no_elevations(contours, solution, control):
         return findings | {"why_no_heights": why, "warnings": [f"heights are left empty: {why}"]}
     warnings = _warnings(findings, solution, control)
@@ -78,7 +82,11 @@ def _warnings(findings: dict[str, Any], solution: Solution, control: Control) ->
     if findings["range"] and _is_implausible(findings["range"], solution):
         low, high = findings["range"]
         warnings.append(f"elevations from {low:g} to {high:g} are implausible here; check --interval, then {ANSWER}")
-    if control.interval is None and control.noted_interval not in (None, interval):
+    if control.interval is None and control.noted_interval not in (
+        None,
+        interval,
+        findings.get("interval_change", {}).get("to"),
+    ):
         used = f"{interval:g}" if interval else "unequal steps"
         warnings.append(
             f"the margin gives the interval as {control.noted_interval:g}, but the labels give {used}, which is used; "

@@ -15,7 +15,7 @@ from contourvec.io.raster import Sheet
 from contourvec.io.raster.face import find_neatline
 from contourvec.ocr.orientation import handedness
 from contourvec.ocr.rows import Row, find_rows, row_strip
-from contourvec.ocr.wordings import Statement, may_be_a_note, statements
+from contourvec.ocr.wordings import Change, Statement, may_be_a_note, statements
 from contourvec.ocr.words import read_words
 
 Way = tuple[int, int]  # the step through a strip's rows, and through its columns
@@ -36,6 +36,7 @@ class MarginNote:
     """The interval of the supplementary contours."""
     unit: str | None = None
     """Of all elevations: "m" or "ft"."""
+    change: Change | None = None
 
 
 def read_margin(sheet: Sheet, face: shapely.Geometry) -> MarginNote:
@@ -79,7 +80,9 @@ def _note(said: list[Statement]) -> MarginNote:
     )
     if interval and supplementary and supplementary >= interval:
         supplementary = None
-    return MarginNote(interval, supplementary, unit)
+    changes = [one.change for one in said if one.change and one.unit == unit]
+    change = Change(*(_only(filter(None, part)) for part in zip(*changes, strict=True))) if changes else None
+    return MarginNote(interval, supplementary, unit, change)
 
 
 def _only(values: Iterable[T]) -> T | None:

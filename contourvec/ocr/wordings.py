@@ -60,6 +60,9 @@ SUPPLEMENTARY = ("dotted lines represent", "dashed lines represent", "curvas sup
 # One of these, shortly before, makes it the interval of the supplementary contours, or of lines that we do not want.
 HALF = ("supplementary", "supplemental", "auxiliary", "intercalaires", "дополнительные")
 FOREIGN = ("bathymetric", "depth", "index", "submarine", "underwater", "structure", "glacier", "inset", "maîtresses")
+# Each of these is followed by the elevation at which the interval changes.
+BELOW = ("below", "under", "up to", "to", "sous", "jusqu'à", "unter", "bis", "hasta", "до", "ниже")
+ABOVE = ("above", "over", "from", "au-dessus de", "über", "ab", "sobre", "выше")
 # Each of these is followed by a unit.
 UNIT = (
     "heights in",
@@ -97,15 +100,25 @@ _FEET = "FEET|F[EOC][EOC]T|FE.T|.EET|FEE[^B]|FT|PIEDS|PIES|FUSS|ФYT"
 _METRES = "M.T[ER]|MET|.ET[ERP][ER]|M(?![IM])"
 _UNIT = re.compile(f"(?P<ft>{_FEET})|(?P<m>{_METRES})")
 _MEASURE = re.compile(rf"(?P<number>[\d?]+(\.[\d?]+)?)\.?(?:{_UNIT.pattern})")
+_TWO_NUMBERS = re.compile(r"(\d+(?:\.\d+)?)(?:AND|ET|UND|Y|И)[\d.]+$")
 _USUAL = {f"{interval:g}": float(interval) for interval in USUAL_INTERVALS}
 _UNIT_IN_FULL = re.compile("(?P<ft>FEET|PIEDS|PIES|FUSS|ФYT)|(?P<m>MET[ERP])")
 
 
+class Change(NamedTuple):
+    """Of the interval, at some elevation. A note may leave out any of the three."""
+
+    lower: float | None
+    at: float | None
+    upper: float | None
+
+
 class Statement(NamedTuple):
-    about: Literal["interval", "supplementary", "unit"]
+    about: Literal["interval", "supplementary", "unit", "change"]
     value: float | None
     """None if there is no number, or it is not plain."""
     unit: str
+    change: Change | None = None
 
 
 def may_be_a_note(row: str) -> bool:
@@ -134,9 +147,34 @@ def statements(row: str) -> Iterator[Statement]:
             near = re.split(r"\d", before)[-1][-len(wording) - QUALIFIER_REACH : SLACK - len(wording)]
             if not _mentions(near, FOREIGN):
                 yield Statement("supplementary" if _mentions(near, HALF) else "interval", value, unit)
+                if value and not _mentions(near, HALF) and (change := _change(value, row[measure.end() :])):
+                    yield Statement("change", None, unit, change)
+        elif (two := _TWO_NUMBERS.search(row[: measure.end("number")])) and _ending(row[: two.start()], INTERVAL):
+            steps = sorted({step for step in (value, _USUAL.get(two[1])) if step})
+            if len(steps) == 2 and not _mentions(row, HALF + FOREIGN):
+                yield Statement("change", None, unit, Change(steps[0], None, steps[1]))
     for name in _UNIT_IN_FULL.finditer(row):
         if _ending(row[: name.start()], UNIT):
             yield Statement("unit", None, "ft" if name["ft"] else "m")
+
+
+def _change(step: float, rest: str) -> Change | None:
+    """From what follows an interval, as in "5 m below 100 m, and 10 m above" or "5 m, and 10 m above 100 m"."""
+    numbers, steps, level = list(re.finditer(r"\d+(\.\d+)?", rest))[:3], [step], None
+    for number in numbers:
+        before, value = rest[: number.start()].rstrip("."), float(number[0])
+        words = re.split(r"\d", before)[-1]
+        sides = [side for side, said in enumerate((BELOW, ABOVE)) if words.endswith(tuple(map(_folded, said)))]
+        if _mentions(words, HALF + FOREIGN) or len(words) > QUALIFIER_REACH or "?" in before:
+            break
+        if sides and value > 2 * max(steps) and level is None:
+            level, is_above, of_step = value, sides[0], steps[-1]
+        elif number[0] in _USUAL and value != level and len(steps) == 1 and value != step:
+            steps.append(value)
+    if level is None:
+        return None
+    other = next((each for each in steps if each != of_step), None)
+    return Change(other, level, of_step) if is_above else Change(of_step, level, other)
 
 
 def _ending(text: str, wordings: Iterable[str]) -> str | None:

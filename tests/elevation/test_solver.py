@@ -53,13 +53,18 @@ def label(x, y, value, probability=0.95):
     return Label(np.array([x, y], float), 0, {float(value): probability})
 
 
-def elevations(paths, **control):
+def graph_of(paths):
     closed = [np.allclose(path[0], path[-1]) for path in paths]
     lines = densify(paths, np.array([(2 * n, 2 * n + (not is_ring)) for n, is_ring in enumerate(closed)]))
     segments = Segments.of(lines)
-    zeros, control = np.zeros(len(segments)), Control(**control)
+    zeros = np.zeros(len(segments))
     relief = Relief(segments, zeros, zeros, share_out(segments, hilltop_logits(lines, ring_sides(lines))))
-    return assign(lines, solve(AdjacencyGraph.of(relief, Rays.among(lines)), control), control)
+    return AdjacencyGraph.of(relief, Rays.among(lines))
+
+
+def elevations(paths, **control):
+    graph, control = graph_of(paths), Control(**control)
+    return assign(graph.relief.segments.lines, solve(graph, control), control)
 
 
 def test_one_tick_gives_a_whole_slope_its_uphill_side():

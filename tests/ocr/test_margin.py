@@ -32,6 +32,7 @@ def read(rgb, face=FACE, transform=TRANSFORM):
     [
         (NOTE, MarginNote(40, 20, "ft")),
         (["Contour interval 2.5 metres"], MarginNote(2.5, None, "m")),
+        (["Contour interval 5 m below 100 m, and 10 m above"], MarginNote(5, None, "m", (5, 100, 10))),
         (["HEIGHTS IN METRES"], MarginNote(unit="m")),
         (["Contour interval 20 feet", "Contour interval 40 feet"], MarginNote(unit="ft")),
         (["Contour interval 50 feet", "Contour interval 20 metres"], MarginNote()),

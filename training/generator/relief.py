@@ -66,7 +66,8 @@ def print_relief(rng: Generator, terrain: Array, style: Style, lowest: float) ->
     stamps = []
     for contour in relief.contours:
         drawn = dash_pattern(len(contour.path), dashes) if contour.dashed else np.ones(len(contour.path), bool)
-        if style.label_every and (contour.type == "index" or label_all):
+        is_labelled = contour.type == "index" or (contour.type == "supplementary" and style.supplementary_labels)
+        if style.label_every and (is_labelled or label_all):
             for at in np.arange(rng.uniform(0, style.label_every), len(drawn), style.label_every).astype(int):
                 text = f"{contour.elev:g}" if style.plain_labels else _any_height(rng, hand)
                 image = letter(text, hand, style.label_height)
@@ -97,9 +98,13 @@ def _contours(rng: Generator, terrain: Array, style: Style, lowest: float) -> li
     contours = []
     for halves in range(int(2 * lowest // style.interval) + 1, int(2 * terrain.max() // style.interval) + 1):
         is_half, is_index = halves % 2 == 1, halves % (2 * style.index_every) == 0
+        elev = halves * style.interval / 2
+        if style.change and elev > style.change[0]:
+            if elev % style.change[1]:
+                continue
+            is_index = elev % (style.index_every * style.change[1]) == 0
         if is_half and not style.supplementary:
             continue
-        elev = halves * style.interval / 2
         kind = "supplementary" if is_half else "index" if is_index else "intermediate"
         dashed = is_half or chance(rng, style.dashed_share)
         width = style.index_width if is_index else style.width * (rng.uniform(0.75, 1) if is_half else 1)

@@ -25,11 +25,14 @@ class Style:
     """The median distance between contours."""
     roughness: float = 0.35
     interval: float = 20.0
+    change: tuple[float, float] | None = None
+    """An elevation, and a multiple of the interval that takes its place above that."""
     base: float = 400.0
     """The height of the lowest ground."""
     dashed_share: float = 0.0
     """The share of ordinary contours that are dashed or dotted."""
     supplementary: bool = False
+    supplementary_labels: bool = False
     tick_every: float = 0.0
     """The distance between slope ticks along a contour; 0 for none."""
     depression_ticks: bool = True

@@ -1,6 +1,6 @@
 """What a contour layer holds of an earlier run, and what the user has changed since."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -54,10 +54,14 @@ class Edits:
         step = contour_step(self.guess[known])
         if step is None or np.isin(self.elev_from[known].astype(str), ("read", "given")).all():
             return None
-        offsets, counts = np.unique((self.guess[known] % step).round(4) % step, return_counts=True)
-        interval = Interval("layer", step, float(offsets[counts.argmax()]))
+        interval = _changing(np.unique(self.guess[known])) or _even(self.guess[known], step)
+        on_levels = is_multiple(interval.levels(self.guess[known]), 1)
         fits = is_multiple(interval.levels(self.elev[self.is_typed & is_ordinary]), 1)
-        return interval if counts.max() >= ON_INTERVAL * counts.sum() and (~fits).sum() <= max(fits.sum(), 1) else None
+        if on_levels.mean() < ON_INTERVAL or (~fits).sum() > max(fits.sum(), 1):
+            return None
+        between = self.guess[~is_ordinary & np.isfinite(self.guess)]
+        steps = (float(interval.step or 0) / parts for parts in (2, 4, 5) if len(between))
+        return replace(interval, supplementary=next((each for each in steps if is_multiple(between, each).all()), None))
 
     def step(self) -> float | None:
         interval = self.interval()
@@ -77,6 +81,26 @@ class Edits:
         fields = {"elev": self.elev, "elev_from": self.elev_from, "elev_auto": elev_auto, "unit": self.units}
         fields |= {"confidence": self.confidence, "elev_guess": self.guess}
         return {name: values.copy() for name, values in fields.items()}
+
+
+def _even(elev: Array, step: float) -> Interval:
+    offsets, counts = np.unique((elev % step).round(4) % step, return_counts=True)
+    return Interval("layer", step, float(offsets[counts.argmax()]))
+
+
+def _changing(distinct: Array) -> Interval | None:
+    """If the rises between the sorted elevations are of one size up to some elevation, and of another above it."""
+    rises = np.diff(distinct).round(6)
+    best, most = (
+        None,
+        np.unique(rises, return_counts=True)[1].max() + 1,
+    )  # One odd rise is only a level that is missing.
+    for at in np.flatnonzero(np.diff(rises)) + 1:
+        lower, upper = rises[at - 1 : at + 1].tolist()
+        count = (rises[:at] == lower).sum() + (rises[at:] == upper).sum()
+        if count > most and is_multiple(distinct[: at + 1], lower).all() and is_multiple(distinct[at:], upper).all():
+            best, most = Interval("layer", lower, change=(float(distinct[at]), upper)), count
+    return best
 
 
 def edits_in(contours: Layer, path: str, field: str | None) -> Edits:

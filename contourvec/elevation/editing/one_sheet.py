@@ -39,7 +39,7 @@ class Solved:
     used: dict[str, Array]
     """For each of the labels, and of the spot heights."""
     points: list[list[ReviewPoint]]
-    """In groups, the most pressing first."""
+    """The questions, and the conflicts."""
     findings: dict[str, Any]
 
 
@@ -94,7 +94,7 @@ class SheetLines:
                 0, f"{len(strays)} of its lines cross the contours, and are set aside; see them in the layer review"
             )
         used = {"labels": np.isfinite(found.labels_used), "spots": np.isfinite(found.spots_used)}
-        return Solved(fields, used, [found.questions, found.conflicts, strays], found.findings)
+        return Solved(fields, used, [found.questions, found.conflicts + strays], found.findings)
 
     def _controls(
         self, lines: Lines, edits: Edits, middles: Array, options: Options, guide: Guide | None

@@ -175,4 +175,5 @@ def _of_all(sheets: Sheets, parts: list[SheetLines], solved: dict[int, Solved], 
     }
     used = labels.fields.get("used", np.zeros(0)) if labels else np.zeros(0)
     warnings = [f"sheet {sheets.name_of(at)}: {text}" for at, found in enumerate(each) for text in found["warnings"]]
+    findings["unlisted_doubt"] = max(found.get("unlisted_doubt", 0.0) for found in each)
     return findings | {"warnings": warnings, "labels_read": len(used), "labels_used": int(np.sum(used == 1))}

@@ -10,9 +10,9 @@ import shapely
 from contourvec._core.arrays import Array
 from contourvec.elevation.editing.contour_layer import Frame, texts_in
 from contourvec.elevation.fields import DANGLE, DOUBTFUL_JOIN
-from contourvec.elevation.questions import ABOUT_ELEVATIONS, DOUBTFUL, NONE_AT_ALL, UNSETTLED
+from contourvec.elevation.questions import ABOUT_ELEVATIONS, DOUBTFUL, MOST_POINTS, NONE_AT_ALL, UNSETTLED, worth_a_look
 from contourvec.io.vector.layers import Layer, revise
-from contourvec.io.vector.review_points import MOST_REVIEW_POINTS, ReviewPoint, rank_points, ranked_layer
+from contourvec.io.vector.review_points import ReviewPoint, ranked_layer
 
 STILL_THERE_PX = 2.0
 NOT_DONE = ("", "0", "0.0", "nan", "none", "no", "false")
@@ -65,7 +65,8 @@ def revision_of(earlier: Layer, groups: list[list[ReviewPoint]], shapes: Array, 
     groups = [
         [at for at in group if subjects(shapely.Point(at.xy), at.reason).isdisjoint(dealt_with)] for group in groups
     ]
-    fresh = rank_points(*groups, most=max(MOST_REVIEW_POINTS - int(is_open.sum()), MOST_REVIEW_POINTS // 3))
+    fresh = worth_a_look(groups[0], groups[1], [], shapely.length(shapes).sum())
+    fresh = fresh[: max(MOST_POINTS - int(is_open.sum()), MOST_POINTS // 2)]
 
     # A row with the user's note stands for the same question, if that is asked again.
     rank, added = np.zeros(len(earlier), np.int64), {}

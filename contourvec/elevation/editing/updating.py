@@ -122,11 +122,11 @@ def _restore(graph: AdjacencyGraph, edits: Edits, control: Control, interval: In
 
 def _move(now: Solution, is_held: Array, control: Control) -> Levels:
     share = share_out(now.segments, np.full(len(now.segments.lines), INERTIA))
-    problem = replace(now.problem, unary=now.problem.unary + UnaryTerms.holding(now.levels[0], share * is_held))
+    problem = replace(now.problem, unary=now.steered.unary + UnaryTerms.holding(now.levels[0], share * is_held))
     is_refuted = _refuted_hillsides(now)
     levels = turn_over(problem, now.levels, is_refuted) if is_refuted.any() else polish(problem, now.levels)
     if control.guide and now.interval:
-        afresh = solve(now.graph, replace(control, interval=now.interval.step))
+        afresh = solve(now.graph, control, now.interval)
         levels = fuse(afresh.problem, *sorted((levels, afresh.levels), key=afresh.problem.score, reverse=True))
     return levels
 

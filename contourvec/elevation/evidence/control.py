@@ -9,6 +9,7 @@ from contourvec._core.arrays import Array
 from contourvec.elevation.evidence.guide import Guide
 from contourvec.ocr.labels import Label
 from contourvec.ocr.spots import Spot
+from contourvec.ocr.wordings import Change
 from contourvec.water.shores import Shore
 
 SAME_NUMBER_PX = 45.0  # from a number's middle to its mark
@@ -27,7 +28,9 @@ class Control:
     interval: float | None = None
     """The user's, which nothing overrules."""
     noted_interval: float | None = None
-    """From the sheet's margin."""
+    """From the sheet's margin, as are the next two."""
+    noted_supplementary: float | None = None
+    noted_change: Change | None = None
     unit: str | None = None
     guide: Guide | None = None
     shores: Sequence[Shore] = ()

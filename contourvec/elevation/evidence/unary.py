@@ -52,6 +52,11 @@ class Readings(_Columns):
     trust: Array
     """From 0 to 1."""
 
+    def likeliest(self) -> Self:
+        """One for each figure."""
+        order = np.argsort(-self.trust, kind="stable")
+        return self[order[np.unique((self.number * (GIVEN + 1) + self.kind)[order], return_index=True)[1]]]
+
 
 @dataclass(frozen=True)
 class UnaryTerms(_Columns):

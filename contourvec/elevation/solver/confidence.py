@@ -7,7 +7,7 @@ the problem is perturbed, and how well the lines, the index lines and the labels
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from contourvec._core.arrays import Array
 from contourvec._core.networks import predict
@@ -16,6 +16,7 @@ from contourvec.elevation.evidence.unary import GIVEN
 from contourvec.elevation.solver.confidence_features import (
     features_of,
 )
+from contourvec.elevation.solver.dissent import disputed_segments
 from contourvec.elevation.solver.integration import components
 from contourvec.elevation.solver.landforms import inverted_hillsides
 from contourvec.elevation.solver.problem import BEND_SHARE
@@ -44,6 +45,9 @@ def judge(solution: Solution) -> Confidence:
     sure = np.minimum(np.maximum(own, _between_neighbours(solution, own)), expit(margin))
     if solution.guidance is not None:
         sure = np.maximum(sure, expit(EXACT_LOGIT) * (solution.guidance.exact_level == solution.levels[0]))
+    if solution.surface is not None:
+        sure = expit(logit(sure) - solution.surface.doubt(solution.segments, solution.levels[0]))
+    sure = np.where(disputed_segments(solution), sure.clip(max=EVEN), sure)
     hillside = _unproven_hillsides(solution)
     sure = np.where(hillside < 0, sure, sure.clip(max=EVEN))
     return Confidence(sure * is_possible(solution), np.where(hillside < 0, region, region.max() + 1 + hillside))

@@ -1,9 +1,14 @@
-"""Work out the contour interval, and the period of the index lines, from readings and the lines between them."""
+"""The contour interval, and the period of the index lines.
 
-from dataclasses import dataclass, replace
+The interval is one posterior over schemes: a step, perhaps another above some elevation, and the step of any
+supplementary lines; or a chart's unequal steps. The prior is how usual a scheme is, and what the margin says.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.special import logsumexp
 
 from contourvec._core.arrays import Array
 from contourvec.elevation.evidence.control import Control
@@ -13,90 +18,112 @@ from contourvec.elevation.evidence.pairwise import PairwiseTerms
 from contourvec.elevation.evidence.segments import Segments
 from contourvec.elevation.evidence.unary import GIVEN, LABEL, SPOT, Readings
 from contourvec.elevation.interval import Interval, is_multiple
+from contourvec.elevation.solver.counts import Counts
 from contourvec.elevation.solver.problem import Levels
 
 USUAL = (0.1, 0.2, 0.25, 0.5, 1, 2, 2.5, 5, 10, 20, 25, 40, 50, 100, 200, 250, 500)
 RARE = (1.25, 3, 4, 6, 8, 12.5, 15, 30, 60, 75, 80, 125, 150, 400, 1000)
 USUAL_IN = {"m": (0.25, 0.5, 1, 2, 2.5, 5, 10, 20, 25, 40, 50, 100, 200), "ft": (1, 2, 5, 10, 20, 25, 40, 50, 100, 200)}
-RARE_SHARE = 0.4
-MISCOUNTED, MISCOUNT_SHARE = 0.12, 0.4  # among many lines, this part may have been lost; and what such a pair counts
-BAND_SLACK = 0.6  # in levels: a spot height lies anywhere in its band
-NEIGHBOURS = 24  # far-apart labels add little but the chance of a miscounted line
-LEAST_WITNESS = 0.6  # one pair of sure labels gives 1
-CLEAR_LEAD = 1.3
-SAFE_LEAD, PLENTY = 3.0, 15.0  # lost lines make a few pairs favour too large an interval
-MOST_RIVALS = 2
-MARGIN_LEAD, MARGIN_WITNESS = 4.0, 3.0  # what labels need to overrule the margin
-PLAIN_READING = 0.5
+
+# Logarithms of prior odds, against one usual step.
+RARE_PRIOR, UNEQUAL_PRIOR, NONE_PRIOR, NOTED_PRIOR = -1.5, -4.0, 0.7, 8.0
+SUPPLEMENTARY_PRIORS = {2: -2.0, 4: -3.5, 5: -3.0}  # by the parts of a step
+CHANGE_PRIORS = {2: -3.5, 2.5: -4.5, 4: -7.0, 5: -8.0}  # by the ratio of the two steps; shared among the elevations
+ROUND_CHANGE = 10.0  # times likelier at an index line
+MOST_TRIED, MOST_CHANGES = 6, 40  # steps that are tried with supplementary lines; elevations, with a change
+RIVAL_ODDS, MOST_RIVALS = 2.0, 2  # as a logarithm
+PLAIN_READING, SURE_READING = 0.5, 0.8
 GUIDE_SLACK = 0.15
 PERIODS = (5, 4)
 LEAST_IN_PERIOD, LEAST_LABELLED_IN_PERIOD = 0.3, 0.65
 
 
-@dataclass(frozen=True)
-class _Pairs:
-    """Readings that lie near each other, with the number of lines between them."""
-
-    readings: Readings
-    one: Array
-    other: Array
-    steps: Array
-    both_index: Array
-
-    def support(self, interval: Interval) -> tuple[float, float]:
-        """How much speaks for the interval, and how many distinct sure elevations do beyond the first."""
-        readings, one, other = self.readings, self.one, self.other
-        level = interval.levels(readings.value)
-        is_line = (readings.side == 0) & (readings.kind != SPOT)
-        fits = is_multiple(level, 1) | (readings.kind != LABEL)
-        rise = np.abs(level[one] - level[other])
-        miscount, on_lines = np.abs(rise - self.steps), is_line[one] & is_line[other]
-        is_near = (miscount <= MISCOUNTED * self.steps + BAND_SLACK * ~on_lines) & (self.steps >= 2)
-        agreed = np.where(on_lines & (miscount < 1e-3), 1, MISCOUNT_SHARE * is_near) * fits[one] * fits[other]
-        # Index lines are every fourth or fifth, so two of them with few lines between were misread or miscounted.
-        agreed *= (1 - 0.9 * self.both_index * (np.rint(rise) < 4)) * readings.trust[one] * readings.trust[other]
-        # One misread label agrees with all of its neighbours alike, so each distinct elevation is counted once.
-        distinct = np.unique(readings.value, return_inverse=True)[1]
-        surest = np.zeros(len(distinct))
-        np.maximum.at(surest, distinct[np.r_[one, other]], np.tile(agreed, 2))
-        share = np.average(np.r_[fits[is_line], True], weights=np.r_[readings.trust[is_line], 1e-6])
-        return float(agreed.sum() * share**2), float(surest.sum() - surest.max(initial=0))
-
-
 def find_intervals(
     readings: Readings, levels: Levels, group: Array, index_logit: Array, control: Control
 ) -> list[Interval]:
-    """The one that is settled, or the rivals between which pairs of labels cannot tell, or none.
+    """The likeliest scheme and any close rivals; or none, if the readings may as well be noise.
 
     `levels` come from the lines alone, and can be compared within each `group`.
     """
+    counts = Counts.of(readings, levels, group, index_logit, control.labels)
+    priors = _single_steps(counts, control)
+
+    def weigh(priors: Iterable[tuple[Interval, float]]) -> dict[Interval, float]:
+        return {scheme: prior + counts.log_likelihood(scheme) for scheme, prior in priors}
+
+    posterior = weigh(priors.items())
+    likely = sorted(posterior, key=posterior.__getitem__, reverse=True)[:MOST_TRIED]
+    posterior |= weigh(each for scheme in likely for each in _with_supplementary(scheme, priors[scheme], control))
+    ranked = sorted(posterior, key=posterior.__getitem__, reverse=True)
     if control.interval is not None:
-        return [with_datum(Interval("option", control.interval), readings)]
-    pairs = _near_pairs(readings, levels, group, index_logit)
-    is_given = (readings.kind == GIVEN) & (readings.side == 0)
-    typed = is_given[pairs.one] & is_given[pairs.other]
-    implied = np.abs(readings.value[pairs.one] - readings.value[pairs.other])[typed] / pairs.steps[typed]
-    steps = dict.fromkeys(map(float, (*USUAL, *RARE, *np.unique(implied.round(6)))))
-    support = {interval: pairs.support(interval) for interval in (Interval("labels", step) for step in steps)}
-    score = {s: support[s][0] * (1 if s.step in USUAL or typed.any() else RARE_SHARE) for s in support}
-    best, *others = sorted(score, key=lambda interval: -score[interval])
-    shift_regions = _unequal_steps(readings)
-    if (
-        shift_regions
-        and (found := pairs.support(shift_regions))[0] > CLEAR_LEAD * support[best][0]
-        and found[1] > LEAST_WITNESS
-    ):
-        return [shift_regions]
-    if control.noted_interval is not None:
-        noted = Interval("margin", control.noted_interval)
-        is_overruled = score[best] > MARGIN_LEAD * pairs.support(noted)[0] and support[best][1] > MARGIN_WITNESS
-        if not is_overruled:
-            return [noted]
-    if support[best][1] < LEAST_WITNESS:
+        return [with_datum(ranked[0], readings)]
+
+    steps = list(dict.fromkeys(scheme.step for scheme in ranked))[: MOST_RIVALS + 1]
+    others = weigh(_changes(steps, readings, control)) | weigh(_unequal_steps(readings))
+    # Schemes that differ only in where the step changes are one claim about the sheet.
+    if others and logsumexp(list(others.values())) > max(posterior[ranked[0]], NONE_PRIOR):
+        return [max(others, key=others.__getitem__)]
+    if posterior[ranked[0]] < NONE_PRIOR:
         return []
-    lead = CLEAR_LEAD if typed.any() or support[best][0] > PLENTY else SAFE_LEAD
-    rivals = [interval for interval in others[:MOST_RIVALS] if score[best] <= lead * score[interval]]
-    return [with_datum(interval, readings) for interval in (best, *rivals)]
+    rivals = {scheme.step: scheme for scheme in ranked[::-1] if posterior[scheme] > posterior[ranked[0]] - RIVAL_ODDS}
+    return [with_datum(rivals[step], readings) for step in steps if step in rivals]
+
+
+def _single_steps(counts: Counts, control: Control) -> dict[Interval, float]:
+    """Each with its prior."""
+    typed = counts.steps_between_typed()
+    steps = {Interval("labels", float(step)): RARE_PRIOR * (step in RARE) for step in (*USUAL, *RARE)}
+    steps |= {Interval("labels", step): 0.0 for step in typed}
+    if control.noted_interval is not None:
+        steps.pop(Interval("labels", control.noted_interval), None)
+        steps[Interval("margin", control.noted_interval)] = NOTED_PRIOR
+    if control.interval is not None:
+        steps = {Interval("option", control.interval): 0.0}
+    return steps
+
+
+def _with_supplementary(scheme: Interval, prior: float, control: Control) -> Iterator[tuple[Interval, float]]:
+    for parts, of_parts in SUPPLEMENTARY_PRIORS.items():
+        step = round(float(scheme.step or 0) / parts, 6)
+        yield (
+            replace(scheme, supplementary=step),
+            prior + (NOTED_PRIOR / 2 if step == control.noted_supplementary else of_parts),
+        )
+
+
+def _changes(likely: list[float | None], readings: Readings, control: Control) -> Iterator[tuple[Interval, float]]:
+    """The schemes that have one of the `likely` steps and change within the readings' range, or as the margin says."""
+    noted = control.noted_change
+    values = readings.value[readings.trust > SURE_READING]
+    # Some change would explain almost any one misreading, so it takes two readings beyond it, or the margin's word.
+    low, high = np.sort(values)[[0, -1] if noted else [1, -2]] if len(values) > 1 else (0, 0)
+    wanted = {*likely, *(noted[::2] if noted else ())}
+    for fine in USUAL:
+        for ratio, prior in CHANGE_PRIORS.items():
+            if (coarse := fine * ratio) not in USUAL or wanted.isdisjoint((fine, coarse)):
+                continue
+            # The step widens away from sea level.
+            lower, upper = map(float, (coarse, fine) if high <= 0 > low else (fine, coarse))
+            first, last = int(low // coarse) + 1, int(-(-high // coarse))
+            stride = max((last - first) // MOST_CHANGES // 5 * 5, 5 * (last - first > MOST_CHANGES), 1)
+            at = coarse * np.arange(-(-first // stride) * stride, last, stride)
+            at = np.union1d(at, [noted.at] if noted and noted.at and is_multiple(noted.at, coarse) else [])
+            shares = np.where(is_multiple(at, 5 * coarse), ROUND_CHANGE, 1)
+            for level, share in zip(at.tolist(), shares / max(shares.sum(), 1), strict=True):
+                said = [(its, ours) for its, ours in zip(noted or (), (lower, level, upper), strict=False) if its]
+                is_noted = control.noted_interval in (lower, upper)
+                odds = prior + np.log(share) + NOTED_PRIOR / 2 * is_noted
+                if said and all(its == ours for its, ours in said):
+                    is_noted, odds = True, np.log(share) + NOTED_PRIOR * (1 + (len(said) == 3))
+                yield Interval("margin" if is_noted else "labels", lower, change=(level, upper)), odds
+
+
+def _unequal_steps(readings: Readings) -> Iterator[tuple[Interval, float]]:
+    """A chart's depths go 2, 5, 10, 20, and each is labelled."""
+    steps = np.unique(readings.value[(readings.trust > PLAIN_READING) & (readings.kind != SPOT) & (readings.side == 0)])
+    rises = np.diff(steps[np.argsort(np.abs(steps))] if (steps <= 0).all() else steps)
+    if len(steps) > 2 and (np.diff(np.abs(rises)) >= 0).mean() > 0.7 and len(np.unique(rises)) > 1:
+        yield Interval("labels", steps=tuple(steps.tolist())), UNEQUAL_PRIOR
 
 
 def interval_by_guide(segments: Segments, level: Array, group: Array, control: Control) -> tuple[Interval, str] | None:
@@ -144,25 +171,3 @@ def index_period(
         if interval.datum or (trust.sum() > 2 and labelled[best] < LEAST_IN_PERIOD):
             return 1
     return best if counted[best] >= LEAST_IN_PERIOD else 1
-
-
-def _near_pairs(readings: Readings, levels: Levels, group: Array, index_logit: Array) -> _Pairs:
-    one = other = np.zeros(0, int)
-    if len(readings.value) > 1:
-        _, near = KDTree(readings.xy).query(readings.xy, k=min(NEIGHBOURS + 1, len(readings.value)))
-        one, other = np.unique(np.sort([np.repeat(np.arange(len(near)), near.shape[1]), near.ravel()], axis=0), axis=1)
-    at = readings.segment
-    level = levels[0][at] + levels[1][at] * readings.side / 2
-    steps = np.abs(level[one] - level[other])
-    paired = (group[at[one]] == group[at[other]]) & (readings.value[one] != readings.value[other]) & (steps > 0)
-    one, other = one[paired], other[paired]
-    on_index = np.where(readings.kind == LABEL, np.tanh(index_logit[at] / 2).clip(0), 0)
-    return _Pairs(readings, one, other, steps[paired], on_index[one] * on_index[other])
-
-
-def _unequal_steps(readings: Readings) -> Interval | None:
-    """A chart's depths go 2, 5, 10, 20, and each is labelled."""
-    steps = np.unique(readings.value[(readings.trust > PLAIN_READING) & (readings.kind != SPOT) & (readings.side == 0)])
-    rises = np.diff(steps[np.argsort(np.abs(steps))] if (steps <= 0).all() else steps)
-    widens = len(steps) > 2 and (np.diff(np.abs(rises)) >= 0).mean() > 0.7 and np.ptp(rises) > 0
-    return Interval("labels", steps=tuple(steps.tolist())) if widens else None

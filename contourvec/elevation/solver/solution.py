@@ -1,6 +1,6 @@
 """What the solver starts from, and what it ends with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from contourvec.elevation.evidence.adjacency import Rays, find_adjacency, find_i
 from contourvec.elevation.evidence.guiding import Guidance
 from contourvec.elevation.evidence.pairwise import INDEX_SHARE, PairwiseTerms, pairwise_across, pairwise_along
 from contourvec.elevation.evidence.segments import Segments
+from contourvec.elevation.evidence.surface import Surface
 from contourvec.elevation.evidence.symbols import Relief
 from contourvec.elevation.evidence.unary import GIVEN, LABEL, Readings
 from contourvec.elevation.interval import Interval
@@ -42,10 +43,18 @@ class Solution:
     """With none, the levels say only how lines lie to each other."""
     unit: str | None
     guidance: Guidance | None = None
+    surface: Surface | None = None
 
     @property
     def segments(self) -> Segments:
         return self.graph.relief.segments
+
+    @property
+    def steered(self) -> Problem:
+        """With the surface's pull. That helps to choose levels, but it repeats the readings, so it makes none surer."""
+        if self.surface is None:
+            return self.problem
+        return replace(self.problem, unary=self.problem.unary + self.surface.unary(self.segments))
 
 
 def check_readings(solution: Solution) -> tuple[Array, Array, Array, Array]:

@@ -1,5 +1,6 @@
 """Give each segment of contour a level: the uphill sides first, then levels by integration, then moves that gain."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
 
@@ -12,9 +13,11 @@ from contourvec.elevation.evidence.control import Control
 from contourvec.elevation.evidence.guide import Guide, rise_per_level
 from contourvec.elevation.evidence.guiding import Guidance
 from contourvec.elevation.evidence.segments import Segments
+from contourvec.elevation.evidence.surface import surface_through
 from contourvec.elevation.evidence.symbols import index_logits
 from contourvec.elevation.evidence.unary import (
     GIVEN,
+    LABEL,
     NEAR_MISS,
     SPOT,
     SPOT_MISS,
@@ -26,18 +29,21 @@ from contourvec.elevation.evidence.unary import (
 from contourvec.elevation.interval import Interval
 from contourvec.elevation.solver.cuts import fuse, shift_regions
 from contourvec.elevation.solver.integration import components, integrate
-from contourvec.elevation.solver.interval_choice import find_intervals, index_period, interval_by_guide
+from contourvec.elevation.solver.interval_choice import PLAIN_READING, find_intervals, index_period, interval_by_guide
 from contourvec.elevation.solver.landforms import BEND_TRUST
 from contourvec.elevation.solver.problem import Levels, Problem, perturb
 from contourvec.elevation.solver.regions import improve
 from contourvec.elevation.solver.solution import AdjacencyGraph, Solution, check_readings
 from contourvec.elevation.solver.uphill import uphill_sides
+from contourvec.ocr.labels import Label
 
+MOST_MISCOUNT = 2.5  # levels, where supplementary lines were counted
 HELD_LEAD, HELD_MARGIN = 1.15, 4.0  # the margin is about one doubtful label
 MOST_HOLD, SOME_HOLD, MANY_SPOTS = 0.45, 0.25, 5  # by chance, about a tenth do
 
 
-def solve(graph: AdjacencyGraph, control: Control) -> Solution:
+def solve(graph: AdjacencyGraph, control: Control, interval: Interval | None = None) -> Solution:
+    """With no `interval`, that is found too."""
     segments = graph.relief.segments
     zeros = np.zeros(len(segments), int)
     alone = build_problem(graph, control, None, 1, (zeros, zeros + 1))
@@ -61,9 +67,9 @@ def solve(graph: AdjacencyGraph, control: Control) -> Solution:
         )
 
     by_interval = cache(partial(solve_with, control=control))
-    solution = best_by(alone.readings[alone.readings.kind != SPOT])
+    solution = by_interval(interval) if interval else best_by(alone.readings[alone.readings.kind != SPOT])
     # Other numbers pass for spot heights, and some pairs of those suit any interval: they settle it only if most hold.
-    if control.spots and not (solution and _spots_are_true(solution, MOST_HOLD)):
+    if control.spots and not interval and not (solution and _spots_are_true(solution, MOST_HOLD)):
         other = best_by(alone.readings)
         if other and other is not solution and _spots_are_true(other, MOST_HOLD):
             solution = _clear_winner([solution, other]) if solution else other
@@ -72,6 +78,20 @@ def solve(graph: AdjacencyGraph, control: Control) -> Solution:
         control = replace(control, unit=found[1]) if found else control
         solution = solve_with(found[0] if found else None, control)
     return _try_again(solution, drop_false_spots(control, solution))
+
+
+def labels_between(solution: Solution, labels: Sequence[Label]) -> list[Label]:
+    """The labels that show a line which was taken for an ordinary contour to be supplementary."""
+    readings, interval = solution.readings, solution.interval
+    if interval is None:
+        return []
+    line = solution.segments.line[readings.segment]
+    is_plain = (readings.kind == LABEL) & (readings.trust > PLAIN_READING)
+    miss = interval.levels(readings.value) - solution.levels[0][readings.segment]
+    is_between = is_plain & interval.is_supplementary(readings.value) & (np.abs(miss) < MOST_MISCOUNT)
+    is_heavy = np.bincount(solution.segments.line, solution.problem.index_logit) > 0
+    is_between &= ~np.isin(line, line[is_plain & (miss == 0)]) & ~is_heavy[line]
+    return [labels[number] for number in readings.number[is_between].tolist()]
 
 
 def drop_false_spots(control: Control, solution: Solution) -> Control:
@@ -97,7 +117,7 @@ def _try_again(solution: Solution, control: Control) -> Solution:
     graph, interval, period, levels = solution.graph, solution.interval, solution.problem.period, solution.levels
     if interval is not None:
         rng = np.random.default_rng(0)
-        problem = build_problem(graph, control, interval, period, levels, is_rough=True).problem  # now it knows the sea
+        problem = build_problem(graph, control, interval, period, levels, is_rough=True).steered  # now it knows the sea
         for fresh_sides in (False, True):
             other = _another_try(problem, levels, solution.guidance, rng, fresh_sides=fresh_sides)
             levels = fuse(problem, *sorted((levels, other), key=problem.score, reverse=True))
@@ -107,7 +127,7 @@ def _try_again(solution: Solution, control: Control) -> Solution:
 def refine(graph: AdjacencyGraph, control: Control, interval: Interval | None, period: int, start: Levels) -> Solution:
     """The best solution that moves of whole regions reach from `start`."""
     solution = build_problem(graph, control, interval, period, start)
-    return replace(solution, levels=polish(solution.problem, start))
+    return replace(solution, levels=polish(solution.steered, start))
 
 
 def build_problem(
@@ -126,7 +146,11 @@ def build_problem(
     pairwise = sum(map(shores.pairwise_over, banks), graph.pairwise)
     pairwise = pairwise.firm_along(np.isin(segments.line, segments.line[readings.segment[readings.kind == GIVEN]]))
     if period > 1:
-        pairwise += graph.index_pairwise.spanning(period)
+        spanning = graph.index_pairwise.spanning(period)
+        if interval and interval.change:  # Index lines may keep their step where the others change theirs.
+            apart = np.abs(np.diff(levels[0][spanning.pairs]))[:, 0]
+            spanning = replace(spanning, weight=np.where(apart > period + 1, 1e-4, spanning.weight))
+        pairwise += spanning
     bends = (-relief.bends if control.depths else relief.bends) + shores.rising_from(banks, len(segments))
     rising = relief.rising + (guiding.slope_logits(guide, segments) if guide else 0)
 
@@ -145,7 +169,10 @@ def build_problem(
         is_placed = (unary.misses(*levels) == 0).any()
         unary = sum((shores.sea_terms(bank, levels) for bank in banks if is_placed), unary)
     problem = Problem(pairwise, unary, rising, bends, index_logits(relief), period)
-    return Solution(graph, problem, levels, readings, interval, unit, guidance)
+    surface = (
+        surface_through(readings, interval, segments, levels[0]) if interval and interval.step and not guide else None
+    )
+    return Solution(graph, problem, levels, readings, interval, unit, guidance, surface)
 
 
 def _by_slope(guide: Guide, graph: AdjacencyGraph, levels: Levels, step: float) -> float:
