@@ -45,7 +45,7 @@ class Courses:
 def follow_seeds(mask: Mask, seeds: Array, *, max_gap_px: float) -> Courses:
     """The strokes that grow from `stroke_seeds`. Where two claim the same ink, the longer has it."""
     ink = mask.astype(np.uint8)
-    found = _grow_all(ink, seeds, float(max_gap_px))
+    found = _grow_all(ink, seeds, float(max_gap_px), MIN_SIZE_RATIO)
     found = found[np.argsort(-np.hypot(*(found[:, 2:4] - found[:, :2]).T), kind="stable")]
     ink[:] = mask
     found = found[_share_out(ink, found)]
@@ -169,7 +169,7 @@ def _extend(flat: Bytes, axes: _Axes, sums: Array, seen: int, step: int, max_gap
 
 
 @kernel
-def _grow(ink: Bytes, seed: Array, max_gap: float, out: Array) -> bool:
+def _grow(ink: Bytes, seed: Array, max_gap: float, least_ratio: float, out: Array) -> bool:
     """Leave in `out` the fields of `Courses` for the stroke through `seed`, if there is one."""
     for share in (0.25, 0.5, 0.75):  # a chain that turns a corner cuts across paper
         axes, _, u0, v0, u1, v1 = _frame(ink, seed)
@@ -192,7 +192,7 @@ def _grow(ink: Bytes, seed: Array, max_gap: float, out: Array) -> bool:
         out[8], widest = span / np.hypot(1.0, slope), 1.5 * span + 3
     stretch = span / out[8]
     out[9] = sums[0] * stretch
-    return bool(out[9] >= 0.6 * out[8] and (high - low) * stretch >= MIN_SIZE_RATIO * out[8])
+    return bool(out[9] >= 0.6 * out[8] and (high - low) * stretch >= least_ratio * out[8])
 
 
 @kernel
@@ -215,13 +215,13 @@ def _state(ink: Bytes, ends: Array, share: float) -> int:
 
 
 @kernel
-def _grow_all(ink: Bytes, seeds: Array, max_gap: float) -> Array:
+def _grow_all(ink: Bytes, seeds: Array, max_gap: float, least_ratio: float) -> Array:
     found, count = np.empty((len(seeds), 10)), 0
     for i in range(len(seeds)):
         bare = 0
         for share in (0.1, 0.5, 0.9):
             bare += _state(ink, seeds[i], share) == _INK
-        if bare and _grow(ink, seeds[i], max_gap, found[count]):
+        if bare and _grow(ink, seeds[i], max_gap, least_ratio, found[count]):
             _claim(ink, found[count])
             count += 1
     return found[:count]

@@ -39,5 +39,5 @@ def test_small_tiles_give_the_same_lines_as_one(sample, settings):
 def test_the_line_networks_blocks_leave_no_seam(monkeypatch):
     with open_sheet(SAMPLES / "hills.tif", window=(0, 0, 440, 400)) as sheet:
         whole = ridges.line_layer_by_network(sheet).strength
-        monkeypatch.setattr(ridges, "TALLEST_BLOCK_PX", 150)
+        monkeypatch.setattr(ridges, "TILE_PX", 224)
         assert np.abs(ridges.line_layer_by_network(sheet).strength - whole.astype(int)).max() <= 1
