@@ -1,95 +1,105 @@
-"""Generate sheets, train the line and bridge networks on them, and write their weights into the package.
+"""Train one of contourvec's networks, on the CPU. docs/model.md has the method.
 
-    python -m training WORK_FOLDER [--terrain FOLDER]
-
-Run again with the same folder, it goes on from its checkpoints.
+WORK keeps the examples and the checkpoints, and the same command goes on from them. The weights go to WORK/weights.
 """
 
 import logging
+import os
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 import cv2
 import torch
 
-import contourvec
-from training.bridge_network import BridgeNetwork, bridge_loss, judged_bridges
-from training.examples import read_shards, write_shards
-from training.export import export_bridges, export_lines
-from training.fitting import fit
-from training.generator.terrain import read_models
-from training.line_network import LineNetwork, line_loss
-from training.starting import FLOAT_WEIGHTS, average_with, load_weights, save_float_weights
+from contourvec import ContourvecError
+from contourvec._core.networks import WEIGHTS_VARIABLE
+from training.contours.classifier import train_classifier
+from training.contours.gaps import train_gaps
+from training.elevation.recipes import train_adjacency, train_confidence
+from training.job import Job
+from training.lettering.recipes import train_lettering
+from training.lines.recipe import train_lines
+from training.scans import read_manifest
+from training.starting import FLOAT_WEIGHTS
 
-NETWORKS = ("lines", "bridges")
-# The share of the sheets of each kind, and what is fixed in their random styles.
-SHEET_KINDS = (
-    (0.6, {}),
-    (0.2, {"label_every": 110}),
-    (0.1, {"starved": True, "fade": 0, "wear": 0, "shading": 0}),
-    (0.1, {"dunes": True, "odd_clutter": True, "spacing": 45, "region": "none", "dashed_share": 0}),
-)
-LINE_RATE, FINE_TUNING_RATE = 0.007, 0.0015
-PACKAGE_WEIGHTS = Path(contourvec.__file__).parent / "weights"
+
+class Recipe(NamedTuple):
+    train: Callable[[Job], None]
+    sheets: int
+    steps: int
+
+
+# In the order of training: each of the last four learns from the faults of those before it.
+RECIPES = {
+    "lines": Recipe(train_lines, 1600, 4000),
+    "spots": Recipe(partial(train_lettering, "spots"), 1200, 3000),
+    "digits": Recipe(partial(train_lettering, "digits"), 1200, 3000),
+    "words": Recipe(partial(train_lettering, "words"), 1, 3000),
+    "gaps": Recipe(train_gaps, 300, 5000),
+    "contours": Recipe(train_classifier, 300, 3000),
+    "adjacency": Recipe(train_adjacency, 36, 3000),
+    "confidence": Recipe(train_confidence, 36, 3000),
+}
+SHIPPED_MANIFEST = Path(__file__).parent / "scans.toml"
 Folder = click.Path(file_okay=False, path_type=Path)
+Existing = click.Path(exists=True, file_okay=False, path_type=Path)
 File = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
-@click.command(help=__doc__, context_settings={"show_default": True})
+@click.command(help=__doc__)
+@click.argument("network", type=click.Choice(list(RECIPES)))
 @click.argument("work", type=Folder)
-@click.option("--terrain", type=Folder, help="GeoTIFF elevation models to print, beside made-up ground.")
-@click.option("--output", type=Folder, default=PACKAGE_WEIGHTS, show_default=False)
-@click.option("--only", type=click.Choice(NETWORKS), multiple=True, help="Train just this network.")
-@click.option("--start", type=File, help="Fine-tune the line network from these weights: a .pt, or a lines.onnx.")
-@click.option("--seed", default=1)
-@click.option("--sheets", default=6000)
-@click.option("--line-steps", default=25000)
-@click.option("--bridge-sheets", default=600)
-@click.option("--threads", default=2)
+@click.option(
+    "--scans", type=Existing, help="The folder of the real scans. Without it, only generated sheets are used."
+)
+@click.option(
+    "--manifest", type=File, default=SHIPPED_MANIFEST, help="Lists those scans; training/scans.toml by default."
+)
+@click.option("--terrain", type=Existing, help="GeoTIFF elevation models to print, beside made-up ground.")
+@click.option("--start", type=File, help="Float weights (.pt) to fine-tune; the shipped ones by default.")
+@click.option("--afresh", is_flag=True, help="Start from nothing.")
+@click.option("--sheets", type=click.IntRange(1), help="How many to generate.")
+@click.option("--steps", type=click.IntRange(1))
+@click.option("--seed", default=1, type=click.IntRange(0, 2000), show_default=True)
+@click.option("--threads", default=2, type=click.IntRange(1), show_default=True)
 def main(
+    network: str,
     work: Path,
+    scans: Path | None,
+    manifest: Path,
     terrain: Path | None,
-    output: Path,
-    only: tuple[str, ...],
     start: Path | None,
+    afresh: bool,
+    sheets: int | None,
+    steps: int | None,
     seed: int,
-    sheets: int,
-    line_steps: int,
-    bridge_sheets: int,
     threads: int,
 ) -> None:
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    output, shipped = work / "weights", FLOAT_WEIGHTS / f"{network}.pt"
+    if start and (afresh or not shipped.exists()):
+        raise click.UsageError(f"{network} starts from nothing here, so --start cannot be used")
+    if start and start.resolve().parent == output.resolve():
+        raise click.UsageError(f"{start} would be overwritten; name another folder as WORK")
+    if manifest != SHIPPED_MANIFEST and not scans:
+        scans = manifest.parent
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(message)s")
+    logging.getLogger("training").setLevel(logging.INFO)
     cv2.setNumThreads(threads)
     torch.set_num_threads(threads)
     torch.set_flush_denormal(True)
     torch.manual_seed(seed)
     output.mkdir(parents=True, exist_ok=True)
-    wanted, models, examples = only or NETWORKS, read_models(terrain), []
-    for number, (share, style) in enumerate(SHEET_KINDS):
-        write_shards(work / "sheets", round(share * sheets), seed + number, models, **style)
-    if wanted != ("bridges",):
-        examples = list(read_shards(work / "sheets"))
-
-    if "lines" in wanted:
-        lines = LineNetwork().to(memory_format=torch.channels_last)
-        if start:
-            load_weights(lines, start)
-        loss, rate = partial(line_loss, lines, examples), FINE_TUNING_RATE if start else LINE_RATE
-        fit(lines, loss, steps=line_steps, rate=rate, seed=seed, checkpoint=work / "lines.pt")
-        if start:
-            average_with(lines, start)
-        save_float_weights(lines, (FLOAT_WEIGHTS if output == PACKAGE_WEIGHTS else output) / "lines.pt")
-        export_lines(lines, examples, output / "lines.onnx")
-
-    if "bridges" in wanted:
-        first = seed * 10**6 + 500_000  # sheets that the line network has not seen
-        features, right = judged_bridges(range(first, first + bridge_sheets), models)
-        bridges = BridgeNetwork(features)
-        loss = partial(bridge_loss, bridges, features, right)
-        (work / "bridges.pt").unlink(missing_ok=True)  # it belongs to one line network, and takes a minute
-        fit(bridges, loss, steps=10 * bridge_sheets, rate=0.01, seed=seed, checkpoint=work / "bridges.pt")
-        export_bridges(bridges, features, output / "bridges.onnx")
+    if any(output.glob("*.onnx")):  # a network learns from the faults of those that were trained before it
+        os.environ[WEIGHTS_VARIABLE] = str(output)
+    recipe, start = RECIPES[network], None if afresh or not shipped.exists() else start or shipped
+    try:
+        listed = read_manifest(manifest, scans) if scans else []
+        recipe.train(Job(work, output, terrain, listed, start, sheets or recipe.sheets, steps or recipe.steps, seed))
+    except ContourvecError as error:
+        raise click.ClickException(str(error)) from error
 
 
 if __name__ == "__main__":

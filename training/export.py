@@ -1,5 +1,6 @@
 """Write the trained networks as ONNX."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,9 +12,10 @@ from onnxruntime import quantization
 from torch import Tensor, nn
 
 from contourvec._core.arrays import Array
+from contourvec._core.networks import FEATURE_NAMES
 from contourvec.extract.features import CHANNELS, features
-from training.examples import Example
-from training.line_network import LineNetwork, LinesAsBytes
+from training.lines.examples import Example
+from training.lines.network import LineNetwork, LinesAsBytes
 
 CALIBRATION_SHEETS = 60
 
@@ -21,14 +23,16 @@ CALIBRATION_SHEETS = 60
 def export_lines(network: LineNetwork, examples: Sequence[Example], path: Path) -> None:
     """With 8-bit arithmetic, which is three times as fast and moves the ridge by a level or so in 255."""
     free = {2: "rows", 3: "cols"}
-    axes = {"features": free, "ridge": free, "hints": {2: "half_rows", 3: "half_cols"}}
+    half = {2: "half_rows", 3: "half_cols"}
+    axes = {"features": free, "ridge": free, "auxiliary": half}
     model = _traced(LinesAsBytes(network), torch.zeros(1, CHANNELS, 64, 64), axes, path)
-    sheets = [features(example.rgb[:256, :256], example.ink)[None] for example in examples[:CALIBRATION_SHEETS]]
+    some = examples[:: 1 + len(examples) // CALIBRATION_SHEETS]
+    sheets = [features(example.rgb[:256, :256], example.ink)[None] for example in some]
     quantization.quantize_static(
         model,
         path,
         _Batches(sheets),
-        op_types_to_quantize=["Conv", "Add", "Resize", "Relu"],
+        op_types_to_quantize=["Conv", "Add", "Resize", "Relu", "Clip"],
         nodes_to_exclude=[node.name for node in model.graph.node if not node.name.startswith("/network/")],
         per_channel=True,
         reduce_range=True,  # without VNNI instructions, full 8-bit weights overflow
@@ -41,9 +45,11 @@ def export_floats(network: nn.Module, sample: Tensor, axes: dict[str, dict[int, 
     _save_halved(_traced(network, sample, axes, path), path)
 
 
-def export_bridges(network: nn.Module, features: Array, path: Path) -> None:
-    axes = {"features": {0: "bridges"}, "odds": {0: "bridges"}}
-    export_floats(network, torch.from_numpy(features[:2]), axes, path)
+def export_table_network(network: nn.Module, names: Sequence[str], path: Path) -> None:
+    """One that judges rows of features. The file keeps their names."""
+    model = _traced(network, torch.zeros(2, len(names)), {"features": {0: "rows"}, "logits": {0: "rows"}}, path)
+    helper.set_model_props(model, {FEATURE_NAMES: json.dumps(list(names))})
+    _save_halved(model, path)
 
 
 class _Batches(quantization.CalibrationDataReader):

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 log = logging.getLogger(__name__)
-CHECKPOINT_STEPS = 250
+CHECKPOINT_STEPS = 500
 HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()  # elsewhere it is emulated, and many times slower than float32
 
 
@@ -36,13 +36,14 @@ class Muon(torch.optim.Optimizer):
 def fit(
     network: nn.Module,
     loss_of: Callable[[np.random.Generator], Tensor],
+    validate: Callable[[], dict[str, float]],
     *,
     steps: int,
     rate: float,
     seed: int,
     checkpoint: Path,
 ) -> None:
-    """Train, going on from the checkpoint if there is one."""
+    """Train, going on from the checkpoint if there is one. `validate` gives figures on what is not trained on."""
     weights = list(network.parameters())
     inner = [weight for weight in weights if weight.ndim > 1 and min(weight.shape[:2]) >= 24]
     outer = [weight for weight in weights if not any(weight is other for other in inner)]
@@ -52,6 +53,17 @@ def fit(
         state = torch.load(checkpoint)
         network.load_state_dict(state["network"])
         done = state["done"]
+    checkpoint.parent.mkdir(parents=True, exist_ok=True)
+
+    def report(step: int) -> None:
+        network.eval()
+        with torch.no_grad(), torch.autocast("cpu", torch.bfloat16, enabled=HAS_BFLOAT16):
+            figures = ({"loss": np.mean(losses[-CHECKPOINT_STEPS:])} if losses else {}) | validate()
+        network.train()
+        said = ", ".join(f"{name} {figure:.4f}" for name, figure in figures.items())
+        log.info("%s: step %d of %d, %s", checkpoint.stem, step, steps, said)
+
+    report(done)
     for step in range(done, steps):
         warmth = min((step - done + 1) / 60, 1, (1 - step / steps) / 0.7 + 0.01)
         with torch.autocast("cpu", torch.bfloat16, enabled=HAS_BFLOAT16):
@@ -64,8 +76,6 @@ def fit(
             optimizer.step()
         losses.append(loss.item())
         if (step + 1) % CHECKPOINT_STEPS == 0 or step + 1 == steps:
-            log.info(
-                "%s: step %d of %d, loss %.4f", checkpoint.stem, step + 1, steps, np.mean(losses[-CHECKPOINT_STEPS:])
-            )
+            report(step + 1)
             torch.save({"network": network.state_dict(), "done": step + 1}, checkpoint.with_suffix(".part"))
             checkpoint.with_suffix(".part").replace(checkpoint)

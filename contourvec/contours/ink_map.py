@@ -1,6 +1,7 @@
 """What the sheet shows at a place, in working pixels."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -8,6 +9,10 @@ import shapely
 from contourvec._core.arrays import Array, Bytes
 from contourvec.extract.auxiliary import AuxiliaryOutputs, sample
 from contourvec.extract.line_layer import LineLayer
+from contourvec.geometry.polylines import Lines
+from contourvec.ocr.labels import middles_of_blobs
+
+LIKELY_TICK = 110  # of 255
 
 
 @dataclass(frozen=True)
@@ -19,6 +24,13 @@ class InkMap:
     auxiliary: AuxiliaryOutputs
     face: shapely.Polygon
     """Contours may end on its boundary."""
+    lone_lines: Lines | None = None
+    """On a sheet in one ink, long lines that touch nothing. They count as contours whatever they look like."""
+
+    @cached_property
+    def ticks(self) -> Array:
+        """(n, 2): the free ends of slope ticks."""
+        return middles_of_blobs(self.auxiliary.planes["tick"], LIKELY_TICK)
 
     def strength(self, xy: Array) -> Array:
         """From 0 to 1, how sure it is that a contour runs here."""

@@ -20,7 +20,7 @@ FRAYED_STEPS = 12  # a line that fades out wanders; it is cut back to where it w
 IN_LABEL = 0.2
 FACE_SLACK_PX = 1.5
 EDGE_PX = 5.0
-STRAIGHT = 0.99
+GAP_COST = 0.15  # of support, for a pixel that was inferred
 LEAST_SUPPORT = (5.0, 7.0, 9.0)  # by the number of dangles; a pixel of sure line gives about 0.4
 
 
@@ -82,9 +82,6 @@ def dangles_of(lines: Lines, ink_map: InkMap) -> np.ndarray:
 
 def without_strays(lines: Lines, ink_map: InkMap) -> Lines:
     """Drop what is too short and faint to be a contour. A ring, or a line from edge to edge, needs less."""
-    support = means(lines, ink_map.strength(lines.points) - SOLID) * lines.lengths
+    support = means(lines, (ink_map.strength(lines.points) - SOLID).clip(-GAP_COST)) * lines.lengths
     dangle_count = dangles_of(lines, ink_map)
-    # What is left of a grid line or a fence.
-    chords = np.hypot(*(lines.tips()[::2] - lines.tips()[1::2]).T)
-    is_ruled = (dangle_count == 2) & (lines.lengths > 50) & (chords > STRAIGHT * lines.lengths)
-    return lines.select((support > np.take(LEAST_SUPPORT, dangle_count)) & ~(is_ruled & (support < 0.28 * chords)))
+    return lines.select(support > np.take(LEAST_SUPPORT, dangle_count))

@@ -1,23 +1,28 @@
 """From the edges of a skeleton's graph to contours, joined as far as their shape and their ink allow."""
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
 from contourvec._core.arrays import Array
-from contourvec.contours.filtering.lone_lines import with_drawn_lines
-from contourvec.contours.filtering.other_inks import without_other_inks
-from contourvec.contours.filtering.town_plans import without_plan
-from contourvec.contours.gap_closing.matching import join, reach_edge
+from contourvec.contours.drawn_lines import with_drawn_lines
+from contourvec.contours.filtering.classifier import find_other_linework
+from contourvec.contours.gap_closing.closing import close_gaps, reach_edge
 from contourvec.contours.ink_map import InkMap
 from contourvec.contours.neatline import map_face
-from contourvec.contours.pieces import pieces_of, within_face
+from contourvec.contours.pieces import pieces_of, within_face, without_strays
 from contourvec.extract.line_layer import LineLayer
+from contourvec.geometry.paths import cut
 from contourvec.geometry.polylines import Lines
 from contourvec.io.raster import Sheet
 from contourvec.options import Options
 
+log = logging.getLogger(__name__)
+
+PIECE_LOGIT, LINE_LOGIT = -2.0, -0.5  # the least that a piece and a joined line need, to count as contours
+FEWEST_LINES, FEW_KEPT = 20, 0.3
 MAX_GAP_PX = 110.0  # in working pixels, where a contour is about 2 px wide
 FEW_LINES = 12  # as many as would cross the sheet this often
 
@@ -28,7 +33,7 @@ class Tracing:
 
     lines: Lines
     doubts: Array
-    """(n, 2): the middles of the gap candidates that a person should check."""
+    """(n, 2): the middles of the joins that a person should check."""
     ink_map: InkMap
     max_gap_px: float
 
@@ -44,19 +49,26 @@ def trace_pieces(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, op
     assert auxiliary is not None
     scale = auxiliary.scale
     max_gap_px = MAX_GAP_PX if options.max_gap_px is None else options.max_gap_px * scale
+    drawn = None
     if ink.auxiliary and (sheet.is_grey or len(paths.points) < FEW_LINES * scale * max(sheet.shape)):
-        ink, paths = with_drawn_lines(sheet, ink, auxiliary, paths, options)
+        ink, paths, drawn = with_drawn_lines(sheet, ink, auxiliary, paths, options)
     ink_map = InkMap(ink, seen.strength, auxiliary, shapely.box(0, 0, sheet.shape[1] * scale, sheet.shape[0] * scale))
+    ink_map = replace(ink_map, lone_lines=drawn if sheet.is_grey else None)
     lines = pieces_of(paths, ink_map)
-    if ink.auxiliary:  # a user who names an ink wants all its lines
-        lines = without_other_inks(lines, sheet, auxiliary)
     ink_map = replace(ink_map, face=map_face(sheet, lines, ink_map))
     return Tracing(within_face(lines, ink_map), np.empty((0, 2)), ink_map, max_gap_px)
 
 
-def join_pieces(pieces: Tracing, sheet_name: str) -> Tracing:
-    ink_map = pieces.ink_map
-    lines, doubts = join(pieces.lines, ink_map, pieces.max_gap_px)
-    if ink_map.ink.auxiliary:
-        lines = without_plan(lines, ink_map, sheet_name)
+def join_pieces(pieces: Tracing, sheet: Sheet) -> Tracing:
+    """The first look. A piece shows little, so one that is in doubt is judged again as a part of its whole line."""
+    ink_map, lines = pieces.ink_map, pieces.lines
+    lines = cut(lines, find_other_linework(lines, sheet, ink_map, PIECE_LOGIT))
+    lines, doubts = close_gaps(lines, ink_map, pieces.max_gap_px)
+    lines = without_strays(cut(lines, find_other_linework(lines, sheet, ink_map, LINE_LOGIT)), ink_map)
+    if len(pieces.lines) >= FEWEST_LINES and lines.lengths.sum() < FEW_KEPT * pieces.lines.lengths.sum():
+        log.warning(
+            "%s: it seems to have few or no contours, so most of its lines were left out; "
+            "try --kind lines, --kind cadastral or --kind utility, or name the contours' ink with --ink",
+            sheet.name,
+        )
     return replace(pieces, lines=reach_edge(lines, ink_map), doubts=doubts)

@@ -6,8 +6,9 @@ import numpy as np
 import shapely
 
 from contourvec._core.arrays import Array
-from contourvec.contours.gap_closing.matching import EDGE_REACH_PX
+from contourvec.contours.gap_closing.closing import EDGE_REACH_PX
 from contourvec.contours.tracing import Tracing
+from contourvec.contours.true_ends import find_true_ends
 from contourvec.elevation.assigning import Assignment
 from contourvec.elevation.attributes import Contours
 from contourvec.elevation.evidence.control import Control
@@ -82,15 +83,19 @@ def contour_layers(found: Assignment, control: Control, traced: Tracing, toleran
     tips, owner = shapely.get_coordinates(shapely.boundary(open_lines), return_index=True)
     is_dangle = ink_map.to_edge(tips) > EDGE_REACH_PX
     tips, lengths = tips[is_dangle], shapely.length(open_lines)[owner[is_dangle]]
+    ends_at = find_true_ends(
+        tips, lines, ink_map, np.vstack([np.empty((0, 2)), *(shore.points for shore in control.shores)])
+    )
+    is_lost = np.equal(ends_at, np.array(None))
     doubts = traced.doubts[nearest_vertices(lines, traced.doubts)[0] < ON_LINE_PX]  # the others were undone
     joins = cluster_points(doubts, np.full(len(doubts), LONGEST_AT_STAKE_PX / 3), DOUBTFUL_JOIN, CLUSTER_PX)
-    repairs = dangle_points(tips, lengths) + joins
+    repairs = dangle_points(tips[is_lost], lengths[is_lost]) + joins
     return [
         Layer("contours", "LineString", shapes, fields),
         label_layer(control.labels, found.labels_used),
         ranked_layer(worth_a_look(found.questions, found.conflicts, repairs, lines.lengths.sum())),
         spot_layer(control.spots, found.spots_used),
-        Layer("dangles", "Point", shapely.points(tips)),
+        Layer("dangles", "Point", shapely.points(tips), {"ends_at": ends_at}),
         Layer("neatline", "Polygon", shapely.get_parts(traced.neatline)),
     ]
 

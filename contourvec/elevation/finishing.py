@@ -1,26 +1,38 @@
 """Use the solved levels to undo wrong joins, and to close the gaps that shape alone could not."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array
-from contourvec.contours.gap_closing.matching import Advice, join_by_detours, join_once, reach_edge
+from contourvec.contours.filtering.classifier import find_other_linework
+from contourvec.contours.gap_closing.candidates import EndLevels
+from contourvec.contours.gap_closing.closing import close_gaps, reach_edge
+from contourvec.contours.ink_map import InkMap
 from contourvec.contours.pieces import without_strays
+from contourvec.contours.summits import add_summit_rings
 from contourvec.contours.tracing import Tracing
 from contourvec.elevation.evidence.segments import PLAIN_LINK, SEGMENT_VERTICES, Segments
 from contourvec.elevation.evidence.symbols import doubt_along
+from contourvec.elevation.evidence.unary import SPOT
 from contourvec.elevation.solver.confidence import SURE
 from contourvec.elevation.solver.problem import Levels
+from contourvec.elevation.solver.solution import Solution
 from contourvec.geometry.paths import cut, normals, rings
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import CELL_PX, nearest_vertices
+from contourvec.io.raster import Sheet
 
-SAME_LEVEL_LOGIT, OTHER_LEVEL_LOGIT = 4.0, -5.0
-GAP_SHARES = (1.0, 1.0, 1.6)  # of the longest gap, round by round; ends of one elevation may lie further apart
+SECOND_LOOK_LOGIT = 0.0
 END_STEPS = 4  # this far in from its end, a line is surely its own
 LIKELY = 0.6
+MOST_LOST_RINGS = 2
+ON_A_SLOPE, LEAST_BACKING = (
+    0.6,
+    3.0,
+)  # the share of a line's pairwise terms that hold with a step in level, and their logit
 BESIDE_SLIP_PX = 10  # the dangles that a slip leaves lie within this of it
 SLIP_MARGIN = 2  # vertices, so that the new ends point along their own contours
 CLEAR_OF_ENDS = BESIDE_SLIP_PX + SLIP_MARGIN  # or a line's own ends would count as dangles beside it
@@ -32,6 +44,28 @@ class Levelled:
 
     segments: Segments
     levels: Levels
+    is_sure: Array
+    """Of each segment: its line is a step in a slope, as the lines beside it bear out. This needs no labels."""
+    lost_summits: Array
+    """(n, 2): the spot heights that lie a ring or two above the contour beside them."""
+
+    @classmethod
+    def of(cls, solution: Solution) -> "Levelled":
+        pairwise, (level, uphill) = solution.problem.pairwise, solution.levels
+        across = pairwise.weight * (pairwise.sides[:, 0] != 0)
+        steps = across * pairwise.hold(level, uphill) * (np.diff(level[pairwise.pairs])[:, 0] != 0)
+        line, count = solution.segments.line, len(solution.segments.lines)
+        backed, total = (np.bincount(line[pairwise.pairs.ravel()], part.repeat(2), count) for part in (steps, across))
+        return cls(
+            solution.segments,
+            solution.levels,
+            (backed > ON_A_SLOPE * total + LEAST_BACKING)[line],
+            _lost_summits(solution),
+        )
+
+    def is_sure_at(self, xy: Array) -> Array:
+        away, nearest = nearest_vertices(self.segments.lines, xy, within=CELL_PX)
+        return np.asarray(self.is_sure[self.segments.at(nearest)] & (away == 0))
 
     def levels_at(self, lines: Lines, vertices: Array) -> Levels:
         """The levels at vertices of other lines, which lie where these do."""
@@ -41,27 +75,38 @@ class Levelled:
         return level, np.where(same_way, uphill, -uphill)
 
 
+def _lost_summits(solution: Solution) -> Array:
+    unary = solution.problem.unary[solution.problem.unary.reading >= 0]
+    readings, misses = solution.readings[unary.reading], unary.misses(*solution.levels)
+    is_above = unary.side * solution.levels[1][unary.segment] > 0
+    return np.asarray(readings.xy[(readings.kind == SPOT) & is_above & (misses > 0) & (misses <= MOST_LOST_RINGS)])
+
+
 def wrong_links(segments: Segments, levels: Levels) -> Array:
     """The segments whose line runs on at another level."""
     level, uphill = levels
     return np.asarray((segments.links > 0) & ((level != np.roll(level, -1)) | (uphill != np.roll(uphill, -1))))
 
 
-def finish_lines(traced: Tracing, is_supplementary: Array, levelled: Levelled) -> Tracing:
-    """The supplementary lines come after the levelled ones."""
-    segments, ink_map, supplementary = levelled.segments, traced.ink_map, traced.lines.select(is_supplementary)
+def finish_lines(sheet: Sheet, traced: Tracing, is_supplementary: Array, levelled: Levelled) -> Tracing:
+    """The second look. The supplementary lines come after the levelled ones."""
+    ink_map, supplementary = traced.ink_map, traced.lines.select(is_supplementary)
+    drop = np.r_[wrong_joins(levelled, ink_map), np.zeros(len(supplementary.points), bool)]
+    drop |= find_other_linework(traced.lines, sheet, ink_map, SECOND_LOOK_LOGIT, levelled.is_sure_at)
+    levels_of = partial(levels_of_ends, supplementary, levelled)
+    lines, doubts = close_gaps(cut(traced.lines, drop), ink_map, traced.max_gap_px, levels_of)
+    lines = reach_edge(without_strays(lines, ink_map), ink_map)
+    lines = add_summit_rings(lines, levelled.lost_summits, sheet, ink_map)
+    return replace(traced, lines=lines, doubts=np.concatenate([traced.doubts, doubts]))
+
+
+def wrong_joins(levelled: Levelled, ink_map: InkMap) -> Array:
+    """For each vertex, whether its line changes level there."""
+    segments = levelled.segments
     is_wrong = wrong_links(segments, levelled.levels)
     wrong = segments.starts[np.flatnonzero(is_wrong & (segments.links < PLAIN_LINK)) + 1]
-    drop = _runs_at(doubt_along(segments.lines, ink_map) > 0, wrong)
-    drop |= slips(segments, is_wrong & (segments.links >= PLAIN_LINK))
-    drop = np.r_[drop, np.zeros(len(supplementary.points), bool)]
-    lines, doubts = cut(traced.lines, drop), [traced.doubts]
-    for share in GAP_SHARES:
-        lines, more = join_once(lines, ink_map, share * traced.max_gap_px, 0, _advice(lines, supplementary, levelled))
-        doubts.append(more)
-    lines, more = join_by_detours(lines, ink_map, traced.max_gap_px, _advice(lines, supplementary, levelled))
-    doubts.append(more)
-    return replace(traced, lines=reach_edge(without_strays(lines, ink_map), ink_map), doubts=np.concatenate(doubts))
+    in_gaps = _runs_at(doubt_along(segments.lines, ink_map) > 0, wrong)
+    return np.asarray(in_gaps | slips(segments, is_wrong & (segments.links >= PLAIN_LINK)))
 
 
 def _runs_at(is_doubtful: Array, vertices: Array) -> Array:
@@ -124,15 +169,8 @@ def split_by_level(segments: Segments, level: Array, confidence: Array) -> Segme
     )
 
 
-def _advice(lines: Lines, supplementary: Lines, levelled: Levelled) -> Advice:
+def levels_of_ends(supplementary: Lines, levelled: Levelled, lines: Lines) -> EndLevels:
     vertices = lines.index_from_ends(END_STEPS)
     level, uphill = levelled.levels_at(lines, vertices)
-    uphill = uphill * np.tile([1, -1], len(lines))  # as seen going in from each end
     is_solved = nearest_vertices(supplementary, lines.points[vertices], within=CELL_PX)[0] > 0
-
-    def advice(ends: Array) -> Array:
-        one, other = ends.T
-        is_same = (level[one] == level[other]) & (uphill[one] != uphill[other])
-        return np.asarray(np.where(is_same, SAME_LEVEL_LOGIT, OTHER_LEVEL_LOGIT) * is_solved[ends].all(axis=1))
-
-    return advice
+    return EndLevels(np.where(is_solved, level, np.nan), uphill * np.tile([1, -1], len(lines)))

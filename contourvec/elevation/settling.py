@@ -20,6 +20,7 @@ from contourvec.elevation.solver.solution import AdjacencyGraph, Solution
 from contourvec.elevation.solver.solving import drop_false_spots, labels_between, refine, solve
 from contourvec.geometry.paths import owners_at
 from contourvec.geometry.polylines import Lines
+from contourvec.io.raster import Sheet
 from contourvec.ocr.labels import Label
 
 FINISHING_PROGRESS = (0.5, 0.75)  # at the start of each round; a third gains next to nothing
@@ -36,7 +37,8 @@ class Settling:
     _between: Sequence[Label] = ()
     """The labels of supplementary lines that do not look so."""
 
-    def __init__(self, traced: Tracing) -> None:
+    def __init__(self, sheet: Sheet, traced: Tracing) -> None:
+        self._sheet = sheet
         self._take(traced)
 
     def solve(self, control: Control, progress: Progress = silent) -> Solution:
@@ -50,9 +52,9 @@ class Settling:
         interval, period = solution.interval, solution.problem.period
         for done in FINISHING_PROGRESS:
             progress("solving heights", done)
-            levelled = Levelled(solution.segments, solution.levels)
+            levelled = Levelled.of(solution)
             del solution
-            self._take(finish_lines(self.traced, self.is_supplementary, levelled))
+            self._take(finish_lines(self._sheet, self.traced, self.is_supplementary, levelled))
             relief, rays = self._relief()
             segments = relief.segments
             start = levelled.levels_at(segments.lines, segments.starts + segments.counts // 2)

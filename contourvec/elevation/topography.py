@@ -46,10 +46,10 @@ def trace_contours(
     )
 
     progress("joining", 0)
-    traced = join_pieces(trace_pieces(sheet, ink, seen, paths, options), sheet.name)
+    traced = join_pieces(trace_pieces(sheet, ink, seen, paths, options), sheet)
     progress("reading labels", 0)
     control = _read_sheet(sheet, traced, control, options)
-    settling = Settling(traced)
+    settling = Settling(sheet, traced)
     del traced
     solution = settling.solve(control, progress)
     found, traced = assign(settling.traced.lines, solution, control), settling.traced

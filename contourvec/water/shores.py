@@ -6,12 +6,13 @@ import numpy as np
 from scipy import ndimage
 
 from contourvec._core.arrays import Array
+from contourvec.extract.features import DENSITY
 from contourvec.geometry.polylines import Lines
 from contourvec.io.raster import Sheet
 
 CELL_PX = 6  # in working pixels
 NARROWEST_CELLS = 2  # from the middle to the bank; anything narrower is a river, which falls
-BLUER = 0.045  # than the paper: the difference between blue and red, as a share of their sum
+FAINTEST_TINT = 0.025  # in optical density, about seven grey levels
 MOST_CROSSED = 0.04  # a glacier, or water with depth contours, has lines in more of its cells
 SHORE_EVERY_PX = 30
 SEA_CELLS = 4000  # so large a water may be the sea
@@ -30,16 +31,14 @@ def find_shores(sheet: Sheet, lines: Lines, scale: float) -> list[Shore]:
         return []
     rgb, shrunk = sheet.overview(max(int(max(sheet.shape) * scale / CELL_PX), 1))
     cell = scale / shrunk
-    red, green, blue = np.moveaxis(rgb.astype(np.float32) + 1, 2, 0)
-    blueness = (blue - red) / (blue + red)
-    crossed = np.zeros(red.shape, bool)
-    crossed[tuple(np.minimum(lines.points[::3] // cell, np.array(red.shape[::-1]) - 1).astype(int).T[::-1])] = True
-    # The paper is the lightest ground among the contours. Woods are tinted green, and are no bluer than they are green.
+    density = DENSITY[rgb]
+    crossed = np.zeros(rgb.shape[:2], bool)
+    crossed[tuple(np.minimum(lines.points[::3] // cell, np.array(rgb.shape[1::-1]) - 1).astype(int).T[::-1])] = True
+    # The paper is the lightest ground among the contours. Water takes red light from it; woods take more blue.
     land = ndimage.binary_dilation(crossed, iterations=3)
-    paper = land & (red >= np.quantile(red[land], 0.9))
-    is_blue = (blueness > np.median(blueness[paper]) + BLUER) & (
-        blue / green > np.median((blue / green)[paper]) - BLUER
-    )
+    paper = land & (density[..., 0] <= np.quantile(density[land, 0], 0.1))
+    red, green, blue = np.moveaxis(density - np.median(density[paper], axis=0), 2, 0)
+    is_blue = (red > FAINTEST_TINT) & (red > np.minimum(green, blue) + FAINTEST_TINT) & (blue < red + FAINTEST_TINT / 2)
     body, count = ndimage.label(ndimage.binary_opening(ndimage.binary_closing(is_blue), iterations=NARROWEST_CELLS))
     inner = body * ndimage.binary_erosion(body > 0)
     area, lined = (np.bincount(inner.ravel(), cells, count + 1) for cells in (None, crossed.ravel()))

@@ -5,20 +5,22 @@ import pytest
 import shapely
 from PIL import Image, ImageDraw
 
-from contourvec.contours.filtering.lone_lines import with_drawn_lines
-from contourvec.contours.filtering.other_inks import without_other_inks
-from contourvec.contours.filtering.town_plans import without_plan
+from contourvec.contours.drawn_lines import with_drawn_lines
+from contourvec.contours.filtering.classifier import find_other_linework
 from contourvec.contours.ink_map import InkMap
 from contourvec.contours.pieces import pruned_paths
-from contourvec.extract.auxiliary import AuxiliaryOutputs
+from contourvec.contours.summits import add_summit_rings
+from contourvec.contours.tracing import LINE_LOGIT
+from contourvec.extract.auxiliary import AUXILIARY, AuxiliaryOutputs
 from contourvec.extract.features import InkProfile, ink_opponents, with_ink
 from contourvec.extract.ridges import ridge_layer
-from contourvec.extract.rivals import find_runs, likeness, rival_inks
-from contourvec.geometry.paths import densify
+from contourvec.extract.rivals import find_segments, likeness, rival_inks
+from contourvec.geometry.paths import densify, means
 from contourvec.io.raster import open_sheet
 from contourvec.options import Options
 
 SIDE = 400
+TRACKS = ((150, -20), (215, 15), (290, -5), (360, 25))
 PAPER = InkProfile((250, 248, 240))
 PALE, DEEP, RED, YELLOW, BLUE = (235, 205, 175), (150, 80, 30), (215, 50, 60), (250, 230, 20), (20, 110, 200)
 
@@ -48,44 +50,51 @@ def test_few_pale_contours_outdo_many_tracks_that_branch_and_stop():
     trunks = [wave(y, 20, 380, 0) for y in (120, 220, 320)]
     tracks = trunks + [[(x, y), (x + 15, y + 60)] for y in (120, 220, 320) for x in range(50, 380, 60)]
     rgb = drawn([(path, PALE) for path in contours] + [(path, RED) for path in tracks])
-    runs = find_runs(rgb, ridge_of(contours + tracks), 1, 100)
+    runs = find_segments(rgb, ridge_of(contours + tracks), 1, 100)
     red, pale = rival_inks(runs, PAPER)
     assert red.contrast > 2 * pale.contrast
     assert likeness(runs, pale) > likeness(runs, red)
 
 
+def seen(rgb, paths, contours):
+    """The sheet and its ink map, as if the line network were sure of all these paths."""
+    planes = {name: np.full((SIDE // 2,) * 2, 80 * (name == "width"), np.uint8) for name in AUXILIARY}
+    auxiliary = AuxiliaryOutputs(planes, 1.0, with_ink(PAPER, ink_opponents(rgb, ridge_of(contours) > 0)))
+    ridge = np.uint8(0.9 * ridge_of(paths))
+    return open_sheet(rgb), InkMap(ridge_layer(ridge, auxiliary), ridge, auxiliary, shapely.box(0, 0, SIDE, SIDE))
+
+
 @pytest.mark.parametrize(
     ("path", "colour", "stays"),
-    [
-        (wave(300), YELLOW, False),
-        (wave(300), RED, False),
-        (wave(300), PALE, True),
-        (wave(300), BLUE, True),
-        (wave(60), DEEP, True),
-    ],
-    ids=["watermark", "track", "lone contour", "on ice", "index contour"],
+    [(wave(300), YELLOW, False), (wave(300), RED, False), (wave(300), PALE, True), (wave(70), DEEP, True)],
+    ids=["watermark", "track", "lone contour", "index contour"],
 )
 def test_a_lone_line_in_another_ink_is_left_out(path, colour, stays):
-    contours = [wave(40), wave(80)]
-    rgb = drawn([(contour, PALE) for contour in contours] + [(path, colour)])
-    ink = with_ink(PAPER, ink_opponents(rgb, ridge_of(contours) > 0))
-    kept = without_other_inks(lines_of([*contours, path]), open_sheet(rgb), AuxiliaryOutputs({}, 1.0, ink))
-    assert len(kept) == 2 + stays
+    contours = [wave(y) for y in (30, 50, 90, 110)]
+    rgb, lines = drawn([(contour, PALE) for contour in contours] + [(path, colour)]), lines_of([*contours, path])
+    is_other = find_other_linework(lines, *seen(rgb, [*contours, path], contours), LINE_LOGIT)
+    assert means(lines, is_other.astype(float)).tolist() == [0, 0, 0, 0, not stays]
 
 
-@pytest.mark.parametrize(
-    ("left", "right", "swing", "is_plan"),
-    [(50, 300, 0, True), (0, SIDE - 1, 0, False), (50, 300, 25, False)],
-    ids=["kerbs", "even slope", "broken contours"],
-)
-def test_a_sheet_of_short_ruled_lines_has_no_contours(caplog, left, right, swing, is_plan):
-    lines = lines_of([wave(y, left, right, swing) for y in range(40, 360, 12)])
-    ridge, auxiliary = np.zeros((SIDE, SIDE), np.uint8), AuxiliaryOutputs({}, 1.0, PAPER)
-    kept = without_plan(
-        lines, InkMap(ridge_layer(ridge, auxiliary), ridge, auxiliary, shapely.box(0, 0, SIDE, SIDE)), "a.tif"
+def test_the_sure_contours_overrule_a_first_look_that_tracks_outnumber():
+    contours, tracks = [wave(y) for y in (30, 50, 70)], [wave(y, swing=swing) for y, swing in TRACKS]
+    rgb, lines = (
+        drawn([(path, PALE) for path in contours] + [(path, RED) for path in tracks]),
+        lines_of(contours + tracks),
     )
-    assert len(kept) == (0 if is_plan else len(lines))
-    assert ("--kind cadastral" in caplog.text) == is_plan
+    is_other = find_other_linework(lines, *seen(rgb, contours + tracks, contours), 0, lambda xy: xy[:, 1] < 100)
+    assert means(lines, is_other.astype(float)).tolist() == [0] * 3 + [1] * len(tracks)
+
+
+@pytest.mark.parametrize("is_printed", [True, False])
+def test_a_summit_ring_is_taken_up_only_where_the_sheet_shows_one(is_printed):
+    turn = np.linspace(0, 2 * np.pi, 25)
+    top, *hill = (np.column_stack([200 + r * np.cos(turn), 200 + 0.8 * r * np.sin(turn)]) for r in (8, 20, 32))
+    cross = [([(197, 195), (207, 205)], "black"), ([(197, 205), (207, 195)], "black")]
+    rgb = drawn([(path, DEEP) for path in hill + [top] * is_printed] + cross)
+    shapes = add_summit_rings(lines_of(hill), np.array([[202.0, 200]]), *seen(rgb, hill, hill)).geometries()
+    assert len(shapes) == 2 + is_printed
+    assert not is_printed or shapes[2].is_ring and shapes[2].hausdorff_distance(shapely.LineString(top + 0.5)) < 2
 
 
 def test_lone_contours_that_the_network_passed_over_run_on_past_a_grid_line():

@@ -1,15 +1,14 @@
 """Hard sheets as the product traces them, beside their truth. Tracing is slow, so each is kept in a file."""
 
-import pickle
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 
 import cv2
 import numpy as np
 from scipy.spatial import KDTree
 
-from contourvec._core.arrays import Array
+from contourvec._core.arrays import Array, Bytes
 from contourvec.contours.pieces import pruned_paths
 from contourvec.contours.tracing import Tracing, join_pieces, trace_pieces
 from contourvec.elevation.evidence.segments import Segments
@@ -20,7 +19,10 @@ from contourvec.io.raster import open_sheet
 from contourvec.ocr.labels import Label, labels_near, read_labels
 from contourvec.options import Options
 from training.elevation.hard_sheets import hard_sheet
+from training.generator import GeneratedSheet
+from training.job import Job, networks_in_use
 
+FIRST_SEED = 1_600_000
 SHEET_PX = 1400
 ON_TRUTH_PX = 2.0
 LEAST_LINES = 8
@@ -30,6 +32,7 @@ LEAST_LINES = 8
 class Traced:
     """In working pixels."""
 
+    rgb: Bytes
     tracing: Tracing
     labels: list[Label]
     contours: Lines
@@ -51,25 +54,21 @@ class Traced:
         return np.where(follows, usual.round(3), np.nan), uphill * follows
 
 
-def traced_sheets(folder: Path, seeds: range, models: Sequence[Array]) -> Iterator[Traced]:
-    folder.mkdir(parents=True, exist_ok=True)
-    for seed in seeds:
-        file = folder / f"{seed}.pickle"
-        if not file.exists():
-            file.with_suffix(".part").write_bytes(pickle.dumps(_traced(seed, models)))
-            file.with_suffix(".part").replace(file)
-        if traced := pickle.loads(file.read_bytes()):
+def traced_sheets(job: Job) -> Iterator[Traced]:
+    networks = networks_in_use("lines", "contours", "gaps", "digits")
+    for seed in range(FIRST_SEED * job.seed, FIRST_SEED * job.seed + job.sheets):
+        printed = job.keep("hard", partial(hard_sheet, seed, SHEET_PX, job.models), seed)
+        if traced := job.keep("traced", partial(_traced, printed), seed, networks):
             yield traced
 
 
-def _traced(seed: int, models: Sequence[Array]) -> Traced | None:
-    printed = hard_sheet(seed, SHEET_PX, models)
+def _traced(printed: GeneratedSheet) -> Traced | None:
     heights = np.unique([contour.elev for contour in printed.contours if contour.type != "supplementary"])
     if len(heights) < 3:
         return None
     sheet = open_sheet(printed.rgb)
     ink = line_layer_by_network(sheet)
-    tracing = join_pieces(trace_pieces(sheet, ink, ink, pruned_paths(ink), Options()), sheet.name)
+    tracing = join_pieces(trace_pieces(sheet, ink, ink, pruned_paths(ink), Options()), sheet)
     if len(tracing.lines) < LEAST_LINES:
         return None
     paths = [contour.path * ink.scale for contour in printed.contours]
@@ -77,4 +76,4 @@ def _traced(seed: int, models: Sequence[Array]) -> Traced | None:
     elev = np.array([contour.elev for contour in printed.contours])
     labels = labels_near(tracing.lines, read_labels(sheet, ink.auxiliary))
     terrain = cv2.resize(np.float32(printed.terrain), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    return Traced(tracing, labels, contours, elev, float(np.diff(heights).min()), terrain)
+    return Traced(printed.rgb, tracing, labels, contours, elev, float(np.diff(heights).min()), terrain)

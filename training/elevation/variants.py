@@ -18,7 +18,7 @@ from training.generator.plate import noise
 from training.generator.style import between, chance
 
 
-def build_problem(traced: Traced, rng: Generator) -> tuple[Tracing, Control]:
+def vary(traced: Traced, rng: Generator) -> tuple[Tracing, Control]:
     misread = rng.uniform(0, 0.4)
     labels = [label for label in traced.labels if chance(rng, 0.6)]
     labels += _labels(traced, rng, int(between(rng, 1, 20)), misread)

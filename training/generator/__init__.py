@@ -17,13 +17,15 @@ from affine import Affine
 
 from contourvec._core.arrays import Array, Bytes
 from training.generator.clutter import Press, collar, print_clutter
-from training.generator.lookalikes import print_lookalikes, streets
+from training.generator.hydrography import print_hydrography
+from training.generator.lookalikes import print_lookalikes, streets, summit_marks
 from training.generator.plate import Plate, drawn_runs
 from training.generator.regions import glacier, hachured_hills, sand, waterlines
 from training.generator.relief import Contour, Label, print_relief
 from training.generator.scanner import print_sheet
 from training.generator.style import Style, chance, random_style
 from training.generator.terrain import make_terrain
+from training.generator.towns import grade, plan_town, print_town
 
 __all__ = ["CRS", "TRANSFORM", "GeneratedSheet", "Style", "make_sheet", "random_style"]
 
@@ -53,14 +55,25 @@ class GeneratedSheet:
 
 
 def make_sheet(
-    seed: int, size: int, style: Style | None = None, *, terrain: Array | None = None, models: Sequence[Array] = ()
+    seed: int,
+    size: int,
+    style: Style | None = None,
+    *,
+    terrain: Array | None = None,
+    models: Sequence[Array] = (),
+    backdrop: Bytes | None = None,
 ) -> GeneratedSheet:
-    """A square sheet, in a random style unless one is given, of `terrain` or of random ground."""
+    """A square sheet, in a random style unless one is given, of `terrain` or of random ground.
+
+    It is printed on `backdrop`, a part of a real scan, if there is one.
+    """
     rng = np.random.default_rng(seed)
     style = style or random_style(rng)
     streams: list[Array] = []
     if terrain is None:
         terrain, streams = make_terrain(rng, size, style, models)
+    town = plan_town(rng, size) if style.built_up else None
+    terrain = grade(rng, terrain, town) if town else terrain
     has_isobaths = style.region == "isobaths"
     has_lake = has_isobaths or style.odd_clutter and style.clutter > 0 and style.has_colour and chance(rng, 0.15)
     water_share = rng.uniform(0.03, 0.3) + 0.4 * has_isobaths if has_lake else 0
@@ -84,9 +97,17 @@ def make_sheet(
         streets(press)
     if style.dunes and chance(rng, 0.65):
         sand(press)
+    is_ashore, shows_water = ~water, style.has_colour and style.storage != "palette"
+    if style.hydrography and shows_water and style.region == "none":
+        water = print_hydrography(press, terrain, water)
+        relief.plate.wipe(water & is_ashore)
+        bare = bare | water & is_ashore
+    tints = [print_town(press, town)] if town else []
     print_clutter(press, streams)
     if style.lookalikes and style.clutter:
         print_lookalikes(press, relief.contours)
+    elif backdrop is not None:
+        summit_marks(press, relief.contours)
 
     outward, limit = collar(press) if style.odd_clutter and chance(rng, 0.14) else (np.ones(2), np.inf)
     rows, cols = np.ogrid[0.5:size, 0.5:size]
@@ -103,5 +124,5 @@ def make_sheet(
     ]
     labels = [label for label in relief.labels if is_printed(label.centre)]
     ticks = [tick for tick in relief.ticks if is_printed(tick[1])]
-    rgb = print_sheet(press, terrain, water.astype(np.float32), face, in_blue)
+    rgb = print_sheet(press, terrain, water.astype(np.float32), face, in_blue, more_tints=tints, backdrop=backdrop)
     return GeneratedSheet(rgb, terrain, contours, labels, ticks, relief.plate.coverage())

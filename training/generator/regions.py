@@ -15,7 +15,7 @@ def glacier(press: Press) -> Mask:
     rng, size = press.rng, press.size
     depth = noise(rng, size, between(rng, 90, 250)) + 0.15 * noise(rng, size, 25) - rng.uniform(-0.4, 0.6)
     if chance(rng, 0.7):
-        for outline in _level_lines(depth, 0):
+        for outline in level_lines(depth, 0):
             press.plates["blue"].lines(press.broken(outline, 0.75), press.pen())
     return depth > 0
 
@@ -25,7 +25,7 @@ def waterlines(press: Press, water: Mask) -> None:
     from_shore = cv2.GaussianBlur(cv2.distanceTransform(water.astype(np.uint8), cv2.DIST_L2, 5), (0, 0), 1)
     width = 0.7 * press.style.width
     for away in np.cumsum((width + press.rng.uniform(1.2, 2.5)) * 1.2 ** np.arange(9)):
-        press.plates["blue"].lines(_level_lines(from_shore, away), width)
+        press.plates["blue"].lines(level_lines(from_shore, away), width)
 
 
 def hachured_hills(press: Press, terrain: Array) -> Mask:
@@ -38,7 +38,7 @@ def hachured_hills(press: Press, terrain: Array) -> Mask:
     length, step = between(rng, 6, 18), int(style.width + rng.uniform(2.5, 7))
     rise = np.median(np.hypot(*downhill.T)) * length * rng.uniform(1.3, 4) + 1e-6
     for level in np.arange(smooth.min() + rise / 2, smooth.max(), rise):
-        for line in _level_lines(smooth, level):
+        for line in level_lines(smooth, level):
             places = line[::step] + rng.normal(0, 0.1 * length, line[::step].shape)
             cols, rows = places.astype(int).clip(0, press.size - 1).T
             way = downhill[rows, cols] / (np.hypot(*downhill[rows, cols].T)[:, None] + 1e-9)
@@ -62,5 +62,5 @@ def sand(press: Press) -> None:
         press.plates["relief"].lines(np.repeat(dots[is_sandy & is_dot, None], 2, axis=1), dot_width)
 
 
-def _level_lines(surface: Array, level: float) -> list[Array]:
+def level_lines(surface: Array, level: float) -> list[Array]:
     return [evenly(line + 0.5) for line in contourpy.contour_generator(z=surface, line_type="Separate").lines(level)]

@@ -1,6 +1,7 @@
 """From plates to pixels: tints, paper, wear, and the scanner and file format."""
 
 import colorsys
+from collections.abc import Sequence
 
 import contourpy
 import cv2
@@ -13,8 +14,17 @@ from training.generator.plate import evenly, noise
 from training.generator.style import Colour, Style, between, chance, hue
 
 
-def print_sheet(press: Press, terrain: Array, water: Array, face: Array, in_blue: Array | bool = False) -> Bytes:
-    """`in_blue` is where the contours are printed in the ink of the water."""
+def print_sheet(
+    press: Press,
+    terrain: Array,
+    water: Array,
+    face: Array,
+    in_blue: Array | bool = False,
+    *,
+    more_tints: Sequence[tuple[Colour, Array]] = (),
+    backdrop: Bytes | None = None,
+) -> Bytes:
+    """`in_blue` is where the contours are printed in the ink of the water. A `backdrop` takes the paper's place."""
     rng, style, size = press.rng, press.style, press.size
     blue, red = hue(rng, (180, 220), (0.35, 1), (0.5, 0.9)), hue(rng, (-22, 3), (0.65, 0.95), (0.65, 0.95))
     inks = {"relief": style.ink, "blue": blue, "red": red, "black": style.black}
@@ -25,7 +35,10 @@ def print_sheet(press: Press, terrain: Array, water: Array, face: Array, in_blue
     )
     if style.region == "glacier" and chance(rng, 0.4):
         tints.append((hue(rng, (185, 215), (0.03, 0.15), (0.95, 1)), in_blue * face))
-    tints += [(hue(rng, (185, 215), (0.1, 0.45), (0.75, 1)), water * face)] if water.any() else []
+    tints += [(colour, cover * face * (1 - water)) for colour, cover in more_tints]
+    if style.hydrography:
+        tints = [(colour, cover * (1 - water)) for colour, cover in tints]
+    tints += [(_water_tint(rng, style), water * face)] if water.any() else []
     if style.one_ink:
         inks = dict.fromkeys(inks, style.black)
         tints = [((float(np.mean(colour)),) * 3, cover) for colour, cover in tints if style.storage != "bilevel"]
@@ -44,8 +57,16 @@ def print_sheet(press: Press, terrain: Array, water: Array, face: Array, in_blue
         ink = np.where(in_blue, _bands(inks["blue"]), _bands(colour)) if name == "relief" else _bands(colour)
         page += cover * ((opacity + (1 - opacity) * page) * ink - page)
     stain = style.stains * np.abs(noise(rng, size, between(rng, 40, 250)))
-    page *= _bands(style.paper) * np.exp(-stain * _bands((0.6, 0.9, 1.4)))
+    paper = _bands(style.paper) if backdrop is None else np.moveaxis(backdrop, 2, 0) / np.float32(255)
+    page *= paper * np.exp(-stain * _bands((0.6, 0.9, 1.4)))
     return _scan(rng, cv2.merge(list(page)), style)
+
+
+def _water_tint(rng: Generator, style: Style) -> Colour:
+    if not style.hydrography:
+        return hue(rng, (185, 215), (0.1, 0.45), (0.75, 1))
+    saturation = between(rng, 0.05, 0.55)
+    return hue(rng, (170, 225), (saturation, saturation), (1 - 0.6 * saturation - 0.03, 1))
 
 
 def _overprint(rng: Generator) -> Colour:

@@ -50,6 +50,10 @@ class Style:
     """Adds cart tracks, ponds, watermarks, large lettering and marks on summits."""
     dunes: bool = False
     """Many small rings with ticks at their tips, and sand stippled in the ink of the contours."""
+    hydrography: bool = False
+    """Adds branching streams, marshes, and more lakes in more tints."""
+    built_up: bool = False
+    """A grid of streets covers much of the sheet, and the ground is graded to them."""
     region: str = "none"
     """Relief that is printed otherwise: none, glacier, isobaths, hachures, or town for a plan without any."""
     shading: float = 0.0

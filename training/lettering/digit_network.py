@@ -14,7 +14,7 @@ from training.generator.style import between, chance
 from training.lettering.compositor import SHEET_PX, Text
 from training.lettering.layers import batch_of, layer, text_loss
 from training.lettering.sheets import LetteredSheet
-from training.line_network import perturb
+from training.lines.network import perturb
 
 Pool = Sequence[tuple[LetteredSheet, Text]]
 BATCH = {"labels": 20, "spots": 18, "others": 6, "decoys": 4}

@@ -1,10 +1,9 @@
 """Generated sheets that are crowded with numbers and names, each with its place and its kind."""
 
-import pickle
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -21,12 +20,14 @@ from training.generator.relief import Relief, print_relief
 from training.generator.scanner import print_sheet
 from training.generator.style import Style, between, chance, random_style
 from training.generator.terrain import make_terrain
+from training.job import Job
 from training.lettering.compositor import SHEET_PX, Compositor, Text
+from training.scans import Scan, cut_backdrop, has_backdrops
 
-SHARD_SHEETS = 100
+BACKDROP_SHARE = 0.35
 PRINTINGS = 2  # of each ground, which takes as long to make as to letter
 PENNED_SHARE = 0.25  # of the sheets are steep and coarsely scanned, and mostly lettered with the pen of their contours
-DECOYS_EVERY = 12  # sheets, since the line network is slow
+DECOY_SHARE = 0.1  # of the sheets, since the line network is slow
 FAINT_BAR = 35
 CLUTTER = ("road", "track", "buildings", "boundary", "fields", "symbols", "hatching", "hachures", "grid")
 
@@ -40,36 +41,37 @@ class LetteredSheet:
     """What the line network nearly takes for labels: symbols, hachures and crowded bends."""
 
 
-def lettered_sheets(folder: Path, count: int, seed: int, models: Sequence[Array]) -> list[LetteredSheet]:
-    """Generate what the folder still lacks."""
-    folder.mkdir(parents=True, exist_ok=True)
-    sheets = []
-    for first in range(0, count, SHARD_SHEETS):
-        path = folder / f"{seed}-{first:06}.pickle"
-        if not path.exists():
-            is_penned = first >= (1 - PENNED_SHARE) * count
-            shard = _shard(seed, first, min(SHARD_SHEETS, count - first), models, is_penned)
-            path.with_suffix(".part").write_bytes(pickle.dumps(shard))
-            path.with_suffix(".part").rename(path)
-        sheets += pickle.loads(path.read_bytes())
-    return sheets
+def lettered_sheets(job: Job, count: int, *, validation: bool = False) -> list[LetteredSheet]:
+    scans = job.scans_for(validation=validation)
+    make, boxes = partial(_printings, job.models, scans), [(s.file, s.scale, s.bare, s.towns) for s in scans]
+    name = "lettered-held-out" if validation else "lettered"
+    return [sheet for sheets in job.sheets_of(name, make, -(-count // PRINTINGS), boxes) for sheet in sheets]
 
 
-def _shard(seed: int, first: int, count: int, models: Sequence[Array], is_penned: bool) -> list[LetteredSheet]:
-    sheets = []
-    for number in range(first, first + count):
-        rng = np.random.default_rng([seed, number])
-        if number % PRINTINGS == 0:
-            style = _style(rng, is_penned)
-            terrain, streams = make_terrain(rng, SHEET_PX, style, models)
-            relief = print_relief(rng, terrain, style, float(terrain.min()))
-        sheet = _printed(rng, style, terrain, streams, replace(relief, plate=deepcopy(relief.plate)), is_penned)
-        sheets.append(sheet if number % DECOYS_EVERY else replace(sheet, decoys=_decoys(sheet)))
+def _printings(models: Sequence[Array], scans: Sequence[Scan], seed: int) -> list[LetteredSheet]:
+    rng = np.random.default_rng(seed)
+    is_penned = chance(rng, PENNED_SHARE)
+    style = _style(rng, is_penned)
+    terrain, streams = make_terrain(rng, SHEET_PX, style, models)
+    relief, sheets = print_relief(rng, terrain, style, float(terrain.min())), []
+    for _ in range(PRINTINGS):
+        is_real = has_backdrops(scans) and style.storage in ("full", "jpeg") and chance(rng, BACKDROP_SHARE)
+        backdrop = cut_backdrop(rng, scans, SHEET_PX, upright=True)[0] if is_real else None
+        sheet = _printed(
+            rng, style, terrain, streams, replace(relief, plate=deepcopy(relief.plate)), is_penned, backdrop
+        )
+        sheets.append(replace(sheet, decoys=_decoys(sheet)) if chance(rng, DECOY_SHARE) else sheet)
     return sheets
 
 
 def _printed(
-    rng: Generator, style: Style, terrain: Array, streams: list[Array], relief: Relief, is_penned: bool
+    rng: Generator,
+    style: Style,
+    terrain: Array,
+    streams: list[Array],
+    relief: Relief,
+    is_penned: bool,
+    backdrop: Bytes | None,
 ) -> LetteredSheet:
     plates = {"relief": relief.plate} | {ink: Plate(SHEET_PX) for ink in ("blue", "red", "black")}
     press = Press(rng, replace(style, clutter=chance(rng, 0.6)), plates, SHEET_PX)
@@ -77,9 +79,9 @@ def _printed(
     compositor = Compositor(press, texts, np.zeros((SHEET_PX, SHEET_PX), np.float32), is_penned)
     compositor.set_all(relief)
     plates["blue"].lines(streams[:3], press.pen())
-    for name in rng.choice(CLUTTER, rng.poisson(3)):
+    for name in rng.choice(CLUTTER, rng.poisson(3 if backdrop is None else 0)):
         getattr(clutter, name)(press)
-    rgb = print_sheet(press, terrain, compositor.water, np.ones_like(compositor.water))
+    rgb = print_sheet(press, terrain, compositor.water, np.ones_like(compositor.water), backdrop=backdrop)
 
     on_contour = np.zeros((SHEET_PX, SHEET_PX), bool)
     for contour in relief.contours:

@@ -12,7 +12,7 @@ from contourvec.ocr.numbers import CELL_PX, PLANES, UNIT_PX
 from training.lettering.compositor import SHEET_PX
 from training.lettering.layers import batch_of, layer
 from training.lettering.sheets import LetteredSheet
-from training.line_network import perturb
+from training.lines.network import perturb
 
 CROP_ROWS, CROP_COLS = 128, 192
 BATCH = 8
@@ -45,7 +45,7 @@ def spot_loss(network: SpotNetwork, sheets: Sequence[LetteredSheet], rng: Genera
     focal = (misfit * (logits.sigmoid() - heat) ** 2).sum((0, 2, 3)) / (heat.sum((0, 2, 3)) + 10)
     on_number = wanted[:, :1]
     boxes = functional.smooth_l1_loss(found[:, 2:], wanted[:, 2:], reduction="none", beta=0.05) * on_number
-    return 2 * focal[0] + focal[1] + 0.5 * boxes.sum() / (on_number.sum() + 10)
+    return 2 * focal.sum() + 0.5 * boxes.sum() / (on_number.sum() + 10)
 
 
 def _crop(sheet: LetteredSheet, rng: Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,6 @@
 """Join dangles that no smooth curve joins: round a sharp bend, along a stream, or across a small top ring.
 
-The path is the cheapest that crosses no line, where a pixel costs less the more the network saw in it. Shape says
-little of such a join, so this waits for the elevations.
+The path is the cheapest that crosses no line, where a pixel costs less the more the network saw in it.
 """
 
 from collections.abc import Callable
@@ -13,49 +12,38 @@ from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array, Bytes
 from contourvec._core.kernels import helper, kernel
-from contourvec.geometry.paths import densify
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import Obstacles, obstacles_of
 
 NEAREST_ENDS = 4
-BARE_SHARE = 0.3  # of the longest gap, how far a path may run where nothing was seen
+BARE_SHARE = 0.5  # of the longest gap, how far a path may run where nothing was seen
 RIDGE_GAIN = 14.0  # a sure ridge is this much cheaper than bare paper
 SWING_PX = 20  # how far a path may stray from the box of its ends
 ON_LINE, ON_FLANK = 2, 1
 FLANK_COST = 1.5  # beside a line, the ridge is that line's own
 AT_TIP = 2  # the square of the distance at which a path may still lie on its own line
-RING_SHARE = 0.7  # a line is closed only by a path shorter than this share of it
-SEEN = 0.38  # the mean ridge along a path; most fainter paths join the wrong lines
-DOUBLES_BACK = -0.7  # the cosine between a line's heading and a path that returns along it
-HEADING_STEPS = 5
+RING_SHARE = 1.0  # a line is closed only by a path shorter than this share of it
 SMOOTHING = 1.5
 
 
-def detours(lines: Lines, ridge: Bytes, max_gap_px: float, is_one_contour: Callable[[Array], Array]) -> Lines:
-    """Candidates that cross no line. `is_one_contour` judges (n, 2) ends."""
-    tips, nodes = lines.tips(), lines.nodes.ravel()
+def paths_along_ridge(
+    lines: Lines, ridge: Bytes, max_gap_px: float, is_one_contour: Callable[[Array], Array]
+) -> tuple[Array, list[Array]]:
+    """(n, 2) ends, and a path between each pair. `is_one_contour` says which pairs are worth the search."""
+    tips, obstacles = lines.tips(), obstacles_of(lines)
     ends = _near_pairs(tips, np.flatnonzero(lines.degrees.ravel() == 1), max_gap_px)
-    ends = ends[is_one_contour(ends)]
-    if not len(ends):
-        return Lines.of([], nodes[ends])
-    obstacles = obstacles_of(lines)
     cells = tips.astype(np.int64).clip(0, np.array(ridge.shape[::-1]) - 1)
     paths, joined = [], []
-    for one, other in ends:
+    for one, other in ends[is_one_contour(ends)]:
         route = _cheapest_route(ridge, obstacles, cells[one], cells[other], BARE_SHARE * max_gap_px)
         if not len(route) or one // 2 == other // 2 and len(route) > RING_SHARE * lines.lengths[one // 2]:
-            continue
-        if ridge[route[:, 1], route[:, 0]].mean() < SEEN * 255:
             continue
         inner = ndimage.gaussian_filter1d(route + 0.5, SMOOTHING, axis=0, mode="nearest")[2:-2]
         path = np.vstack([tips[one], inner, tips[other]])
         if obstacles.lets_through(path):
             paths.append(path)
             joined.append((one, other))
-    ends = np.array(joined, int).reshape(-1, 2)
-    found = densify(paths, nodes[ends])
-    onwards = -(found.headings(HEADING_STEPS) * lines.headings(HEADING_STEPS)[ends.ravel()]).sum(axis=1)
-    return found.select(onwards.reshape(-1, 2).min(axis=1) > DOUBLES_BACK)
+    return np.array(joined, int).reshape(-1, 2), paths
 
 
 def _near_pairs(tips: Array, dangles: Array, max_gap_px: float) -> Array:

@@ -13,7 +13,6 @@ from contourvec.elevation.solver.uphill import bend_logits
 from contourvec.geometry.paths import means, normals, owners, owners_at, rings
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import nearest_vertices
-from contourvec.ocr.labels import middles_of_blobs
 
 DASHED, DASHED_IF_GAPPY, GAPPY = 0.5, 0.28, 0.1  # in the middle of a long dash, the network sees no gap
 MOST_DASHED = 0.6  # of a sheet, or of a line's neighbours
@@ -22,7 +21,6 @@ WEAR_MARGIN = (
 )
 MOST_LOCAL_WEAR = 3.0  # times the sheet's; more comes from pieces of the dashed lines themselves
 PLAIN_INK = 0.6
-LIKELY_TICK = 110  # of 255
 TICK_WEIGHT, MOST_TICK_WEIGHT = 2.0, 6.0
 TICK_REACH_PX = 14
 HOLLOW_TICK_SPACING_PX = 70
@@ -70,7 +68,7 @@ def find_supplementary(lines: Lines, ink_map: InkMap) -> Array:
 def describe_relief(lines: Lines, ink_map: InkMap) -> tuple[Relief, Rays]:
     """And the rays among the lines, which take too much memory to be kept with it."""
     segments, inside = Segments.of(lines, doubt_along(lines, ink_map)), ring_sides(lines)
-    ticks = middles_of_blobs(ink_map.auxiliary.planes["tick"], LIKELY_TICK)
+    ticks = ink_map.ticks
     rays = Rays.among(lines)
     segments = segments.merged(same_neighbours(segments, rays))
     index_logit = _index_logits(segments, ink_map)

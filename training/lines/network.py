@@ -1,4 +1,4 @@
-"""The network that finds contours, hidden stretches included: a small U-Net."""
+"""The network that finds contours, their hidden parts included: a small U-Net."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,10 +11,11 @@ from torch.nn import functional
 
 from contourvec.extract.auxiliary import AUXILIARY
 from contourvec.extract.features import CHANNELS, InkProfile, features
-from training.examples import Example
+from training.lines.examples import Example
 
 CROP_PX = 160
 BATCH = 6
+MOST_LOGIT = 8.0
 WIDTHS = (32, 64, 96, 96)  # at 1/2, 1/4, 1/8 and 1/16 of the sheet's resolution
 
 
@@ -48,7 +49,7 @@ class LineNetwork(nn.Module):
         self.head = nn.Conv2d(half, 4 + len(AUXILIARY), 3, padding=1)
         nn.init.constant_(self.head.bias, -2)
 
-    def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, x: Tensor) -> tuple[Tensor, ...]:
         """Logits of the ridge along each contour, and of the auxiliary outputs."""
         skips = []
         for stage in self.down:
@@ -57,6 +58,8 @@ class LineNetwork(nn.Module):
         for narrow, stage, skip in zip(self.narrow, self.up, skips[-2::-1], strict=True):
             x = stage(skip + functional.interpolate(narrow(x), scale_factor=2))
         x = self.head(x)
+        if not self.training:  # so that the 8 bits of the shipped form are spent where they tell
+            x = x.clamp(-MOST_LOGIT, MOST_LOGIT)
         return functional.pixel_shuffle(x[:, :4], 2), x[:, 4:]
 
 
@@ -72,18 +75,19 @@ class LinesAsBytes(nn.Module):
 
 
 def line_loss(network: LineNetwork, examples: Sequence[Example], rng: Generator) -> Tensor:
-    crops = [_crop(examples[number], rng) for number in rng.integers(len(examples), size=BATCH)]
-    seen, ridge, auxiliary = (torch.from_numpy(np.stack(part)).float() for part in zip(*crops, strict=True))
-    ridge, auxiliary = ridge[:, None] / 255, auxiliary.permute(0, 3, 1, 2) / 255
-    ridge_logits, auxiliary_logits = (
-        out.float() for out in network(seen.contiguous(memory_format=torch.channels_last))
+    chosen = [examples[number] for number in rng.integers(len(examples), size=BATCH)]
+    seen, *truth = (
+        torch.from_numpy(np.stack(part)) for part in zip(*(_crop(each, rng) for each in chosen), strict=True)
     )
+    ridge, known, auxiliary = (part.permute(0, 3, 1, 2) / 255 for part in truth)
+    known = 255 * known
+    outputs = (out.float() for out in network(seen.contiguous(memory_format=torch.channels_last)))
+    ridge_logits, auxiliary_logits = outputs
 
     # A break costs a person an edit, so the few places where a line is hard to follow weigh more.
     hidden = functional.interpolate(auxiliary[:, [AUXILIARY.index("hidden")]], scale_factor=2)
     missed = (ridge - ridge_logits.detach().sigmoid()).abs()
-    weight = 1 + hidden * (ridge > 0) + 2 * missed
-    loss = (weight * _divergence(ridge_logits, ridge)).mean()
+    loss = (known * (1 + hidden * (ridge > 0) + 2 * missed) * _divergence(ridge_logits, ridge)).mean()
     on_line = functional.avg_pool2d(ridge, 2)
     weights = {
         "label": 1.0,
@@ -93,8 +97,23 @@ def line_loss(network: LineNetwork, examples: Sequence[Example], rng: Generator)
         "index": 0.15 * on_line,
         "width": 1.5 * on_line,
     }
-    misfit = _divergence(auxiliary_logits, auxiliary)
+    misfit = _divergence(auxiliary_logits, auxiliary) * (known[..., ::2, ::2] > 0)
     return loss + sum((weights[name] * misfit[:, [number]]).mean() for number, name in enumerate(AUXILIARY))
+
+
+@torch.no_grad()
+def line_f1(network: LineNetwork, examples: Sequence[Example]) -> float:
+    """Of the pixels on lines, where the truth is known. Within a pixel counts as on."""
+    counts = np.zeros(4)
+    for example in examples:
+        seen = torch.from_numpy(features(example.rgb, example.ink))[None].contiguous(memory_format=torch.channels_last)
+        found = network(seen)[0][0] > 0
+        true = torch.from_numpy(example.ridge)[None] > 127
+        is_known = torch.from_numpy(example.weight) > 0
+        near_true, near_found = (functional.max_pool2d(mask.float(), 3, 1, 1) > 0 for mask in (true, found))
+        counts += [int((mask & is_known).sum()) for mask in (found & near_true, found, true & near_found, true)]
+    correctness, completeness = counts[::2] / counts[1::2].clip(1)
+    return 2 * correctness * completeness / max(correctness + completeness, 1e-9)
 
 
 def _divergence(logits: Tensor, target: Tensor) -> Tensor:
@@ -103,15 +122,20 @@ def _divergence(logits: Tensor, target: Tensor) -> Tensor:
     return functional.binary_cross_entropy_with_logits(logits, target, reduction="none") - entropy
 
 
-def _crop(example: Example, rng: Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _crop(example: Example, rng: Generator) -> tuple[np.ndarray, ...]:
     top, left = rng.integers((len(example.rgb) - CROP_PX) // 2 + 1, size=2)
     turns, flip = rng.integers(4), rng.choice([1, -1])
 
     def cut(image: np.ndarray, cells: int) -> np.ndarray:
-        piece = image[top * cells :, left * cells :][: CROP_PX * cells // 2, : CROP_PX * cells // 2]
+        piece = np.atleast_3d(image)[top * cells :, left * cells :][: CROP_PX * cells // 2, : CROP_PX * cells // 2]
         return np.rot90(piece, turns)[::flip].copy()
 
-    return features(cut(example.rgb, 2), perturb(example.ink, rng)), cut(example.ridge, 2), cut(example.auxiliary, 1)
+    return (
+        features(cut(example.rgb, 2), perturb(example.ink, rng)),
+        cut(example.ridge, 2),
+        cut(example.weight, 2),
+        cut(example.auxiliary, 1),
+    )
 
 
 def perturb(ink: InkProfile, rng: Generator, unknown: float = 0.2) -> InkProfile:

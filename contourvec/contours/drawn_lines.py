@@ -30,29 +30,33 @@ BLIND = 0.25  # if the network takes less than this of all the line, the mask is
 
 def with_drawn_lines(
     sheet: Sheet, ink: LineLayer, auxiliary: AuxiliaryOutputs, paths: Lines, options: Options
-) -> tuple[LineLayer, Lines]:
-    """Add the long lines that touch nothing; and all of them, in a ready mask that the network makes nothing of."""
+) -> tuple[LineLayer, Lines, Lines | None]:
+    """Add the long lines that touch nothing; and all of them, in a ready mask that the network makes nothing of.
+
+    Returns the line layer and its paths with them, and all such lines, seen or not.
+    """
     drawn = line_layer_by_colour(sheet, options)
     pruned = prune_lines(skeleton_paths(thin(drawn.mask)), max_spur_px=2.5 * drawn.line_width_px + 2)
     lines = centre(pruned, replace(drawn, scale=drawn.scale / auxiliary.scale), smoothing=2)
     if not len(lines):
-        return ink, paths
+        return ink, paths, None
     seen = means(lines, sample(ink.strength, lines.points))
     is_alone = lines.degrees.max(axis=1) == 1 + rings(lines)
     is_long = _are_long(lines, seen, max(2, drawn.line_width_px * auxiliary.scale / drawn.scale))
     is_blind = sheet.two_valued and np.average(seen, weights=lines.counts) < BLIND
-    missed = lines.select((seen < SEEN) & is_long & (is_alone | is_blind))
+    is_lone = is_long & (is_alone | is_blind)
+    lone, missed = lines.select(is_lone), lines.select(is_lone & (seen < SEEN))
     # The network has found contours, and they are not these lines.
     is_other_ink = not sheet.is_grey and len(paths.points) > max(*ink.strength.shape, 3 * seen @ lines.counts)
     if is_other_ink or not len(missed):
-        return ink, paths
+        return ink, paths, lone
     xy = densify([2 * path for path in missed], missed.nodes).points / 2
     for step in np.ndindex(5, 5):
         cells = (xy.astype(int) + step - 2).clip(0, np.array(ink.strength.shape[::-1]) - 1)
         height = 255 * np.exp(-0.5 * ((cells + 0.5 - xy) ** 2).sum(axis=1) / RIDGE_SIGMA_PX**2)
         np.maximum.at(ink.strength, (cells[:, 1], cells[:, 0]), height.astype(np.uint8))
     ink = ridge_layer(ink.strength, auxiliary)
-    return ink, pruned_paths(ink, options.method)
+    return ink, pruned_paths(ink, options.method), lone
 
 
 def _are_long(lines: Lines, seen: Array, width_px: float) -> Array:

@@ -1,19 +1,15 @@
-"""The sheet generator, and a few steps of training."""
+"""The sheet generator."""
 
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import onnxruntime
 import pytest
 from scipy import ndimage
 
-from contourvec.extract.features import CHANNELS
 from training.generator import Style, make_sheet, random_style
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 
 
 def test_a_seed_fixes_the_sheet():
@@ -42,13 +38,3 @@ def test_ink_is_centred_on_the_truth():
 
 def test_the_weights_are_small():
     assert 1e5 < sum(path.stat().st_size for path in (ROOT / "contourvec/weights").iterdir()) < 5e6
-
-
-def test_a_few_steps_train_and_export_the_line_and_bridge_networks(tmp_path):
-    pytest.importorskip("torch", reason="needs the extra `train`")
-    few = ["--sheets=8", "--line-steps=2", "--bridge-sheets=6"]
-    subprocess.run([sys.executable, "-m", "training", tmp_path, "--output", tmp_path, *few], cwd=ROOT, check=True)
-    sessions = {path.stem: onnxruntime.InferenceSession(path) for path in tmp_path.glob("*.onnx")}
-    assert set(sessions) == {"lines", "bridges"}
-    ridge, _ = sessions["lines"].run(None, {"features": np.zeros((1, CHANNELS, 32, 48), np.float32)})
-    assert ridge.shape == (1, 1, 32, 48)

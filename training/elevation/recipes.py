@@ -1,31 +1,39 @@
-"""What the solver's two networks see on traced sheets, with the right answers."""
+"""Train the solver's two networks, on what they see of traced sheets."""
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
-from contourvec._core.arrays import Array
 from contourvec.elevation.evidence.adjacency import find_adjacency, find_index_adjacency, room_from_dangles
 from contourvec.elevation.evidence.symbols import describe_relief, find_supplementary
 from contourvec.elevation.settling import Settling
 from contourvec.elevation.solver.confidence import is_possible
 from contourvec.elevation.solver.confidence_features import features_of
-from training.elevation.tracings import Traced
-from training.elevation.variants import build_problem
+from contourvec.io.raster import open_sheet
+from training.elevation.tracings import Traced, traced_sheets
+from training.elevation.variants import vary
+from training.job import Job
+from training.tables import Rows, Shape, draw_rows, train_table
 
 ROWS_OF_A_SHEET = 1500  # so that dense sheets do not drown the others
+# A whole sheet is right or wrong together, so confidence has few examples, and must not learn them by heart.
+ADJACENCY, CONFIDENCE = Shape((32, 24), 0.15, 0, 0.01), Shape((16,), 0.4, 2e-3, 0.04)
+VARIANTS = 4  # of each sheet
 
 
-class Examples(NamedTuple):
-    features: Array
-    answers: Array
-    """(n, outputs), each true or false."""
+def train_adjacency(job: Job) -> None:
+    rng = np.random.default_rng(job.seed)
+    train_table(job, "adjacency", ADJACENCY, ([*adjacency_examples(traced, rng)] for traced in traced_sheets(job)))
 
 
-def adjacency_examples(traced: Traced, rng: np.random.Generator) -> Iterator[Examples]:
+def train_confidence(job: Job) -> None:
+    rng = np.random.default_rng(job.seed)
+    train_table(job, "confidence", CONFIDENCE, ([*confidence_examples(traced, rng)] for traced in traced_sheets(job)))
+
+
+def adjacency_examples(traced: Traced, rng: np.random.Generator) -> Iterator[Rows]:
     """Whether no line was lost in the band, and whether the band is a slope."""
-    for tracing in (traced.tracing, build_problem(traced, rng)[0]):
+    for tracing in (traced.tracing, vary(traced, rng)[0]):
         lines = tracing.lines.select(~find_supplementary(tracing.lines, tracing.ink_map))
         relief, rays = describe_relief(lines, tracing.ink_map)
         segments, index_logit = relief.segments, relief.segments.smoothed(relief.index_logit)
@@ -39,30 +47,21 @@ def adjacency_examples(traced: Traced, rng: np.random.Generator) -> Iterator[Exa
             towards = uphill[adjacency.pairs] * adjacency.sides
             holds = np.diff(2 * level[adjacency.pairs] + span * towards)[:, 0] == 0
             answers = np.column_stack([holds, towards.prod(axis=1) < 0])
-            yield _drawn(
+            yield draw_rows(
                 adjacency.features, answers, adjacency.rays * towards.all(axis=1), rng, 2 * ROWS_OF_A_SHEET // span
             )
 
 
-def confidence_examples(traced: Traced, rng: np.random.Generator, variants: int) -> Iterator[Examples]:
+def confidence_examples(traced: Traced, rng: np.random.Generator) -> Iterator[Rows]:
     """Whether each segment came out with its true level."""
-    for _ in range(variants):
-        tracing, control = build_problem(traced, rng)
-        solution = Settling(tracing).solve(control)
+    for _ in range(VARIANTS):
+        tracing, control = vary(traced, rng)
+        solution = Settling(open_sheet(traced.rgb), tracing).solve(control)
         if len(segments := solution.segments):
             true_level = traced.truth_of(segments)[0]
             # A bridge that strays a little from its contour has the right elevation still.
             is_stray = np.bincount(segments.line, np.isnan(true_level) * segments.counts) > segments.lines.counts * 0.7
             weight = segments.counts * is_possible(solution) * (np.isfinite(true_level) | is_stray[segments.line])
-            yield _drawn(
+            yield draw_rows(
                 features_of(solution)[0], (solution.levels[0] == true_level)[:, None], weight, rng, ROWS_OF_A_SHEET
             )
-
-
-def gathered(examples: Iterable[Examples]) -> Examples:
-    return Examples(*map(np.concatenate, zip(*examples, strict=True)))
-
-
-def _drawn(features: Array, answers: Array, weight: Array, rng: np.random.Generator, count: int) -> Examples:
-    rows = rng.choice(len(weight), count, p=weight / weight.sum()) if weight.any() else np.zeros(0, int)
-    return Examples(features[rows], answers[rows])

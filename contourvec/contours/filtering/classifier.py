@@ -1,0 +1,45 @@
+"""Leave out what the line network took for contours: tracks, streams, shores, kerbs and watermarks.
+
+Each sheet teaches itself. At the first look, its longest and plainest lines in the contours' ink are the examples of a
+contour; at the second, those that the solver found to be steps in a slope.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from contourvec._core.arrays import Array
+from contourvec._core.networks import predict
+from contourvec.contours.filtering.features import LineSegments, features_of
+from contourvec.contours.ink_map import InkMap
+from contourvec.geometry.polylines import Lines
+from contourvec.geometry.rays import CELL_PX, nearest_vertices
+from contourvec.io.raster import Sheet
+
+MOST_LOGIT = 5.0  # so that no one segment decides for its line
+ON_LINE_PX = 2.0
+LINE_SAY_VERTICES = 60  # a run of this length is judged half by itself, and half by its whole line
+
+SureAt = Callable[[Array], Array]
+"""Whether the elevation is sure at each of (n, 2) points on the lines."""
+
+
+def find_other_linework(
+    lines: Lines, sheet: Sheet, ink_map: InkMap, least_logit: float, is_sure_at: SureAt | None = None
+) -> Array:
+    """For each vertex, whether it is on something else than a contour."""
+    if not len(lines) or ink_map.ink.auxiliary is None:  # a user who names an ink wants all its lines
+        return np.zeros(len(lines.points), bool)
+    segments = LineSegments.of(lines, ink_map)
+    counts, line, run = segments.counts, segments.line, segments.run
+    middles = lines.points[segments.starts + counts // 2]
+    is_sure = is_sure_at(middles) if is_sure_at else None
+    logits = predict("contours", features_of(segments, sheet, ink_map, is_sure))[:, 0].clip(-MOST_LOGIT, MOST_LOGIT)
+    if ink_map.lone_lines is not None:
+        logits[nearest_vertices(ink_map.lone_lines, middles, within=CELL_PX)[0] < ON_LINE_PX] = MOST_LOGIT
+    of_line = (np.bincount(line, counts * logits) / np.bincount(line, counts))[line]
+    of_run = np.bincount(run, counts * logits)[run] + LINE_SAY_VERTICES * of_line
+    is_other = np.repeat(of_run / (np.bincount(run, counts)[run] + LINE_SAY_VERTICES) < least_logit, counts)
+    # What was inferred on the way to other linework goes with it.
+    stops = np.union1d(np.flatnonzero(segments.is_seen), lines.offsets[1:] - 1)
+    return np.asarray(is_other | is_other[stops[np.searchsorted(stops, np.arange(len(is_other)))]])

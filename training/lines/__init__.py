@@ -1,0 +1,1 @@
+"""The line network, and the examples that it learns from."""
