@@ -18,7 +18,8 @@ SHARP, BREAK_PULL = 3.0, 0.1  # The excess of a break that cells cannot show, an
 BESIDE_CELLS = 1.2  # from a line to the band beside it
 ALONG_POINTS = 9  # over which a band's width is averaged
 # Of a band's height, at its middle. Ground nearer to a limit is eased away from it, as it would be a terrace.
-MARGIN = 0.5
+MARGIN, LAST_MARGIN = 0.5, 0.15
+SHIFT_CELLS = 2.0  # over which that is smoothed
 FOLD = 300.0  # the compliance along a stream or a shore
 
 
@@ -82,14 +83,20 @@ def fit_surface(control: Control, on_map: Mask, *, roughly: bool = False) -> Sur
 
     limits = bands.limits(ground, lines.dangles, np.concatenate([control.spots, control.context]), control.summits)
     floor, ceiling = limits.of_cells(lines.points)
-    pinned = np.concatenate([control.spots, control.streams, control.context])
-    depth = distance_to(is_line | marked(pinned, shape)) if len(pinned) else distance.copy()
+    to_pin = distance_to(marked(np.concatenate([control.spots, control.streams, control.context]), shape))
+    depth = np.minimum(distance, to_pin)
     depth -= 0.5  # A line may be anywhere in its cell, and an even slope is to stay as it is.
     depth /= _smoothed(widths, distance)
     depth.clip(0, 1, out=depth)
     depth *= np.minimum(limits.high - limits.low, np.float32(control.interval))[bands.region]
-    depth *= MARGIN
-    confine(ground, floor, ceiling, depth)
+    shift = ground.copy()
+    confine(shift, floor, ceiling, depth * np.float32(MARGIN))
+    shift -= ground
+    ndimage.gaussian_filter(shift, SHIFT_CELLS, output=shift, truncate=2.5)  # or each gully would be a row of pits
+    shift *= (to_pin / np.float32(2 * SHIFT_CELLS)).clip(max=1)
+    shift[is_line] = 0
+    ground += shift
+    confine(ground, floor, ceiling, depth * np.float32(LAST_MARGIN))
     return Surface(ground, floor, ceiling, distance, bands.is_bracketed[bands.region])
 
 
