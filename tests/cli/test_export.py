@@ -97,6 +97,8 @@ def test_our_drawing_reads_back_as_its_contours_alone(source):
     shapes, rows = read(export(drawing, "c.gpkg", "--unit", "ft", "--crs", UTM)[0], "contours")
     assert [row["elev"] for row in rows] == [*ELEV[:5], None] and shapely.is_closed(shapes).all()
     assert contourvec.terrain_model(drawing).unit == "m"
+    run("heights", drawing, "-o", source.with_name("d.gpkg"))
+    assert len(read(source.with_name("d.gpkg"), "contours")[0]) == len(RINGS)
 
 
 def test_sheets_in_two_units_and_the_users_own_text_share_a_drawing(tmp_path):

@@ -18,21 +18,22 @@ _KIND, _LAYER, _Z, _END_Z, _ELEVATION = 0, 8, 30, 31, 38
 _CONTROL_X, _FIT_X, _KNOT, _WEIGHT, _FLAGS, _DEGREE = 10, 11, 40, 41, 70, 71
 _COMMON = (5, 6, _LAYER, 62, 67)  # The handle, line type, layer, colour and space.
 _PER_SPAN = 8  # vertices
-_WATER = re.compile(rb"(streams|water)(_.*)?")
+_BESIDE_CONTOURS = re.compile(rb"(contours_labels|spots|streams|water)(_.*)?")
 _Z_CODES = {b"LINE": (_Z, _END_Z), **dict.fromkeys((b"ARC", b"CIRCLE", b"POINT", b"TEXT", b"INSERT"), (_Z,))}
 
 
 def for_gdal(drawing: bytes) -> bytes:
-    """The drawing with each elevation where GDAL looks for it, and without the water that we draw among contours.
+    """The drawing with each elevation where GDAL looks for it, and without all else that we draw among contours.
 
     A flat entity may give its elevation only once: as group 38 or, for a POLYLINE, as its own Z. GDAL reads neither,
     drops the Z of a SPLINE, and skips one that has only fit points.
     """
-    written, polyline_z, is_ours, is_water = [], 0.0, z_unit(drawing) is not None, False
+    written, polyline_z, is_ours, is_left_out = [], 0.0, z_unit(drawing) is not None, False
+    is_our_map = is_ours and re.search(rb"\n *8\r?\ncontours", drawing) is not None
     for entity in _entities(drawing):
         kind = entity[0][1]
         if kind not in (b"VERTEX", b"SEQEND"):
-            is_water = is_ours and b"POLYLINE" in kind and bool(_WATER.fullmatch(dict(entity).get(_LAYER, b"")))
+            is_left_out = is_our_map and bool(_BESIDE_CONTOURS.fullmatch(dict(entity).get(_LAYER, b"")))
         if kind == b"POLYLINE":
             polyline_z = _number(entity, _Z) or _number(entity, _ELEVATION)
         elif kind == b"VERTEX":
@@ -43,7 +44,7 @@ def for_gdal(drawing: bytes) -> bytes:
             entity.append((_ELEVATION, b"0"))
         elif kind == b"SPLINE":
             entity = _flattened(entity)
-        if not is_water:
+        if not is_left_out:
             written.append(b"".join(b"%d\n%s\n" % group for group in entity))
     return b"".join(written)
 
