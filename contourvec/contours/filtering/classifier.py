@@ -41,5 +41,8 @@ def find_other_linework(
     of_run = np.bincount(run, counts * logits)[run] + LINE_SAY_VERTICES * of_line
     is_other = np.repeat(of_run / (np.bincount(run, counts)[run] + LINE_SAY_VERTICES) < least_logit, counts)
     # What was inferred on the way to other linework goes with it.
-    stops = np.union1d(np.flatnonzero(segments.is_seen), lines.offsets[1:] - 1)
-    return np.asarray(is_other | is_other[stops[np.searchsorted(stops, np.arange(len(is_other)))]])
+    is_stop = segments.is_seen.copy()
+    is_stop[lines.offsets[1:] - 1] = True
+    stops, inferred = np.flatnonzero(is_stop), np.flatnonzero(~is_stop)
+    is_other[inferred] |= is_other[stops[np.searchsorted(stops, inferred)]]
+    return is_other
