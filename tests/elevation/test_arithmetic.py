@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from contourvec.elevation.evidence.segments import Segments
-from contourvec.elevation.solver.cholesky import Laplacian
+from contourvec.elevation.solver.integration import solve_laplacian
 from contourvec.elevation.solver.merging import sum_edges
 from contourvec.elevation.solver.moves import STAY, Asks, best_moves
 from contourvec.elevation.solver.uphill import bend_logits
@@ -15,11 +15,11 @@ from contourvec.geometry.polylines import Lines
 def test_a_laplacian_is_solved_for_any_weights(count, edges):
     rng = np.random.default_rng(edges)
     pairs = rng.integers(max(count, 1), size=(edges, 2))  # with loops, repeated edges and lone nodes
-    laplacian, steps = Laplacian(pairs, count), np.eye(count)[pairs[:, 1]] - np.eye(count)[pairs[:, 0]]
+    steps = np.eye(count)[pairs[:, 1]] - np.eye(count)[pairs[:, 0]]
     for _ in range(2):
         weight, diagonal, force = rng.lognormal(0, 2, edges), rng.lognormal(-4, 2, count), rng.normal(size=count)
         expected = np.linalg.solve(steps.T * weight @ steps + np.diag(diagonal), force)
-        np.testing.assert_allclose(laplacian.solve(weight, diagonal, force), expected, rtol=1e-6, atol=1e-8)
+        np.testing.assert_allclose(solve_laplacian(pairs, weight, diagonal, force), expected, rtol=1e-6, atol=1e-8)
 
 
 def test_edges_between_the_same_nodes_are_summed():

@@ -5,11 +5,11 @@ lines, wrong joins and misread labels drop out. Rounding comes last.
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 
 from contourvec._core.arrays import Array
 from contourvec.elevation.evidence.pairwise import PairwiseTerms
 from contourvec.elevation.evidence.unary import UnaryTerms
-from contourvec.elevation.solver.cholesky import Laplacian
 
 TOLERANCES = (1.0, 0.55, 0.3, 0.17, 0.12, 0.12)  # in levels, round by round: a pairwise term that is further out fades
 FADING = 0.8  # a power below 1 lets a faded tie come back
@@ -25,14 +25,26 @@ def integrate(pairwise: PairwiseTerms, uphill: Array, start: Array, unary: Unary
     trust = pairwise.weight * np.where((pairwise.sides[:, 0] == 0) & (uphill[pairs].prod(axis=1) < 0), TWISTED_LINK, 1)
     one, other = pairwise.columns[:2]
     at, wanted, pull = (np.zeros(0, int), np.zeros(0), np.zeros(0)) if unary is None else unary.targets(uphill)
-    level, laplacian = start, Laplacian(pairs, count)
+    level = start
     for tolerance in TOLERANCES if unary is not None else (np.inf, *TOLERANCES):
         weight = trust / (1 + ((level[other] - level[one] - rise) / tolerance) ** 2) ** FADING
         hold = pull / (1 + ((level[at] - wanted) / (UNARY_TOLERANCE * tolerance)) ** 2) ** 2
         push = np.bincount(other, weight * rise, count) - np.bincount(one, weight * rise, count)
         force = push + np.bincount(at, hold * wanted, count) + TETHER * start
-        level = laplacian.solve(weight, np.bincount(at, hold, count) + TETHER, force)
+        level = solve_laplacian(pairs, weight, np.bincount(at, hold, count) + TETHER, force)
     return np.asarray(level - _fraction(pairwise, level))
+
+
+def solve_laplacian(pairs: Array, weight: Array, diagonal: Array, force: Array) -> Array:
+    """With the Laplacian of these (n, 2) weighted edges, plus `diagonal`, which must be positive."""
+    if not len(force):
+        return force
+    edges = sparse.csc_array((weight * (pairs[:, 0] != pairs[:, 1]), pairs.T.astype(np.int32)), (len(force),) * 2)
+    edges += edges.T
+    matrix = sparse.csc_array(sparse.diags_array(edges.sum(axis=0) + diagonal) - edges)
+    # It is positive definite, so it needs no pivoting; and its factors are too sparse for panels to pay.
+    symmetric = {"SymmetricMode": True}
+    return np.asarray(splu(matrix, "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options=symmetric).solve(force))
 
 
 def components(pairs: Array, count: int) -> Array:
