@@ -23,6 +23,7 @@ from contourvec.io.vector.inline_features import InlineFeatures
 from contourvec.io.vector.layers import Layer
 from contourvec.ocr.labels import labels_near, read_labels
 from contourvec.ocr.margin import read_margin
+from contourvec.ocr.rim_labels import with_rim_labels
 from contourvec.ocr.spots import read_spots
 from contourvec.options import Options
 from contourvec.water.shores import find_shores
@@ -71,6 +72,7 @@ def _read_sheet(sheet: Sheet, traced: Tracing, control: Control, options: Option
     labels, spots = separate_spots(
         labels_near(traced.lines, read_labels(sheet, auxiliary)), read_spots(sheet, auxiliary, face)
     )
+    labels = with_rim_labels(labels, sheet, auxiliary, traced.lines, traced.neatline)
     note = read_margin(sheet, face)
     control = replace(
         control,

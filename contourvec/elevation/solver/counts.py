@@ -43,6 +43,8 @@ class Counts:
     trust: Array
     is_heavy: Array
     """For each value, how surely its line is an index contour."""
+    is_opposed: Array
+    """For each reading, whether most others at its level have another value."""
 
     @classmethod
     def of(cls, readings: Readings, levels: Levels, group: Array, index_logit: Array, labels: Sequence[Label]) -> Self:
@@ -56,6 +58,9 @@ class Counts:
         at = readings.segment
         level = levels[0][at] + levels[1][at] * readings.side / 2
         lines = np.abs(level[one] - level[other])
+        beside = (group[at[one]] == group[at[other]]) & (lines == 0) & (readings.side[one] == 0)
+        votes = beside * np.where(readings.value[one] == readings.value[other], 1, -1)
+        is_opposed = np.bincount(np.r_[one, other], np.tile(votes, 2), len(at)) < 0
         paired = (group[at[one]] == group[at[other]]) & (readings.value[one] != readings.value[other]) & (lines > 0)
         one, other = one[paired], other[paired]
         # One value that is printed many times tells little more of the step than once.
@@ -69,7 +74,7 @@ class Counts:
         np.maximum.at(trust, which, read[:, 1])
         of_value, heavy = np.searchsorted(values, readings.value[is_label]), np.tanh(index_logit[at[is_label]] / 2)
         is_heavy = np.bincount(of_value, heavy, len(values)) / np.bincount(of_value, None, len(values)).clip(1)
-        return cls(readings, one, other, lines[paired], weight, values, trust, is_heavy.clip(0))
+        return cls(readings, one, other, lines[paired], weight, values, trust, is_heavy.clip(0), is_opposed)
 
     def steps_between_typed(self) -> list[float]:
         is_typed = (self.readings.kind == GIVEN) & (self.readings.side == 0)

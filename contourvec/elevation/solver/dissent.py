@@ -5,6 +5,7 @@ from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array
 from contourvec.elevation.evidence.unary import GIVEN, LABEL
+from contourvec.elevation.interval import is_multiple
 from contourvec.elevation.solver.solution import Solution
 
 PLAIN_READING = 0.5
@@ -36,10 +37,15 @@ def disputed_segments(solution: Solution) -> Array:
         backing = trust * (np.abs(move[near] - move[:, None]) <= slack)
         has_other_value = (backing * (readings.value[near] != readings.value[:, None])).any(axis=1)
         agrees |= is_outvoted & has_other_value & (backing.sum(axis=1) >= ENOUGH_TRUST)
-    # The user may have overruled most of the sheet on purpose, as for another datum.
-    if not agrees.any() or (
-        (readings.kind == GIVEN).any() and is_outvoted.sum() > (~is_outvoted & (readings.kind != GIVEN)).sum()
-    ):
-        return np.zeros(len(segments), bool)
+    if (readings.kind == GIVEN).any() and is_outvoted.sum() > (~is_outvoted & (readings.kind != GIVEN)).sum():
+        return np.zeros(len(segments), bool)  # The user has overruled most of the sheet, as for another datum.
     counts = agrees | ~is_outvoted
-    return np.asarray(agrees[counts][KDTree(readings.xy[counts]).query(segments.middles)[1]])
+    is_near = agrees.any() and agrees[counts][KDTree(readings.xy[counts]).query(segments.middles)[1]]
+    line, miss = segments.line[readings.segment], wanted - found
+    return np.asarray(is_near | np.isin(segments.line, _gainsaid_lines(line[is_label], miss[is_label])))
+
+
+def _gainsaid_lines(line: Array, miss: Array) -> Array:
+    """Those on which two labels give one other level, and none gives their own."""
+    said, count = np.unique(np.column_stack([line, miss])[is_multiple(miss, 1)], axis=0, return_counts=True)
+    return np.setdiff1d(said[count > 1, 0], line[miss == 0])

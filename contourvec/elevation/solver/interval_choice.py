@@ -59,7 +59,8 @@ def find_intervals(
         return [with_datum(ranked[0], readings)]
 
     steps = list(dict.fromkeys(scheme.step for scheme in ranked))[: MOST_RIVALS + 1]
-    others = weigh(_changes(steps, readings, control)) | weigh(_unequal_steps(readings))
+    # Some change would explain almost any one misreading, so a reading that others oppose does not call for one.
+    others = weigh(_changes(steps, counts.readings[~counts.is_opposed], control)) | weigh(_unequal_steps(readings))
     # Schemes that differ only in where the step changes are one claim about the sheet.
     if others and logsumexp(list(others.values())) > max(posterior[ranked[0]], NONE_PRIOR):
         return [max(others, key=others.__getitem__)]
@@ -95,8 +96,7 @@ def _changes(likely: list[float | None], readings: Readings, control: Control) -
     """The schemes that have one of the `likely` steps and change within the readings' range, or as the margin says."""
     noted = control.noted_change
     values = readings.value[readings.trust > SURE_READING]
-    # Some change would explain almost any one misreading, so it takes two readings beyond it, or the margin's word.
-    low, high = np.sort(values)[[0, -1] if noted else [1, -2]] if len(values) > 1 else (0, 0)
+    low, high = (values.min(), values.max()) if len(values) else (0, 0)
     wanted = {*likely, *(noted[::2] if noted else ())}
     for fine in USUAL:
         for ratio, prior in CHANGE_PRIORS.items():
