@@ -240,3 +240,12 @@ def test_a_question_is_asked_where_its_line_has_room():
         for n in range(9)
     ]
     assert elevations(paths).questions[0].xy[0] > 460
+
+
+def test_two_labels_turn_a_slope_whose_shape_leans_the_other_way():
+    paths = [ring(200, 140, radius) for radius in (20, 45, 70, 95)]
+    paths += [np.array([[0, y], [400, y]], float) for y in (270, 295)]
+    labels = [label(200, y, value) for y, value in ((185, 250), (210, 240), (235, 230), (270, 220), (295, 210))]
+    for way in (1, -1):
+        found = elevations([*paths[:4], *(path[::way] for path in paths[4:])], labels=labels, interval=10)
+        assert found.contours.guess.tolist() == [260, 250, 240, 230, 220, 210]

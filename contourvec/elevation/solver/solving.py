@@ -118,8 +118,8 @@ def _try_again(solution: Solution, control: Control) -> Solution:
     if interval is not None:
         rng = np.random.default_rng(0)
         problem = build_problem(graph, control, interval, period, levels, is_rough=True).steered  # now it knows the sea
-        for fresh_sides in (False, True):
-            other = _another_try(problem, levels, solution.guidance, rng, fresh_sides=fresh_sides)
+        for rising in (None, _rising_by_labels(problem, graph.relief.segments.line)):
+            other = _another_try(problem, levels, solution.guidance, rng, rising)
             levels = fuse(problem, *sorted((levels, other), key=problem.score, reverse=True))
     return refine(graph, control, interval, period, levels)
 
@@ -207,13 +207,29 @@ def turn_over(problem: Problem, levels: Levels, is_turned: Array) -> Levels:
     return polish(problem, (np.where(is_turned, counted, level), uphill))
 
 
+def _rising_by_labels(problem: Problem, line: Array) -> Array:
+    """Two neighbours that are labelled a level apart say which side is uphill, whatever their shape."""
+    labels, pairwise = problem.unary[(problem.unary.reading >= 0) & (problem.unary.side == 0)], problem.pairwise
+    labels, level = labels[np.argsort(labels.weight)], np.full(len(line), np.nan)
+    level[line[labels.segment]] = labels.half_level / 2
+    rise = np.diff(level[line[pairwise.pairs]])
+    votes = pairwise.weight[:, None] * pairwise.sides * np.where(np.abs(rise) == 1, rise, 0) * (1, -1)
+    return np.bincount(pairwise.pairs.ravel(), votes.ravel(), len(line))
+
+
 def _another_try(
-    problem: Problem, levels: Levels, guidance: Guidance | None, rng: Generator, *, fresh_sides: bool
+    problem: Problem, levels: Levels, guidance: Guidance | None, rng: Generator, rising: Array | None
 ) -> Levels:
-    """Integration with the weights disturbed ends elsewhere, and so is right in other places."""
+    """Integration with the weights disturbed ends elsewhere, and so is right in other places.
+
+    With `rising`, more logits that side 1 is uphill, the sides are settled afresh too.
+    """
     other = perturb(problem, rng)
-    uphill, start = _sides(other) if fresh_sides else levels[1], levels[0].astype(float)
-    if guidance and fresh_sides:
+    uphill, start = (
+        levels[1] if rising is None else _sides(replace(other, rising=other.rising + rising)),
+        levels[0].astype(float),
+    )
+    if guidance and rising is not None:
         start = np.where(np.isfinite(guidance.level), guidance.level, start)
     level = np.rint(integrate(other.pairwise, uphill, start, other.unary)).astype(int)
     return polish(problem, (level, uphill))
