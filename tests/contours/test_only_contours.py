@@ -76,6 +76,13 @@ def test_a_lone_line_in_another_ink_is_left_out(path, colour, stays):
     assert means(lines, is_other.astype(float)).tolist() == [0, 0, 0, 0, not stays]
 
 
+@pytest.mark.parametrize("colour", [BLUE, DEEP])
+def test_a_few_even_contours_are_kept_in_any_ink(colour):
+    contours = [wave(y, swing=3) for y in (100, 130, 300)]
+    rgb = drawn([(path, colour) for path in contours])
+    assert not find_other_linework(lines_of(contours), *seen(rgb, contours, contours), 0).any()
+
+
 def test_the_sure_contours_overrule_a_first_look_that_tracks_outnumber():
     contours, tracks = [wave(y) for y in (30, 50, 70)], [wave(y, swing=swing) for y, swing in TRACKS]
     rgb, lines = (

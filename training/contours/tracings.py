@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 import shapely
 from numpy.random import Generator
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array, Bytes
@@ -19,8 +20,9 @@ from contourvec.extract.ridges import ridge_layer
 from contourvec.geometry.paths import owners
 from contourvec.geometry.polylines import Lines
 from training.contours.impostors import Impostor
+from training.generator import GeneratedSheet, Style, make_sheet
 from training.generator.plate import noise
-from training.generator.style import between, chance
+from training.generator.style import between, chance, hue
 from training.job import Job
 from training.lines.examples import contour_ink, generated_sheet, ridge_along, sheet_on_backdrop
 from training.lines.network import perturb
@@ -52,12 +54,27 @@ class Printed:
 def printed_sheets(job: Job) -> Iterator[Printed]:
     scans = job.scans_for(validation=False)
     boxes = [(scan.file, scan.scale, scan.bare, scan.towns) for scan in scans]
-    return job.sheets_of("printed", partial(_print, job.models, scans), job.sheets, boxes)
+    yield from job.sheets_of("printed", partial(_print, job.models, scans), job.sheets, boxes)
+    yield from job.sheets_of("smooth", _print_smooth, job.sheets // 5)
+
+
+def _print_smooth(seed: int) -> Printed:
+    """A few even lines, as of a plain or a lake's bed. They look more like roads than any others do."""
+    rng = np.random.default_rng([seed, 7])
+    ground = noise(rng, SHEET_PX, between(rng, 150, 700)) + rng.uniform(0, 0.01) * np.arange(SHEET_PX)
+    ground = ndimage.gaussian_filter(ground, 8) / np.median(np.hypot(*np.gradient(ground))) / between(rng, 20, 150)
+    ink = hue(rng, (190, 220) if chance(rng, 0.35) else (10, 35), (0.4, 0.9), (0.5, 0.9))
+    style = Style(ink=ink, width=between(rng, 1.4, 2.8), clutter=rng.uniform(0, 1), blur=rng.uniform(0.3, 0.9))
+    return _with_truth(make_sheet(seed, SHEET_PX, style, terrain=style.base + style.interval * (ground - ground.min())))
 
 
 def _print(models: Sequence[Array], scans: Sequence[Scan], seed: int) -> Printed:
     is_real = has_backdrops(scans) and chance(np.random.default_rng([seed, 6]), BACKDROP_SHARE)
     sheet = sheet_on_backdrop(seed, SHEET_PX, models, scans) if is_real else generated_sheet(seed, SHEET_PX, models)
+    return _with_truth(sheet)
+
+
+def _with_truth(sheet: GeneratedSheet) -> Printed:
     paths = [contour.path for contour in sheet.contours]
     nodes = [(2 * number, 2 * number + (not contour.is_ring)) for number, contour in enumerate(sheet.contours)]
     return Printed(

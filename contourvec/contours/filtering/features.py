@@ -177,4 +177,4 @@ def _likeness(looks: Array, counts: Array, is_example: Array) -> Features:
         features |= {f"{name}_off": off, f"{name}_spreads": np.arcsinh(off / its_spread)}
     rank = [int(ALIKE_SHARE * MOST_EXAMPLES)]
     features["unlike"] = np.log(KDTree(examples / spread).query(looks / spread, k=rank)[0][:, 0] + 0.5)
-    return features | {"warmth": looks[:, 0], "darkness": looks[:, 2]}
+    return features
