@@ -71,7 +71,7 @@ def _scan(folder: Path, row: int, col: int, size: int) -> Path:
         style = replace(STYLE, label_every=0) if (row + col) % 3 == 2 else STYLE
         sheet = make_sheet(seed, size, style, terrain=ground(x + col * size, y + row * size))
         off = np.random.default_rng(seed).uniform(-OFF_PX, OFF_PX, 2)
-        sheet.save(path, transform=TRANSFORM * Affine.translation(*(off + (col * size, row * size))))
+        sheet.save(path, transform=TRANSFORM @ Affine.translation(*(off + (col * size, row * size))))
     return path
 
 
@@ -80,7 +80,7 @@ def _quality(archive: Path, joins: int, side: int, size: int) -> list[str]:
     lengths, ends_left = np.zeros(3), 0
     with fiona.open(archive, layer="contours") as contours:
         for contour in contours:
-            xy = np.column_stack(~TRANSFORM * tuple(np.array(contour.geometry.coordinates).T))
+            xy = np.column_stack(~TRANSFORM @ tuple(np.array(contour.geometry.coordinates).T))
             elev, line = contour.properties["elev"], shapely.LineString(xy)
             lengths[2 if elev is None else int(abs(elev - np.median(ground(*xy.T))) > STYLE.interval / 2)] += (
                 line.length

@@ -58,13 +58,13 @@ def _compare(path: Path, side: int) -> list[str]:
     wanted = CELLS_BETWEEN_CONTOURS * np.hypot(*np.gradient(truth)).mean()
     interval = INTERVALS[np.abs(np.log(INTERVALS / wanted)).argmin()]
     transform = Affine(CELL, 0, 500_000, 0, -CELL, 4_000_000)
-    x, y = transform * tuple(np.mgrid[0.5:side, 0.5:side][::-1])
+    x, y = transform @ tuple(np.mgrid[0.5:side, 0.5:side][::-1])
     tracer = contourpy.contour_generator(x, y, truth)
     levels = interval * np.arange(np.ceil(truth.min() / interval), truth.max() / interval)
     lines, elev = zip(*((shapely.LineString(xy), z) for z in levels for xy in tracer.lines(z)), strict=True)
     lines = shapely.simplify(lines, TOLERANCE_CELLS * CELL)
     vertices, line = shapely.get_coordinates(shapely.segmentize(lines, 2 * CELL), return_index=True)
-    tin = LinearNDInterpolator(vertices - transform * (0, 0), np.array(elev)[line])(x - transform.c, y - transform.f)
+    tin = LinearNDInterpolator(vertices - transform @ (0, 0), np.array(elev)[line])(x - transform.c, y - transform.f)
 
     with tempfile.TemporaryDirectory() as name:
         work = Path(name)

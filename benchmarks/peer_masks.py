@@ -37,7 +37,7 @@ def mask_tuned_on_the_truth(scan: Path, truth: Path, output: Path) -> None:
 def mask_by_our_network(scan: Path, output: Path) -> None:
     """What our own thinning starts from, which shows how much the later stages add."""
     result = contourvec.vectorize(scan)
-    transform = result.sheet.georeference.transform * Affine.scale(1 / result.ink.scale)
+    transform = result.sheet.georeference.transform @ Affine.scale(1 / result.ink.scale)
     write_mask(output, result.ink.mask, {"crs": result.crs, "transform": transform})
 
 

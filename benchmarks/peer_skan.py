@@ -22,7 +22,7 @@ def main(mask: str, output: str, spur_px: str, tolerance_px: str) -> None:
     paths = [skeleton.path_coordinates(index)[:, ::-1] + 0.5 for index in np.flatnonzero(~is_spur)]
     lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings([shapely.linestrings(p) for p in paths])))
     lines = shapely.simplify(lines, float(tolerance_px))
-    placed = shapely.transform(lines, lambda xy: np.column_stack(transform * xy.T))
+    placed = shapely.transform(lines, lambda xy: np.column_stack(transform @ xy.T))
     schema = {"geometry": "LineString", "properties": {}}
     with fiona.open(output, "w", driver="GPKG", layer="contours", schema=schema, crs_wkt=crs.to_wkt()) as target:
         target.writerecords({"geometry": shapely.geometry.mapping(line), "properties": {}} for line in placed)

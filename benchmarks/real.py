@@ -112,12 +112,12 @@ def _scan_again(scan: Path, path: Path) -> Path:
     with open_sheet(scan) as sheet:
         first = Image.fromarray(sheet.overview(max(sheet.shape))[0])
     paper = tuple(np.quantile(np.asarray(first.reduce(8)).reshape(-1, 3), 0.8, axis=0).astype(int).tolist())
-    turn = Affine.rotation(TURN_DEGREES) * Affine.scale(ZOOM)
+    turn = Affine.rotation(TURN_DEGREES) @ Affine.scale(ZOOM)
     size = np.ceil(np.abs(np.reshape(turn, (3, 3))[:2, :2]) @ first.size).astype(int)
-    back = Affine.translation(first.width / 2, first.height / 2) * ~turn * Affine.translation(*-size / 2)
+    back = Affine.translation(first.width / 2, first.height / 2) @ ~turn @ Affine.translation(*-size / 2)
     second = first.transform(tuple(size), Image.Transform.AFFINE, back[:6], Image.Resampling.BICUBIC, fillcolor=paper)
     transform, crs = frame_of(scan)
-    with rasterio.open(path, "w", "GTiff", *second.size, 3, crs, transform * back, "uint8") as raster:
+    with rasterio.open(path, "w", "GTiff", *second.size, 3, crs, transform @ back, "uint8") as raster:
         raster.write(np.asarray(second).transpose(2, 0, 1))
     return path
 

@@ -200,7 +200,7 @@ def _element(value: Any) -> Element:
         return int(value)
     try:
         rows = tuple(tuple(int(cell) for cell in row) for row in value)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         _refuse("element", given, expected)
     if len({len(row) for row in rows}) != 1 or {cell for row in rows for cell in row} not in ({1}, {0, 1}):
         _refuse("element", given, expected)
@@ -214,7 +214,7 @@ def _window(value: Any) -> tuple[int, int, int, int] | None:
     try:
         parts = re.split(r"[,\s]+", value.strip()) if isinstance(value, str) else value
         left, top, width, height = (int(str(part)) for part in parts)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         _refuse("window", value, expected)
     if min(left, top) < 0 or min(width, height) < 1:
         _refuse("window", value, expected)

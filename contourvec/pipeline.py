@@ -163,7 +163,7 @@ def extract_lines(
         mask = mask & geometry_mask([sheet.face], mask.shape, to_sheet, invert=True)
     if georeference.warp is not None:
         return Ink(mask, lambda xy: georeference.to_map(xy / ink.scale), sheet.crs)
-    return Ink(mask, georeference.transform * Affine.translation(*georeference.origin) * to_sheet, sheet.crs)
+    return Ink(mask, georeference.transform @ Affine.translation(*georeference.origin) @ to_sheet, sheet.crs)
 
 
 def _open(source: Source, transform: Affine | None, options: Options, progress: Progress) -> Sheet:

@@ -62,7 +62,7 @@ class Result:
         return list(self._main.geometries)
 
     @cached_property
-    def graph(self) -> "nx.MultiGraph":
+    def graph(self) -> nx.MultiGraph:
         """The skeleton's graph, before pruning."""
         return skeleton_to_graph(self.skeleton)
 

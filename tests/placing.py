@@ -20,7 +20,7 @@ seeded = settings(derandomize=True, max_examples=25, deadline=None, database=Non
 
 def turned_at(x, y, pixel=10.0):
     """Square pixels, a little askew."""
-    return Affine.translation(x, y) * Affine.rotation(4) * Affine.scale(pixel, -pixel)
+    return Affine.translation(x, y) @ Affine.rotation(4) @ Affine.scale(pixel, -pixel)
 
 
 def moved(xy, source, target):

@@ -44,7 +44,7 @@ def test_the_docstring_has_every_parameter_and_an_example_that_runs(name, sample
 def test_the_five_stages_give_lines_on_the_true_contours(tmp_path, fineness, window):
     truth = sheet(label_every=0, clutter=0)
     pixels = truth.rgb.repeat(fineness, axis=0).repeat(fineness, axis=1)
-    ink = contourvec.extract_lines(pixels, transform=TRANSFORM * Affine.scale(1 / fineness), crs=CRS, window=window)
+    ink = contourvec.extract_lines(pixels, transform=TRANSFORM @ Affine.scale(1 / fineness), crs=CRS, window=window)
     graph = contourvec.prune(contourvec.skeleton_to_graph(contourvec.thin(ink.mask)), max_spur_px=8)
     contourvec.graph_to_lines(graph, transform=ink.transform, crs=ink.crs).write(tmp_path / "lines.gpkg")
     lines = read(tmp_path / "lines.gpkg", "lines")[0]

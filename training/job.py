@@ -6,14 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
 
 from contourvec._core.arrays import Array
 from contourvec._core.networks import weights_of
 from training.generator.terrain import read_models
 from training.scans import Scan
 
-Made = TypeVar("Made")
 SHARD_SHEETS = 100
 
 
@@ -42,7 +40,7 @@ class Job:
         asked = fingerprint(start, self.terrain, self.scans, self.sheets, self.steps, self.seed, *facts)
         return self.work / "checkpoints" / f"{name}-{asked}.pt"
 
-    def keep(self, name: str, make: Callable[[], Made], *facts: object) -> Made:
+    def keep[Made](self, name: str, make: Callable[[], Made], *facts: object) -> Made:
         """What `make` gives, made once for each set of facts."""
         file = self.work / "examples" / f"{name}-{fingerprint(self.terrain, *facts)}.pickle"
         if not file.exists():
@@ -51,7 +49,7 @@ class Job:
             file.with_suffix(".part").replace(file)
         return pickle.loads(file.read_bytes())
 
-    def sheets_of(self, name: str, make: Callable[[int], Made], count: int, *facts: object) -> Iterator[Made]:
+    def sheets_of[Made](self, name: str, make: Callable[[int], Made], count: int, *facts: object) -> Iterator[Made]:
         """`make` of `count` seeds, which no other name has."""
         base = (self.seed << 52) + (int(fingerprint(name)[:7], 16) << 24)
         for first in range(base, base + count, SHARD_SHEETS):

@@ -60,5 +60,5 @@ def _errors(found: Features, elev: Array, dem: Path) -> Array:
 def _levels(dem: Path, xy: Array) -> tuple[Array, float]:
     """The ground at these points in intervals, and the interval."""
     with rasterio.open(dem) as raster:
-        interval, cells = float(raster.tags()["interval"]), np.array(~raster.transform * tuple(xy.T))
+        interval, cells = float(raster.tags()["interval"]), np.array(~raster.transform @ tuple(xy.T))
         return ndimage.map_coordinates(raster.read(1), cells[::-1] - 0.5, order=1, mode="nearest") / interval, interval

@@ -12,12 +12,10 @@ import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 CAN_SHARE_CACHE = sys.platform != "win32"
 
@@ -25,7 +23,7 @@ log = logging.getLogger(__name__)
 _njit: Any = numba.njit  # its stubs lack the options that leave out wrappers
 
 
-def kernel(function: Function) -> Function:
+def kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile `function` on first use, and keep the machine code for later runs.
 
     The code is kept in the first writable place of: NUMBA_CACHE_DIR, the package, the user's cache folder,
@@ -41,7 +39,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def helper(function: Function) -> Function:
+def helper[Function: Callable[..., Any]](function: Function) -> Function:
     """A kernel that only other kernels call. It compiles sooner, since Python needs no way in."""
     return cast(Function, _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
 

@@ -3,12 +3,8 @@
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 import numba
-
-Tile = TypeVar("Tile")
-Made = TypeVar("Made")
 
 MOST_THREADS = 8  # each holds a tile of some 200 MB, and much of a sheet's work is on one thread anyway
 
@@ -20,7 +16,7 @@ def thread_count() -> int:
     return 1 if hasattr(_thread, "is_worker") else min(int(vars(numba.config)["NUMBA_NUM_THREADS"]), MOST_THREADS)
 
 
-def map_tiles(
+def map_tiles[Tile, Made](
     function: Callable[[Tile], Made], tiles: Iterable[Tile], progress: Callable[[float], None] = lambda share: None
 ) -> list[Made]:
     """`function` of each tile, in order. `progress` is told the share that is done, and may raise to cancel."""

@@ -14,14 +14,12 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 from contourvec._core.progress import Progress, silent
 from contourvec.errors import ContourvecError, OptionError
-
-Command = TypeVar("Command", bound=Callable[..., Any])
 
 log = logging.getLogger("contourvec")
 
@@ -127,7 +125,7 @@ append_option = click.option("--append", is_flag=True, help="Add to an earlier o
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
-def verbosity_options(command: Command) -> Command:
+def verbosity_options[Command: Callable[..., Any]](command: Command) -> Command:
     """`-v` and `-q`, which pass no argument to the command."""
     for names, level, text in (
         (("-q", "--quiet"), logging.ERROR, "Print only errors, and JSON if asked."),

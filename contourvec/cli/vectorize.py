@@ -166,7 +166,7 @@ def _check(request: _Request, options: Options) -> None:
         check_writable(path, may_exist=bool(request.overwrite or is_update or options.is_saved_in(path)))
 
 
-def _run_sheet(request: _Request, options: Options, pictures: "Pictures", progress: Progress) -> dict[str, Any]:
+def _run_sheet(request: _Request, options: Options, pictures: Pictures, progress: Progress) -> dict[str, Any]:
     from contourvec.io.vector.destination import Destination
     from contourvec.review.pictures import render
     from contourvec.series.tasks import collected_warnings
@@ -190,7 +190,7 @@ def _run_sheet(request: _Request, options: Options, pictures: "Pictures", progre
     return result.summary | facts | {"warnings": warnings, "output": str(destination)}
 
 
-def _write(result: "Result", destination: "Destination", *, join: bool) -> dict[str, int]:
+def _write(result: Result, destination: Destination, *, join: bool) -> dict[str, int]:
     layers = list(result.layers.values())
     if not (join and destination.append):
         destination.write(layers, result.crs, result.record)
@@ -204,7 +204,7 @@ def _write(result: "Result", destination: "Destination", *, join: bool) -> dict[
     return join_sources([source], destination, crs_of_series([source], result.options))
 
 
-def _run_series(request: _Request, options: Options, pictures: "Pictures", progress: Progress) -> dict[str, Any]:
+def _run_series(request: _Request, options: Options, pictures: Pictures, progress: Progress) -> dict[str, Any]:
     from contourvec.io.vector.destination import Destination
     from contourvec.series.members import find_sheets
     from contourvec.series.running import run_series

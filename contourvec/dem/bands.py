@@ -51,7 +51,7 @@ class Bands:
         share = (self.high - self.low) / self.interval
         return np.asarray((share >= 0) & (share <= SEALED_INTERVALS) & ((share > SAME_LEVEL) | ~self.is_open))
 
-    def limits(self, ground: Array, dangles: Array, points: Array, summits: Array) -> "Limits":
+    def limits(self, ground: Array, dangles: Array, points: Array, summits: Array) -> Limits:
         """They allow for all `points`. The highest of the `summits` on a hilltop is its top."""
         low, high, step = self.low.copy(), self.high.copy(), np.float32(self.interval)
         # With lines of one level only, it is a hilltop or a hollow, as the plate or a spot height says.

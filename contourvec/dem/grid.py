@@ -27,16 +27,16 @@ class Grid:
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        (left, top), (right, bottom) = self.transform * (0, 0), self.transform * self.shape[::-1]
+        (left, top), (right, bottom) = self.transform @ (0, 0), self.transform @ self.shape[::-1]
         return left, bottom, right, top
 
-    def part(self, rows: slice, cols: slice) -> "Grid":
+    def part(self, rows: slice, cols: slice) -> Grid:
         shape = rows.stop - rows.start, cols.stop - cols.start
-        return Grid(self.transform * Affine.translation(cols.start, rows.start), shape)
+        return Grid(self.transform @ Affine.translation(cols.start, rows.start), shape)
 
-    def coarser(self, step: int) -> "Grid":
+    def coarser(self, step: int) -> Grid:
         rows, cols = (max(2, -(-side // step)) for side in self.shape)
-        return Grid(self.transform * Affine.scale(step), (rows, cols))
+        return Grid(self.transform @ Affine.scale(step), (rows, cols))
 
     def to_cells(self, points: Array) -> Array:
         """Columns after x and y stay as they are."""

@@ -48,10 +48,10 @@ class Samples:
         )
 
     @classmethod
-    def joined(cls, parts: list["Samples"]) -> Self:
+    def joined(cls, parts: list[Samples]) -> Self:
         return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
 
-    def thinned(self, shape: tuple[int, int]) -> "Samples":
+    def thinned(self, shape: tuple[int, int]) -> Samples:
         """For a grid that is coarser than the lines: the lowest and the highest point in each cell."""
         cell = np.ravel_multi_index(cells_of(self.points, shape), shape)
         order = np.lexsort((self.points[:, 2], cell))

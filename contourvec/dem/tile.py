@@ -37,7 +37,7 @@ class Verdicts:
     """1 or 0, and NaN until it is judged."""
 
     @classmethod
-    def open(cls, terrain: TerrainInput) -> "Verdicts":
+    def open(cls, terrain: TerrainInput) -> Verdicts:
         return cls(terrain.water_levels.copy(), terrain.is_sea.copy(), np.full(len(terrain.spots), np.nan))
 
 
@@ -163,7 +163,7 @@ class Tile:
             given = verdicts.water_levels[each]
             is_wrong = max(shore.min() - given, given - shore.max()) > WRONG_LEVEL_INTERVALS * self._interval
             if is_wrong and not self._is_overview:
-                x, y = self._grid.transform * water.representative_point().coords[0]
+                x, y = self._grid.transform @ water.representative_point().coords[0]
                 log.warning(
                     "%s: the lake at %.8g, %.8g is far from its contours at %g, and takes its level from them",
                     self._terrain.name,

@@ -50,7 +50,7 @@ class Levelled:
     """(n, 2): the spot heights that lie a ring or two above the contour beside them."""
 
     @classmethod
-    def of(cls, solution: Solution) -> "Levelled":
+    def of(cls, solution: Solution) -> Levelled:
         pairwise, (level, uphill) = solution.problem.pairwise, solution.levels
         across = pairwise.weight * (pairwise.sides[:, 0] != 0)
         steps = across * pairwise.hold(level, uphill) * (np.diff(level[pairwise.pairs])[:, 0] != 0)

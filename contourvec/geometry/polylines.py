@@ -23,7 +23,7 @@ class Lines:
     nodes: Array
 
     @classmethod
-    def of(cls, paths: Sequence[Array], nodes: Array) -> "Lines":
+    def of(cls, paths: Sequence[Array], nodes: Array) -> Lines:
         """Pack (n, 2) arrays of at least two points each."""
         points = np.concatenate(paths) if len(paths) else np.empty((0, 2))
         return cls(points, _offsets([len(path) for path in paths]), np.asarray(nodes, np.int64).reshape(-1, 2))
@@ -38,7 +38,7 @@ class Lines:
         bounds = self.offsets.tolist()
         return (self.points[start:stop] for start, stop in zip(bounds, bounds[1:], strict=False))
 
-    def __add__(self, other: "Lines") -> "Lines":
+    def __add__(self, other: Lines) -> Lines:
         offsets = np.concatenate([self.offsets, other.offsets[1:] + self.offsets[-1]])
         return Lines(np.concatenate([self.points, other.points]), offsets, np.concatenate([self.nodes, other.nodes]))
 
@@ -78,32 +78,32 @@ class Lines:
         skip = np.minimum(skip, np.repeat(self.counts - 1, 2) // 3)
         return unit(self.tips(skip) - self.tips(steps))
 
-    def select(self, keep: Array) -> "Lines":
+    def select(self, keep: Array) -> Lines:
         """The lines for which `keep` is true."""
         return self if keep.all() else self.take(np.flatnonzero(keep))
 
-    def take(self, numbers: Array) -> "Lines":
+    def take(self, numbers: Array) -> Lines:
         return self.between(self.offsets[numbers], self.offsets[numbers + 1] - 1, self.nodes[numbers])
 
-    def head(self, count: int) -> "Lines":
+    def head(self, count: int) -> Lines:
         """The first lines, which share their points with these."""
         if count == len(self):
             return self
         return Lines(self.points[: self.offsets[count]], self.offsets[: count + 1], self.nodes[:count])
 
-    def between(self, first: Array, last: Array, nodes: Array) -> "Lines":
+    def between(self, first: Array, last: Array, nodes: Array) -> Lines:
         """New lines between these `nodes`, each through the points from index `first` to index `last`."""
         offsets = _offsets(last + 1 - first)
         points = np.empty((offsets[-1], 2), self.points.dtype)
         _copy_runs(self.points, np.column_stack([first, np.ones_like(first), np.diff(offsets), offsets[:-1]]), points)
         return Lines(points, offsets, nodes)
 
-    def keep_points(self, keep: Array) -> "Lines":
+    def keep_points(self, keep: Array) -> Lines:
         """The same lines through only some of their points."""
         index = np.flatnonzero(keep)
         return Lines(self.points.take(index, axis=0), np.searchsorted(index, self.offsets), self.nodes)
 
-    def merged(self, more: "Lines | None" = None) -> "Lines":
+    def merged(self, more: Lines | None = None) -> Lines:
         """Chain the lines, and any `more`, wherever just two ends meet."""
         parts = [self] if more is None else [self, more]
         node = np.concatenate([part.nodes.ravel() for part in parts])

@@ -4,11 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from difflib import SequenceMatcher
 from functools import cache
-from typing import TypeVar
 
 from contourvec.ocr.words import folded
-
-T = TypeVar("T")
 
 # By the EPSG code of the geographic CRS. Case, accents and spaces do not count.
 DATUMS = {
@@ -70,7 +67,7 @@ OTHER_DATUM = ("place on", "predicted", "dashed", "is shown by", "shift between"
 ALIKE, RUN = 0.86, 4
 
 
-def named_in(readings: list[str], table: Mapping[T, Iterable[str]], fewest: int) -> list[T]:
+def named_in[T](readings: list[str], table: Mapping[T, Iterable[str]], fewest: int) -> list[T]:
     """What so many of the readings of one row, as folded text, name."""
     if table is DATUMS and any(_says(row, wording) for row in readings for wording in OTHER_DATUM):
         return []

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
-from typing import TypeVar
 
 import numpy as np
 import shapely
@@ -19,7 +18,6 @@ from contourvec.ocr.wordings import Change, Statement, may_be_a_note, statements
 from contourvec.ocr.words import read_words
 
 Way = tuple[int, int]  # the step through a strip's rows, and through its columns
-T = TypeVar("T")
 # A row that may be the note is read at each of these zooms and stretches, for wide and narrow faces.
 LOOKS = ((1, 1), (0.87, 1), (1.13, 1), (0.76, 1), (0.95, 0.75), (0.82, 0.8), (1.05, 1.25), (0.9, 0.7), (1.2, 1.1))
 RUN_ON = 12  # heights of a letter at each end, since a wide space or a faded letter may have cut the row short
@@ -85,6 +83,6 @@ def _note(said: list[Statement]) -> MarginNote:
     return MarginNote(interval, supplementary, unit, change)
 
 
-def _only(values: Iterable[T]) -> T | None:
+def _only[T](values: Iterable[T]) -> T | None:
     distinct = set(values)
     return distinct.pop() if len(distinct) == 1 else None

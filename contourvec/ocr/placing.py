@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from rasterio.crs import CRS
@@ -29,7 +29,6 @@ from contourvec.ocr.sheet_numbers import sheet_number
 from contourvec.ocr.words import read_words
 
 log = logging.getLogger(__name__)
-T = TypeVar("T")
 
 CORNERS = ("top left", "top right", "bottom right", "bottom left")
 LONGEST_NUMBER = 16  # letters
@@ -108,7 +107,7 @@ def _note(sheet: Sheet, bounds: Bounds, corners: Array, row: Row) -> _Note | Non
     return None
 
 
-def _named(notes: Iterable[_Note], table: Mapping[T, Iterable[str]]) -> dict[T, _Note]:
+def _named[T](notes: Iterable[_Note], table: Mapping[T, Iterable[str]]) -> dict[T, _Note]:
     """What several looks at a row agree on, in the table's order."""
     found = {name: note for note in notes for name in named_in(note.readings, table, FEWEST_AGREEING)}
     return {name: found[name] for name in table if name in found}

@@ -69,7 +69,7 @@ def dem(source, **settings):
 
 
 def at(model, x, y):
-    col, row = ~model.transform * (np.asarray(x), np.asarray(y))
+    col, row = ~model.transform @ (np.asarray(x), np.asarray(y))
     return model.heights[np.int64(row), np.int64(col)]
 
 

@@ -37,7 +37,7 @@ def heights_in(path, field=None):
 
 
 def at(model, x, y):
-    col, row = ~model.transform * (X + x, Y + y)
+    col, row = ~model.transform @ (X + x, Y + y)
     return model.heights[int(row), int(col)]
 
 

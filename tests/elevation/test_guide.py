@@ -116,7 +116,7 @@ def test_a_sheet_across_180_degrees_reads_both_ends_of_the_world(tmp_path):
 def test_one_that_cannot_serve_gets_one_line(tmp_path):
     truth = printed(GROUND)
     scan, output = truth.save(tmp_path / "scan.tif"), tmp_path / "out.gpkg"
-    elsewhere = save_guide(tmp_path / "far.tif", GROUND, transform=Affine.translation(9000, 0) * TRANSFORM)
+    elsewhere = save_guide(tmp_path / "far.tif", GROUND, transform=Affine.translation(9000, 0) @ TRANSFORM)
     assert_refused(run("vectorize", scan, "-o", output, "--guide", elsewhere), "far.tif", "does not cover")
     assert_refused(run("vectorize", scan, "-o", output, "--guide", scan), "scan.tif", "must be a DEM")
     assert_refused(run("vectorize", scan, "-o", output, "--guide", tmp_path / "none.tif"), "none.tif")

@@ -101,7 +101,7 @@ def test_depths_are_written_as_negative():
 
 def test_a_mirrored_sheet_has_its_elevations_and_the_high_ground_on_the_left():
     truth = printed(hills((240, 240, 110, 250)))
-    south_up = TRANSFORM * Affine(1, 0, 0, 0, -1, len(truth.rgb))
+    south_up = TRANSFORM @ Affine(1, 0, 0, 0, -1, len(truth.rgb))
     result = contourvec.vectorize(truth.rgb[::-1], transform=south_up, crs=CRS)
     assert set(result.layers["contours"].fields["elev"]) == {contour.elev for contour in truth.contours}
     assert shapely.is_ccw([line for line in result.lines if line.is_closed]).all()

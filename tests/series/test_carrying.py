@@ -102,7 +102,7 @@ def test_ends_are_paired_in_degrees_too():
 
 def test_elevations_pass_through_sheets_with_no_labels(tmp_path):
     for name, left, right in zip("cba", CUTS, CUTS[1:], strict=False):  # so the labelled one comes last
-        transform = TRANSFORM * TRANSFORM.translation(left, 0)
+        transform = TRANSFORM @ TRANSFORM.translation(left, 0)
         save(tmp_path / f"{name}.tif", strips()[0][:, left:right], transform=transform, crs=UTM)
     summary = json.loads(run("vectorize", tmp_path, "-o", tmp_path / "all.gpkg", "--join", "--json").stdout)
     assert [each["with_height"] > 0 for each in summary["sheets"]] == [False, False, True]

@@ -42,7 +42,7 @@ class LineSegments:
     """Of each vertex."""
 
     @classmethod
-    def of(cls, lines: Lines, ink_map: InkMap) -> "LineSegments":
+    def of(cls, lines: Lines, ink_map: InkMap) -> LineSegments:
         is_seen = ink_map.strength(lines.points) > SEEN
         runs = np.union1d(lines.offsets[:-1], np.flatnonzero(is_seen[1:] & ~is_seen[:-1]) + 1)
         counts = np.diff(runs, append=len(is_seen))

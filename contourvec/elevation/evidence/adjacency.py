@@ -46,7 +46,7 @@ class Rays:
     """The cosine between the ray and the normal of the line that it met."""
 
     @classmethod
-    def cast(cls, lines: Lines, vertices: Array, onto: Lines) -> "Rays":
+    def cast(cls, lines: Lines, vertices: Array, onto: Lines) -> Rays:
         obstacles = obstacles_of(onto)
         rays = cls(*(np.empty((len(vertices), 2), kind) for kind in (np.int32, np.float32, np.float32)))
         for first in range(0, len(vertices), BATCH_VERTICES):
@@ -61,7 +61,7 @@ class Rays:
         return rays
 
     @classmethod
-    def among(cls, lines: Lines) -> "Rays":
+    def among(cls, lines: Lines) -> Rays:
         """From every RAY_EVERY-th vertex."""
         return cls.cast(lines, np.arange(0, len(lines.points), RAY_EVERY), lines)
 

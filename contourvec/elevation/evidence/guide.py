@@ -102,7 +102,7 @@ def _cells(model: Any, xy: Array, crs: CRS) -> Array:
         return np.full(xy.shape, np.nan)
     if model.crs.is_geographic:  # longitudes may run from 0 to 360, or past 180
         x = (x - model.bounds.left) % 360 + model.bounds.left
-    return np.column_stack(~model.transform * (x, y))
+    return np.column_stack(~model.transform @ (x, y))
 
 
 def _sampled(model: Any, cells: Array, factor: float) -> Array:

@@ -25,7 +25,7 @@ class AdjacencyGraph:
     index_pairwise: PairwiseTerms
 
     @classmethod
-    def of(cls, relief: Relief, rays: Rays) -> "AdjacencyGraph":
+    def of(cls, relief: Relief, rays: Rays) -> AdjacencyGraph:
         segments = relief.segments
         index_logit = segments.smoothed(relief.index_logit)
         room = room_from_dangles(segments)

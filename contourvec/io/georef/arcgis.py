@@ -49,7 +49,7 @@ def locate(image: Image) -> Georeference | None:
         raise ContourvecError(f"{file}: ArcGIS's control points cannot be used: {error}") from error
     before = _as_it_was(image, steps[0])
     if len(sources) == 1 and before.source != "none":  # One link only shifts it.
-        moved = Affine.translation(*(targets - sources)[0]) * before.transform
+        moved = Affine.translation(*(targets - sources)[0]) @ before.transform
         return Georeference(moved, crs, "ArcGIS control points")
     points = ControlPoints(_in_pixels(sources, image, before, file), targets, crs, "ArcGIS control points", str(file))
     check_on_sheet(points, image.shape)

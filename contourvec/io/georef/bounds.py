@@ -21,7 +21,7 @@ def parse_bounds(given: str | Iterable[float | str]) -> Bounds:
     parts = given.split(";" if ";" in given else ",") if isinstance(given, str) else list(given)
     if len(parts) != 4:
         raise ValueError(f"there are {len(parts)}")
-    west, south, east, north = map(_degrees, parts, ("EW", "NS") * 2)
+    west, south, east, north = map(_degrees, parts, ("EW", "NS") * 2, strict=True)
     if not (abs(west) <= 360 and abs(east) <= 360 and abs(south) <= 90 and abs(north) <= 90):
         raise ValueError("they are not on the earth")
     if south >= north:

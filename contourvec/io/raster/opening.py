@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import shapely
@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 
 MOST_PIXELS_FOR_A_MARGIN = 500_000_000  # A larger raster is a mosaic, and a window of it is asked for to save time.
 
-Source: TypeAlias = str | os.PathLike[str] | DatasetReaderBase | Array
+type Source = str | os.PathLike[str] | DatasetReaderBase | Array
 
 
 def open_sheet(

@@ -55,7 +55,7 @@ def _laid_out(name: str, overlays: list[Overlay]) -> tuple[list[tuple[Path, Arra
     is_apart = covered < MIN_COVERED_SHARE * max((high - low).prod(), shapely.union_all(outlines).area)
     if is_apart or covered < (1 - MAX_OVERLAP_SHARE) * shapely.area(outlines[finest]).sum():
         raise ContourvecError(f"{name}: its {len(overlays)} overlays are not tiles of one sheet; save each alone")
-    georeference = replace(grid, transform=grid.transform * Affine.translation(*low))
+    georeference = replace(grid, transform=grid.transform @ Affine.translation(*low))
     width, height = map(int, high - low)
     return [(overlays[index].image, corners[index] - low) for index in finest], georeference, (height, width)
 

@@ -80,11 +80,11 @@ def open_pdf(name: str) -> Iterator[Picture]:
             to_pixels, shape = _grid(page, tiles, name)
             images = list(image_entries(entries))
             measured = [each for each in images if "/Measure" in each]
-            on_images = [(entries_of(tile.image, measured), to_pixels * tile.to_view) for tile in tiles if measured]
+            on_images = [(entries_of(tile.image, measured), to_pixels @ tile.to_view) for tile in tiles if measured]
             yield Picture(
                 shape,
                 lambda window: _drawn(page, tiles, images, to_pixels, window, name),
-                lambda fit: geopdf.locate(entries, to_pixels * to_view, on_images, name, fit),
+                lambda fit: geopdf.locate(entries, to_pixels @ to_view, on_images, name, fit),
             )
     except pypdf.errors.LimitReachedError as error:
         raise ContourvecError(f"{name}: it is too large: its page unpacks past the limit") from error
@@ -121,8 +121,8 @@ def _entries(document: Any, name: str) -> Iterator[Any]:
 
 def _to_view(page: Any) -> Affine:
     left, bottom, right, top = page.get_bbox()
-    turned = Affine.rotation(page.get_rotation()) * Affine.scale(1, -1)
-    return Affine.translation(*-apply(turned, np.array([(left, bottom), (right, top)])).min(axis=0)) * turned
+    turned = Affine.rotation(page.get_rotation()) @ Affine.scale(1, -1)
+    return Affine.translation(*-apply(turned, np.array([(left, bottom), (right, top)])).min(axis=0)) @ turned
 
 
 def _matrix(part: Any) -> Affine:
@@ -138,9 +138,9 @@ def _tiles(page: Any, to_view: Affine, name: str) -> list[_Tile]:
         while form is not None:
             in_forms, form = _matrix(form) * in_forms, form.container
         if part.type == raw.FPDF_PAGEOBJ_IMAGE:
-            tiles.append(_Tile(part, np.array(part.get_px_size(), float), to_view * in_forms * _matrix(part)))
+            tiles.append(_Tile(part, np.array(part.get_px_size(), float), to_view @ in_forms @ _matrix(part)))
         elif (segments := segments + (count := raw.FPDFPath_CountSegments(part))) <= MOST_SEGMENTS:
-            boxes.append((count, _box(apply(to_view * in_forms, np.reshape(part.get_bounds(), (2, 2))))))
+            boxes.append((count, _box(apply(to_view @ in_forms, np.reshape(part.get_bounds(), (2, 2))))))
     check_unpacked_size(name, 3 * sum(tile.size.prod() for tile in tiles))
     tiles = [tile for tile in tiles if tile.area > 0 and tile.size.all()]
     if not tiles or segments > MOST_SEGMENTS:
@@ -166,7 +166,7 @@ def _grid(page: Any, tiles: list[_Tile], name: str) -> tuple[Affine, tuple[int, 
         covered = np.cumsum([tile.area for tile in sharpest_first])
         least = sharpest_first[np.searchsorted(covered, MIN_LAYER_SHARE * covered[-1])].density.prod()
         scan = max((tile for tile in tiles if tile.density.prod() > 0.99 * least), key=lambda tile: tile.area)
-        to_pixels = Affine.scale(*scan.density) * Affine.translation(*-scan.corners.min(axis=0))
+        to_pixels = Affine.scale(*scan.density) @ Affine.translation(*-scan.corners.min(axis=0))
         corners = np.concatenate([tile.corners for tile in tiles])
         low, high = np.maximum(low, corners.min(axis=0)), np.minimum(high, corners.max(axis=0))
     else:
@@ -176,7 +176,7 @@ def _grid(page: Any, tiles: list[_Tile], name: str) -> tuple[Affine, tuple[int, 
     if not (last > first).all():
         raise ContourvecError(f"{name}: its first page shows no image")
     width, height = map(int, last - first)
-    return Affine.translation(*-first) * to_pixels, (height, width)
+    return Affine.translation(*-first) @ to_pixels, (height, width)
 
 
 def _drawn(page: Any, tiles: list[_Tile], images: list[Any], to_pixels: Affine, window: Window, name: str) -> Bands:
@@ -185,11 +185,11 @@ def _drawn(page: Any, tiles: list[_Tile], images: list[Any], to_pixels: Affine, 
     for tile in tiles:
         check_whole(tile.image, images, name)
         inset = INSET_PX / np.maximum(tile.size, 1)
-        m = _matrix(tile.image) * Affine.translation(*inset) * Affine.scale(*(1 - 2 * inset))
+        m = _matrix(tile.image) @ Affine.translation(*inset) @ Affine.scale(*(1 - 2 * inset))
         tile.image.set_matrix(pdfium.PdfMatrix(m.a, m.d, m.b, m.e, m.c, m.f))
     bitmap = pdfium.PdfBitmap.new_native(width, height, raw.FPDFBitmap_BGR, rev_byteorder=True)
     bitmap.fill_rect((255, 255, 255, 255), 0, 0, width, height)
-    m = Affine.translation(-left, -top) * to_pixels
+    m = Affine.translation(-left, -top) @ to_pixels
     matrix, clip = raw.FS_MATRIX(m.a, m.d, m.b, m.e, m.c, m.f), raw.FS_RECTF(0, 0, width, height)
     flags = raw.FPDF_REVERSE_BYTE_ORDER | raw.FPDF_RENDER_LIMITEDIMAGECACHE
     raw.FPDF_RenderPageBitmapWithMatrix(bitmap, page, matrix, clip, flags)

@@ -41,7 +41,7 @@ class Rule:
     def span(self) -> float:
         return self.stop - self.start
 
-    def scaled(self, times: float) -> "Rule":
+    def scaled(self, times: float) -> Rule:
         return Rule(times * self.depth(Polynomial([0, 1 / times])), times * self.start, times * self.stop)
 
     def strip(self, image: Array, reach: int) -> Array:

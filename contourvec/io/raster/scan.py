@@ -28,7 +28,7 @@ class Sheet:
     """Every pixel is ink, which reads as 0, or paper, which reads as 255."""
     face: shapely.Geometry | None = None
     """The part to vectorize, in pixels, where the user or the file says so. A clip may make it a MultiPolygon."""
-    open_whole: "Callable[[], Sheet] | None" = None
+    open_whole: Callable[[], Sheet] | None = None
     """For a window: reads the sheet that it is part of."""
 
     @property

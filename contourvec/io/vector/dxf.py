@@ -71,7 +71,7 @@ class DxfFile:
     A lesser layer takes its unit and the size of its text from the contours that were last added to `main`.
     """
 
-    def __init__(self, stage: Stage, place: Path, crs: CRS | None, append: bool, main: "DxfFile | None") -> None:
+    def __init__(self, stage: Stage, place: Path, crs: CRS | None, append: bool, main: DxfFile | None) -> None:
         self.place = place
         self._main = main or self
         self._contours: Layer | None = None

@@ -54,7 +54,7 @@ class Layer:
     def __len__(self) -> int:
         return len(self.geometries)
 
-    def select(self, rows: Array) -> "Layer":
+    def select(self, rows: Array) -> Layer:
         """These features, by their numbers or by a mask."""
         fields = {name: values[rows] for name, values in self.fields.items()}
         return Layer(self.name, self.geometry_type, self.geometries[rows], fields, is_3d=self.is_3d)

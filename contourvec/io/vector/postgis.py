@@ -321,7 +321,7 @@ def _transaction(url: str, table: str) -> Iterator[Database]:
 def _settings(url: str) -> dict[str, Any]:
     try:
         settings: dict[str, Any] = conninfo_to_dict(url)
-    except (psycopg.Error, UnicodeError):
+    except psycopg.Error, UnicodeError:
         settings = {"port": "unreadable"}
     # With a bare @ or / in it, part of the password is taken for the host, port or database, and quoted in errors.
     if "@" in f"{settings.get('host')}{settings.get('dbname')}" or not re.fullmatch(

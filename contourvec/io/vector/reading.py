@@ -226,7 +226,7 @@ def _shape(geometry: Any) -> shapely.Geometry | None:
         if geometry is not None and geometry.type == "LineString" and geometry.coordinates:
             return shapely.linestrings(np.array(geometry.coordinates))  # `shape` goes through the vertices in Python.
         return None if geometry is None else shapely.geometry.shape(geometry)
-    except (ValueError, shapely.errors.ShapelyError):  # A slip of the mouse leaves a line of one vertex.
+    except ValueError, shapely.errors.ShapelyError:  # A slip of the mouse leaves a line of one vertex.
         return None
 
 

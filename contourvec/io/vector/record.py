@@ -38,7 +38,7 @@ def as_stored(value: Any) -> Any:
 def decode(text: str, label: object) -> dict[str, Any]:
     try:
         record = json.loads(text)
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         record = None
     if isinstance(record, dict) and record.get("format", FORMAT) != FORMAT:
         raise ContourvecError(f"{label}: it is of format {record['format']!r}, which needs a newer contourvec")

@@ -37,7 +37,7 @@ class Strokes:
     run: Array
     """The run that each belongs to, whose pen and usual gap it has."""
 
-    def __add__(self, other: "Strokes") -> "Strokes":
+    def __add__(self, other: Strokes) -> Strokes:
         return Strokes(np.concatenate([self.ends, other.ends]), np.concatenate([self.run, other.run]))
 
 

@@ -23,7 +23,7 @@ class Faces:
     """(edges, 2): the polygon on either side. The outside is numbered after the last polygon."""
 
     @classmethod
-    def of(cls, geometries: Array) -> "Faces":
+    def of(cls, geometries: Array) -> Faces:
         noded = shapely.get_parts(shapely.union_all(geometries))
         edges, polygons = lines_from(noded), shapely.get_parts(shapely.polygonize(noded))
         index = edges.offsets[:-1] + (edges.counts - 1) // 2

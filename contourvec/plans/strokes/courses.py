@@ -38,7 +38,7 @@ class Courses:
     def __len__(self) -> int:
         return len(self.widths)
 
-    def select(self, keep: Array) -> "Courses":
+    def select(self, keep: Array) -> Courses:
         return Courses(self.seen[keep], self.reach[keep], self.widths[keep], self.clear[keep])
 
 

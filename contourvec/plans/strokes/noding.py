@@ -90,7 +90,7 @@ class _Frames:
     reach: Array
 
     @classmethod
-    def of(cls, courses: Courses) -> "_Frames":
+    def of(cls, courses: Courses) -> _Frames:
         origin, way = courses.seen.mean(axis=1), unit(courses.reach[:, 1] - courses.reach[:, 0])
         return cls(
             origin, way, dot(courses.seen[:, 1] - origin, way), dot(courses.reach - origin[:, None], way[:, None])

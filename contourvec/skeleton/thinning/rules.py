@@ -54,17 +54,17 @@ class Window:
         p = self.ring
         return count(*(~p[i - 2] & (p[i - 1] | p[i]) for i in (0, 2, 4, 6))) == 1
 
-    def at(self, direction: str) -> "Window":
+    def at(self, direction: str) -> Window:
         """The window of a neighbour, as far as its own ring."""
         dx, dy = COMPASS[direction]
         return Window({(x, y): self.pixels[x + dx, y + dy] for x, y in ((0, 0), *RING)}, {})
 
-    def without_flagged(self, *directions: str) -> "Window":
+    def without_flagged(self, *directions: str) -> Window:
         """The same window with these neighbours, or all, as paper where they are flagged."""
         offsets = [COMPASS[direction] for direction in directions] or RING
         return Window(self.pixels | {o: self.pixels[o] & ~self.flagged[o] for o in offsets}, {})
 
-    def fits(self, templates: "list[Template]") -> Any:
+    def fits(self, templates: list[Template]) -> Any:
         found: Any = np.False_
         for template in templates:
             if all(self.pixels[o] == ink for o, ink in template.items() if o not in OUTER):

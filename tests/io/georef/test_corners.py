@@ -30,7 +30,7 @@ def printed(path, bounds=STICKNEY, crs=26710, datum=4267):
     outline = moved(shapely.get_coordinates(shapely.box(*bounds).segmentize((north - south) / 8)), datum, crs)
     bottom, top = moved(np.array([((west + east) / 2, south), ((west + east) / 2, north)]), datum, crs)
     pixel, turn = np.hypot(*(top - bottom)) / 620, np.degrees(np.arctan2(*(top - bottom)[::-1])) - 89.5
-    place = Affine.translation(*(top + bottom) / 2) * Affine.rotation(turn) * Affine.scale(pixel, -pixel)
+    place = Affine.translation(*(top + bottom) / 2) @ Affine.rotation(turn) @ Affine.scale(pixel, -pixel)
     place *= Affine.translation(-SIZE[0] / 2, -SIZE[1] / 2)
     image = Image.new("RGB", (SIZE[0] * FINER, SIZE[1] * FINER), (250, 248, 240))
     vertices, pen = (apply(~place, outline) * FINER - 0.5).round().ravel().tolist(), ImageDraw.Draw(image)
@@ -173,7 +173,7 @@ def test_any_quadrangle_reads_back(west, south, marks):
         return "".join(f"{part}{mark}" for part, mark in zip(parts, marks, strict=True)) + sides[seconds < 0]
 
     east = (west + 450 + 180 * 3600) % (360 * 3600) - 180 * 3600
-    text = ",".join(map(typed, (west, south, east, south + 450), ("EW", "NS") * 2))
+    text = ",".join(map(typed, (west, south, east, south + 450), ("EW", "NS") * 2, strict=True))
     assert np.allclose(np.multiply(parse_bounds(text), 3600), (west, south, west + 450, south + 450), rtol=0)
 
 

@@ -46,7 +46,7 @@ def test_the_same_ground_on_another_datum_is_appended_in_the_same_place(tmp_path
     shift = moved(np.array([(PLACE.c, PLACE.f)]), here, there)[0] - (PLACE.c, PLACE.f)
     out = tmp_path / f"both.{ending}"
     run_lines(save(tmp_path / "a.tif", crs=here), "-o", out)
-    run_lines(save(tmp_path / "b.tif", crs=there, transform=Affine.translation(*shift) * PLACE), "-o", out, "--append")
+    run_lines(save(tmp_path / "b.tif", crs=there, transform=Affine.translation(*shift) @ PLACE), "-o", out, "--append")
     lines, rows = read(out)
     one, other = (
         shapely.union_all([line for line, row in zip(lines, rows, strict=True) if row["sheet"] == s]) for s in "ab"

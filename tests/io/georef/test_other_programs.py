@@ -79,7 +79,7 @@ def test_arcgis_may_save_its_fit_beside_the_points_or_a_single_link(tmp_path):
         10,
     )
     assert_lies_at(with_aux(image, links(apply(BEFORE, CLICKS), more=fit)), PLACE, UTM)
-    assert_lies_at(with_aux(image, links([(5e5, 41e5)], [(500_070, 41e5)])), Affine.translation(70, 0) * BEFORE, UTM)
+    assert_lies_at(with_aux(image, links([(5e5, 41e5)], [(500_070, 41e5)])), Affine.translation(70, 0) @ BEFORE, UTM)
 
 
 def test_arcgis_points_that_are_off_the_image_are_refused(tmp_path):

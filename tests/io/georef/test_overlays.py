@@ -58,7 +58,7 @@ def test_a_box_is_turned_anticlockwise_on_the_ground(tmp_path):
     png_in(tmp_path)
     kml(tmp_path, box(rotation=30))
     middle = Affine.translation(COLS / 2, ROWS / 2)  # At 60 degrees north these pixels are square.
-    assert_lies_at(packed(tmp_path), PLACE * middle * Affine.rotation(-30) * ~middle, 4326)
+    assert_lies_at(packed(tmp_path), PLACE @ middle @ Affine.rotation(-30) @ ~middle, 4326)
 
 
 def test_a_quadrilateral_pins_each_corner(tmp_path):
@@ -95,7 +95,7 @@ def test_a_pyramid_as_gdal_writes_it_is_read_at_its_finest(tmp_path):
 @pytest.mark.parametrize(
     ("overlays", "cause"),
     [
-        ([box(), box(place=Affine.translation(1, 0) * PLACE)], "not tiles of one sheet"),
+        ([box(), box(place=Affine.translation(1, 0) @ PLACE)], "not tiles of one sheet"),
         ([box(), box("b.png")], "not tiles of one sheet"),
         (["<Placemark/>"], "no ground overlay"),
         ([box("gone.png")], "gone.png"),

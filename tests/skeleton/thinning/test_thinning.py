@@ -79,7 +79,7 @@ def test_the_skeleton_is_the_same_on_any_threads_and_wherever_the_tiles_fall(mon
 def test_many_threads_may_call_at_once():
     masks = [blobs(seed, (200, 200), 2) for seed in range(8)]
     with ThreadPoolExecutor(4) as pool:
-        assert all(map(np.array_equal, pool.map(thin, masks), map(thin, masks)))
+        assert all(map(np.array_equal, pool.map(thin, masks), map(thin, masks), strict=True))
 
 
 def test_the_guarded_pre_pass_cuts_whiskers_and_loses_no_line():
