@@ -102,7 +102,7 @@ def _rare_collections() -> Iterator[None]:
         gc.set_threshold(*thresholds)
 
 
-def output_option(help: str) -> Callable[[Command], Command]:
+def output_option[Command: Callable[..., Any]](help: str) -> Callable[[Command], Command]:
     """`-o`, as text."""
     return click.option("-o", "--output", required=True, metavar="OUT", help=help)
 
