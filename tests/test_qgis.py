@@ -63,7 +63,7 @@ def folder(tmp_path_factory):
     (folder / "halves").mkdir()
     (folder / "halves/bad.tif").write_text("no image")
     for left, half in ((0, RGB[:, :120]), (120, RGB[:, 120:])):
-        save(folder / f"halves/{left}.tif", half, transform=PLACE * PLACE.translation(left, 0))
+        save(folder / f"halves/{left}.tif", half, transform=PLACE @ PLACE.translation(left, 0))
     lines = np.array([shapely.LineString([(0, y), (1000, y)]) for y in (1000, 500, 0)])
     fields = {"elev": np.array([500.0, 520, 530]), "type": np.array(["index", "intermediate", "supplementary"], object)}
     layers = [Layer("contours", "LineString", lines, fields), review_layer(np.array([500.0, 250]), ["loose end"])]

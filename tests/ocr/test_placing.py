@@ -34,7 +34,7 @@ def printed(bounds=STICKNEY, notes=NOTES, *, style="inline", number="", labels=N
     outline = moved(shapely.get_coordinates(shapely.box(*bounds).segmentize((north - south) / 8)), 4326, crs)
     pixel = np.ptp(outline, axis=0).max() / SIDE
     place = Affine.translation(outline[:, 0].min(), outline[:, 1].max()) @ Affine.scale(pixel, -pixel)
-    place *= Affine.translation(-MARGIN, -MARGIN)
+    place = place @ Affine.translation(-MARGIN, -MARGIN)
     size = FINER * (np.ptp(outline, axis=0) / pixel + 2 * MARGIN).astype(int)
     image = Image.new("L", size.tolist(), 248)
     pen = ImageDraw.Draw(image)

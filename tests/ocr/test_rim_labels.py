@@ -12,7 +12,7 @@ BROWN, BLACK = (168, 97, 51), (30, 30, 30)
 
 def with_values(colour):
     """The ground rises to the south, from 1,000."""
-    truth = printed(hills((300, 260, 110, 60), base=1003, tilt=0.5).T.copy(), label_every=0)
+    truth = printed(hills((300, 260, 110, 60), (60, 200, 90, 20), base=1003, tilt=0.5).T.copy(), label_every=0)
     page = Image.new("RGB", (SIZE + 2 * MARGIN,) * 2, tuple(np.median(truth.rgb, axis=(0, 1)).astype(int)))
     page.paste(Image.fromarray(truth.rgb), (MARGIN, MARGIN))
     pen, count = ImageDraw.Draw(page), 0

@@ -102,7 +102,10 @@ class Counts:
             )
         by_chance = USUAL_COUNT / (lines + USUAL_COUNT) ** 2
         both = sound[:, one] * sound[:, other]
-        each = np.log(both * (fits[one] * fits[other] * chance / by_chance - 1) + 1)
+        # Typed elevations may be off the round values, but lie whole steps apart.
+        is_typed = on_lines & (readings.kind[one] == GIVEN) & (readings.kind[other] == GIVEN)
+        both_fit = fits[one] & fits[other] & (is_multiple(rise, 1) | ~is_typed | bool(scheme.supplementary))
+        each = np.log(both * (both_fit * chance / by_chance - 1) + 1)
         return float(np.logaddexp.reduce(each @ self.weight + CLEAN_PRIORS))
 
     def _of_values(self, scheme: Interval) -> float:

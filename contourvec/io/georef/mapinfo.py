@@ -60,7 +60,7 @@ def _crs(text: str) -> CRS | None:
     """GDAL knows MapInfo's numbered projections and datums, and reads them from the head of a MIF file."""
     import fiona
 
-    found = re.search(r"^\s*CoordSys\s+(Earth\s+Projection\s+[0-9]+\s*,\s*([0-9]+).*)", text, re.I | re.MULTILINE)
+    found = re.search(r"^\s*CoordSys\s+(Earth\s+Projection\s+([0-9]+)\s*,\s*([0-9]+).*)", text, re.I | re.MULTILINE)
     if not found:
         return None
     clause = " ".join(found[1].split())
@@ -70,8 +70,9 @@ def _crs(text: str) -> CRS | None:
         empty.with_suffix(".mid").touch()
         with fiona.open(empty) as layer:
             wkt = layer.crs_wkt
-    # GDAL puts a datum that it does not know on WGS 84.
-    if not wkt or "Unhandled" in wkt or ('DATUM["WGS_1984"' in wkt and found[2] not in _ON_WGS84):
+    # GDAL puts a datum that it does not know on WGS 84, and may take an unknown projection for degrees, which is 1.
+    is_guess = ('DATUM["WGS_1984"' in wkt and found[3] not in _ON_WGS84) or (wkt.startswith("GEOG") and found[2] != "1")
+    if not wkt or "Unhandled" in wkt or is_guess:
         raise ValueError(f"the projection or datum of CoordSys {clause[:60]} is unknown")
     crs = CRS.from_wkt(wkt)
     return crs if "TOWGS84" in wkt or 'DATUM["MIF' in wkt else as_listed(crs)

@@ -10,6 +10,7 @@ from typing import Any
 
 import fiona
 from fiona._err import CPLE_BaseError
+from fiona.errors import DriverError
 from rasterio.crs import CRS
 
 from contourvec.errors import ContourvecError
@@ -235,11 +236,9 @@ def _append(path: Path, layer: Layer, crs: CRS | None, label: object) -> None:
 
 
 def _tag(path: Path, name: str, text: str) -> None:
-    with fiona.open(path, "a", layer=name) as written:
+    # GDAL now looks at every table, and fiona raises even its warnings, such as of a user's NUMERIC column.
+    with suppress(CPLE_BaseError, DriverError), fiona.open(path, "a", layer=name) as written:
         written.update_tag_item(TAG, text)
-        # GDAL now looks at every table, and fiona raises even its warnings, such as of a user's NUMERIC column.
-        with suppress(CPLE_BaseError):
-            written.flush()
     with fiona.open(path, layer=name) as written:
         if written.tags().get(TAG) != text:
             raise OSError(NOT_ALL_WRITTEN)

@@ -81,15 +81,15 @@ def by_rules(rules: Iterable[Rule]) -> Element:
     return renderer
 
 
-def labels(expression: str, colour: str, georeference: str = AROUND_POINT, *, from_scale: int = 0) -> Element:
+def labels(expression: str, colour: str, placement: str = AROUND_POINT, *, from_scale: int = 0) -> Element:
     labeling = Element("labeling", type="simple")
     settings = SubElement(labeling, "settings")
     text = SubElement(settings, "text-style", fieldName=expression, isExpression="1", fontSize="8", textColor=colour)
     text.attrib |= {"textOpacity": "1", "fontWeight": "50"}  # or QGIS takes the thinnest face
     SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.7", bufferColor=WHITE, bufferOpacity="1")
     SubElement(settings, "text-format")
-    where = _ALONG_LINE if georeference == CURVED else {"dist": "2"}
-    SubElement(settings, "placement", where, georeference=georeference, priority="5")
+    where = _ALONG_LINE if placement == CURVED else {"dist": "2"}
+    SubElement(settings, "placement", where, placement=placement, priority="5")
     SubElement(
         settings, "rendering", drawLabels="1", scaleVisibility=str(int(from_scale > 0)), scaleMax=str(from_scale)
     )

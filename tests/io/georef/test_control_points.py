@@ -35,7 +35,7 @@ def bent(xy):
     ("pixels", "truth", "chosen"),
     [
         (CLICKS[:2], lambda xy: apply(PLACE, xy), "helmert"),
-        (CLICKS[:3], lambda xy: apply(PLACE * Affine.shear(5), xy), "affine"),
+        (CLICKS[:3], lambda xy: apply(PLACE @ Affine.shear(5), xy), "affine"),
         (CLICKS, slanted, "projective"),
         (LATTICE, bent, "poly2"),
     ],
@@ -114,6 +114,7 @@ def test_a_clip_reaches_across_180_degrees(across_180):
 
 
 def test_lines_that_are_reprojected_to_degrees_do_not_go_round_the_earth(tmp_path):
-    sheet = save(tmp_path / "a.tif", transform=Affine(10, 0, -1200, 0, -10, 0), crs="+proj=eqc +lon_0=180 +datum=WGS84")
+    crs = "+proj=eqc +lon_0=180 +R=6378137"
+    sheet = save(tmp_path / "a.tif", transform=Affine(10, 0, -1200, 0, -10, 0), crs=crs)
     lines, pixel = contourvec.vectorize(sheet, kind="lines", to_crs=4326).lines, 10 / 111_319.49
     assert_is_the_drawing(lines, Affine(pixel, 0, 180 - 120 * pixel, 0, -pixel, 0), truth=LINES, pixel=pixel)

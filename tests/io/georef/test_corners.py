@@ -31,7 +31,7 @@ def printed(path, bounds=STICKNEY, crs=26710, datum=4267):
     bottom, top = moved(np.array([((west + east) / 2, south), ((west + east) / 2, north)]), datum, crs)
     pixel, turn = np.hypot(*(top - bottom)) / 620, np.degrees(np.arctan2(*(top - bottom)[::-1])) - 89.5
     place = Affine.translation(*(top + bottom) / 2) @ Affine.rotation(turn) @ Affine.scale(pixel, -pixel)
-    place *= Affine.translation(-SIZE[0] / 2, -SIZE[1] / 2)
+    place = place @ Affine.translation(-SIZE[0] / 2, -SIZE[1] / 2)
     image = Image.new("RGB", (SIZE[0] * FINER, SIZE[1] * FINER), (250, 248, 240))
     vertices, pen = (apply(~place, outline) * FINER - 0.5).round().ravel().tolist(), ImageDraw.Draw(image)
     pen.polygon(vertices, fill=(205, 230, 190))

@@ -112,6 +112,7 @@ def test_the_users_fields_on_review_keep_their_types(tmp_path, source, output):
     rows = [{name: row[name] for name in fields} for row in NOTED]
     write_layers([CONTOURS, REVIEW], UTM, source)
     add_notes(source, fields, points, rows)
+    rows = read_layer(source, "review")[1]  # An older GDAL has no yes-or-no field in a Shapefile.
 
     contours, crs = read_vectors(source)
     earlier, fresh = read_companion(source, "review"), review_layer(np.array([9.0, 9]), ["new"])

@@ -115,7 +115,7 @@ def test_a_series_goes_into_one_table(url, sql, sheets):
 
 def test_a_series_is_joined_in_a_table_but_not_to_what_that_holds(url, sql, tmp_path):
     halves = [
-        save(tmp_path / f"{left}.tif", RGB[:, left : left + 120], transform=PLACE * PLACE.translation(left, 0))
+        save(tmp_path / f"{left}.tif", RGB[:, left : left + 120], transform=PLACE @ PLACE.translation(left, 0))
         for left in (0, 120)
     ]
     assert vectorize(*halves, "--join", "-o", url, "--table", "joined").stderr == ""
