@@ -43,12 +43,12 @@ def with_drawn_lines(
     seen = means(lines, sample(ink.strength, lines.points))
     is_alone = lines.degrees.max(axis=1) == 1 + rings(lines)
     is_long = _are_long(lines, seen, max(2, drawn.line_width_px * auxiliary.scale / drawn.scale))
-    is_blind = sheet.two_valued and np.average(seen, weights=lines.counts) < BLIND
-    is_lone = is_long & (is_alone | is_blind)
+    is_blind = np.average(seen, weights=lines.counts) < BLIND
+    is_lone = is_long & (is_alone | (is_blind and sheet.two_valued))
     lone, missed = lines.select(is_lone), lines.select(is_lone & (seen < SEEN))
     # The network has found contours, and they are not these lines.
-    is_other_ink = not sheet.is_grey and len(paths.points) > max(*ink.strength.shape, 3 * seen @ lines.counts)
-    if is_other_ink or not len(missed):
+    has_contours = not sheet.is_grey and len(paths.points) > max(ink.strength.shape)
+    if not len(missed) or (has_contours and (is_blind or len(paths.points) > 3 * seen @ lines.counts)):
         return ink, paths, lone
     xy = densify([2 * path for path in missed], missed.nodes).points / 2
     for step in np.ndindex(5, 5):

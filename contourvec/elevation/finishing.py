@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array
 from contourvec.contours.filtering.classifier import find_other_linework
+from contourvec.contours.filtering.features import FEWEST_SURE_SHARE
 from contourvec.contours.gap_closing.candidates import EndLevels
 from contourvec.contours.gap_closing.closing import close_gaps, reach_edge
 from contourvec.contours.ink_map import InkMap
@@ -92,7 +93,8 @@ def finish_lines(sheet: Sheet, traced: Tracing, is_supplementary: Array, levelle
     """The second look. The supplementary lines come after the levelled ones."""
     ink_map, supplementary = traced.ink_map, traced.lines.select(is_supplementary)
     drop = np.r_[wrong_joins(levelled, ink_map), np.zeros(len(supplementary.points), bool)]
-    drop |= find_other_linework(traced.lines, sheet, ink_map, SECOND_LOOK_LOGIT, levelled.is_sure_at)
+    if np.average(levelled.is_sure, weights=levelled.segments.counts) > FEWEST_SURE_SHARE:
+        drop |= find_other_linework(traced.lines, sheet, ink_map, SECOND_LOOK_LOGIT, levelled.is_sure_at)
     levels_of = partial(levels_of_ends, supplementary, levelled)
     lines, doubts = close_gaps(cut(traced.lines, drop), ink_map, traced.max_gap_px, levels_of)
     lines = reach_edge(without_strays(lines, ink_map), ink_map)
@@ -102,8 +104,9 @@ def finish_lines(sheet: Sheet, traced: Tracing, is_supplementary: Array, levelle
 
 def wrong_joins(levelled: Levelled, ink_map: InkMap) -> Array:
     """For each vertex, whether its line changes level there."""
-    segments = levelled.segments
-    is_wrong = wrong_links(segments, levelled.levels)
+    segments, level = levelled.segments, levelled.levels[0]
+    # Off a slope, only a line's bends say which side is uphill, and that is no reason to cut it.
+    is_wrong = wrong_links(segments, levelled.levels) & (levelled.is_sure | (np.roll(level, -1) != level))
     wrong = segments.starts[np.flatnonzero(is_wrong & (segments.links < PLAIN_LINK)) + 1]
     in_gaps = _runs_at(doubt_along(segments.lines, ink_map) > 0, wrong)
     return np.asarray(in_gaps | slips(segments, is_wrong & (segments.links >= PLAIN_LINK)))

@@ -24,7 +24,8 @@ BLURRED = 30  # between two lines that it tells apart, the ridge falls below thi
 MUCH_LINE_PX = 10 * PATCH_PX
 PARTED, UNHARMED = 1.4, 0.92  # what a larger scale does to the line in a crowded patch, and in the others
 CROWDED_PATCHES, CROWDED_SHARE = 2, 0.1
-WORTH_A_STEP = 1.022
+# The gain in line that a step must bring, by the share of the ground under lines: crowded ones slip into each other.
+COVERS, WORTH_A_STEP = (0.3, 0.4), (1.022, 1.0)
 WORTH_SHRINKING = 1.1  # the first step down costs precision, so it must gain this much besides
 CHANCE_PX = 150  # on a sheet with few lines, this much comes and goes by chance
 THICKEST_PX = 3.5
@@ -150,7 +151,8 @@ def _at_best_scale(sheet: Sheet, look: _Look, ink: InkProfile) -> _Look:
     for steps, least, gain in ((possible[:start][::-1], STRONG, WORTH_SHRINKING), (possible[start + 1 :], LIKELY, 1)):
         for scale in steps:
             trial = _look(sheet, look.corners, scale, ink)
-            needed = WORTH_A_STEP * (gain if look.scale == 1 else 1) * look.lengths(least).sum() + CHANCE_PX
+            worth = np.interp((look.ridge > LIKELY).mean(), COVERS, WORTH_A_STEP) * (gain if look.scale == 1 else 1)
+            needed = worth * look.lengths(least).sum() + CHANCE_PX
             is_too_far = trial.width < THINNEST_PX if scale < look.scale else trial.width > THICKEST_PX
             is_better = trial.lengths(least).sum() > needed
             if scale > look.scale:

@@ -18,6 +18,7 @@ from contourvec.io.raster import Sheet
 
 MOST_LOGIT = 5.0  # so that no one segment decides for its line
 ON_LINE_PX = 2.0
+BETWEEN_LOGIT = 3.0  # a contour seldom runs into other linework and out again
 LINE_SAY_VERTICES = 60  # a run of this length is judged half by itself, and half by its whole line
 
 SureAt = Callable[[Array], Array]
@@ -39,10 +40,19 @@ def find_other_linework(
         logits[nearest_vertices(ink_map.lone_lines, middles, within=CELL_PX)[0] < ON_LINE_PX] = MOST_LOGIT
     of_line = (np.bincount(line, counts * logits) / np.bincount(line, counts))[line]
     of_run = np.bincount(run, counts * logits)[run] + LINE_SAY_VERTICES * of_line
-    is_other = np.repeat(of_run / (np.bincount(run, counts)[run] + LINE_SAY_VERTICES) < least_logit, counts)
+    margin = of_run / (np.bincount(run, counts)[run] + LINE_SAY_VERTICES) - least_logit
+    is_other = np.repeat(margin + BETWEEN_LOGIT * _lies_between(margin >= 0, line, counts) < 0, counts)
     # What was inferred on the way to other linework goes with it.
     is_stop = segments.is_seen.copy()
     is_stop[lines.offsets[1:] - 1] = True
     stops, inferred = np.flatnonzero(is_stop), np.flatnonzero(~is_stop)
     is_other[inferred] |= is_other[stops[np.searchsorted(stops, inferred)]]
     return is_other
+
+
+def _lies_between(is_contour: Array, line: Array, counts: Array) -> Array:
+    """Whether each segment has a good length of contour before it on its line, and after it."""
+    kept = counts * is_contour
+    total = np.bincount(line, kept)
+    before = np.cumsum(kept) - (np.cumsum(total) - total)[line]
+    return np.asarray(np.minimum(before, total[line] - before) > LINE_SAY_VERTICES)
