@@ -8,7 +8,7 @@ import shapely
 
 from contourvec._core.arrays import Array
 from contourvec.contours.drawn_lines import with_drawn_lines
-from contourvec.contours.filtering.classifier import find_other_linework
+from contourvec.contours.filtering.classifier import FEWEST_LINES, find_other_linework
 from contourvec.contours.gap_closing.closing import close_gaps, reach_edge
 from contourvec.contours.ink_map import InkMap
 from contourvec.contours.neatline import map_face
@@ -22,7 +22,7 @@ from contourvec.options import Options
 log = logging.getLogger(__name__)
 
 PIECE_LOGIT, LINE_LOGIT = -2.0, -0.5  # the least that a piece and a joined line need, to count as contours
-FEWEST_LINES, FEW_KEPT = 20, 0.3
+FEW_KEPT = 0.3
 MAX_GAP_PX = 110.0  # in working pixels, where a contour is about 2 px wide
 FEW_LINES = 12  # as many as would cross the sheet this often
 
@@ -62,7 +62,7 @@ def trace_pieces(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, op
 def join_pieces(pieces: Tracing, sheet: Sheet) -> Tracing:
     """The first look. A piece shows little, so one that is in doubt is judged again as a part of its whole line."""
     ink_map, lines = pieces.ink_map, pieces.lines
-    lines = cut(lines, find_other_linework(lines, sheet, ink_map, PIECE_LOGIT))
+    lines = cut(lines, find_other_linework(lines, sheet, ink_map, PIECE_LOGIT, are_joined=False))
     lines, doubts = close_gaps(lines, ink_map, pieces.max_gap_px)
     lines = without_strays(cut(lines, find_other_linework(lines, sheet, ink_map, LINE_LOGIT)), ink_map)
     if len(pieces.lines) >= FEWEST_LINES and lines.lengths.sum() < FEW_KEPT * pieces.lines.lengths.sum():

@@ -10,7 +10,7 @@ from contourvec.contours.filtering.classifier import find_other_linework
 from contourvec.contours.ink_map import InkMap
 from contourvec.contours.pieces import pruned_paths
 from contourvec.contours.summits import add_summit_rings
-from contourvec.contours.tracing import LINE_LOGIT
+from contourvec.contours.tracing import LINE_LOGIT, Tracing, join_pieces
 from contourvec.extract.auxiliary import AUXILIARY, AuxiliaryOutputs
 from contourvec.extract.features import InkProfile, ink_opponents, with_ink
 from contourvec.extract.ridges import ridge_layer
@@ -81,6 +81,27 @@ def test_a_few_even_contours_are_kept_in_any_ink(colour):
     contours = [wave(y, swing=3) for y in (100, 130, 300)]
     rgb = drawn([(path, colour) for path in contours])
     assert not find_other_linework(lines_of(contours), *seen(rgb, contours, contours), 0).any()
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "swing", "is_plan"),
+    [(50, 300, 0, True), (0, SIDE - 1, 0, False), (50, 300, 25, False)],
+    ids=["kerbs", "even slope", "broken contours"],
+)
+def test_a_sheet_of_short_ruled_lines_has_no_contours(caplog, left, right, swing, is_plan):
+    paths = [wave(y, left, right, swing) for y in range(40, 360, 12)]
+    sheet, ink_map = seen(drawn([(path, DEEP) for path in paths]), paths, paths)
+    kept = join_pieces(Tracing(lines_of(paths), np.empty((0, 2)), ink_map, 0.1), sheet).lines
+    assert len(kept) == (0 if is_plan else len(paths))
+    assert ("--kind cadastral" in caplog.text) == is_plan
+
+
+def test_a_contour_stays_whole_where_a_stretch_of_it_looks_like_a_track():
+    contours = [wave(y) for y in (30, 50, 90, 110, 300)]
+    stained = contours[-1][170:230]
+    rgb = drawn([(path, PALE) for path in contours] + [(stained, RED)])
+    traced = [*contours[:-1], *np.split(contours[-1], [165, 170, 230, 235])[::2]]
+    assert not find_other_linework(lines_of(contours), *seen(rgb, traced, contours), 0).any()
 
 
 def test_the_sure_contours_overrule_a_first_look_that_tracks_outnumber():
