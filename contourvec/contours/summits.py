@@ -1,5 +1,6 @@
 """Look again for a ring that a spot height proves to be missing. Its mark or its figure often hides half of it."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -15,6 +16,7 @@ from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import nearest_vertices, obstacles_of
 from contourvec.io.raster import Sheet
 
+MOST_LOST_RINGS, LOST_RING_ODDS = 2, 0.4  # of one summit
 SPOKES = 32
 RADII = np.arange(2.0, 30, 0.5)
 CLEARANCE_PX = 1.6  # from the next line
@@ -22,19 +24,33 @@ FLANK_PX = 3.0  # within this of a line, the ink is its own
 OFFSETS_PX = (-4, -2, 0, 2, 4)  # of a ring's middle from the mark
 STEP_COST = 0.04  # for the square of the change in radius from spoke to spoke, in pixels
 INK_SHARE = 0.7  # ink that the network passed over counts for less than its ridge
-LEAST_EVIDENCE = 0.3  # all round the ring, on average
+LEAST_EVIDENCE = 0.5  # all round the ring, on average; the faintest ridge that is traced gives this
 _WAYS = np.column_stack(
     [np.cos(2 * np.pi * np.arange(SPOKES) / SPOKES), np.sin(2 * np.pi * np.arange(SPOKES) / SPOKES)]
 )
 
 
-def add_summit_rings(lines: Lines, marks: Array, sheet: Sheet, ink_map: InkMap) -> Lines:
-    """With a ring about each of the (n, 2) marks at which the sheet shows one."""
-    found: list[Array] = []
+def find_summit_rings(lines: Lines, marks: Array, sheet: Sheet, ink_map: InkMap, known: Sequence[Array]) -> list[Array]:
+    """The `known` rings that still cross no line, and one about each of the (n, 2) marks where the sheet shows one."""
+    found = [ring for ring in known if _is_clear(ring, lines)]
     for mark in marks:
         is_apart = all(np.hypot(*(ring[0] - mark)) > 3 * RADII[-1] for ring in found)
-        if is_apart and (ring := _best_ring(lines, mark, sheet, ink_map)) is not None:
+        if is_apart and (ring := _best_ring(lines, mark, sheet, ink_map)) is not None and _is_clear(ring, lines):
             found.append(ring)
+    return found
+
+
+def _is_clear(ring: Array, lines: Lines) -> bool:
+    return bool((obstacles_of(lines).first_hits(ring[:-1], ring[1:])[0] < 0).all())
+
+
+def on_rings(lines: Lines, known: Sequence[Array]) -> Array:
+    """For each vertex, whether it is on one of these rings."""
+    starts = [complex(*ring[0]) for ring in known]
+    return np.isin(lines.points[lines.offsets[:-1]] @ (1, 1j), starts).repeat(lines.counts)
+
+
+def with_rings(lines: Lines, found: Sequence[Array]) -> Lines:
     return lines + densify(found, lines.unused_node + np.arange(len(found)).repeat(2)) if found else lines
 
 
@@ -55,8 +71,7 @@ def _best_ring(lines: Lines, mark: Array, sheet: Sheet, ink_map: InkMap) -> Arra
     if score[best] < LEAST_EVIDENCE:
         return None
     ring = middles[best] + ndimage.gaussian_filter1d(RADII[radius[best]], 1, mode="wrap")[:, None] * _WAYS
-    ring = np.vstack([ring, ring[:1]])
-    return ring if (obstacles.first_hits(ring[:-1], ring[1:])[0] < 0).all() else None
+    return np.vstack([ring, ring[:1]])
 
 
 def _evidence(lines: Lines, corner: Array, side: int, sheet: Sheet, ink_map: InkMap) -> Array:

@@ -1,6 +1,7 @@
 """From the edges of a skeleton's graph to contours, joined as far as their shape and their ink allow."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,6 +37,8 @@ class Tracing:
     """(n, 2): the middles of the joins that a person should check."""
     ink_map: InkMap
     max_gap_px: float
+    summit_rings: Sequence[Array] = ()
+    """Those of the lines that a spot height vouches for, however faint they are."""
 
     @property
     def neatline(self) -> shapely.Geometry:

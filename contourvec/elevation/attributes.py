@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from contourvec._core.arrays import Array
+from contourvec.contours.summits import LOST_RING_ODDS, MOST_LOST_RINGS
 from contourvec.elevation.evidence.adjacency import RAY_EVERY, Rays
 from contourvec.elevation.evidence.control import Control
 from contourvec.elevation.evidence.segments import Segments
@@ -159,12 +160,13 @@ def _are_misfits(solution: Solution, given: Array) -> Array:
 
 
 def heed_spots(solution: Solution, sure: Array, count: int) -> Array:
-    """For each spot height, the reading that suits the contour beside it, or NaN. A summit's top ring may be lost."""
+    """For each spot height, the reading that suits the contour beside it, or NaN. A summit's top rings may be lost."""
     unary = solution.problem.unary[solution.problem.unary.reading >= 0]
     readings, misses = solution.readings[unary.reading], unary.misses(*solution.levels)
     is_above = unary.side * solution.levels[1][unary.segment] > 0
-    suits = (readings.kind == SPOT) & ((misses == 0) | ((misses == 1) & is_above)) & (sure[unary.segment] > UNLIKELY)
-    readings = readings[suits][np.argsort(readings.trust[suits])]
+    suits = (readings.kind == SPOT) & (misses >= 0) & (misses <= MOST_LOST_RINGS * is_above)
+    suits &= sure[unary.segment] > UNLIKELY
+    readings = readings[suits][np.argsort(readings.trust[suits] * LOST_RING_ODDS ** misses[suits])]
     used = np.full(count, np.nan)
     used[readings.number] = readings.value
     return used

@@ -13,7 +13,7 @@ from contourvec.contours.gap_closing.candidates import EndLevels
 from contourvec.contours.gap_closing.closing import close_gaps, reach_edge
 from contourvec.contours.ink_map import InkMap
 from contourvec.contours.pieces import without_strays
-from contourvec.contours.summits import add_summit_rings
+from contourvec.contours.summits import MOST_LOST_RINGS, find_summit_rings, on_rings, with_rings
 from contourvec.contours.tracing import Tracing
 from contourvec.elevation.evidence.segments import PLAIN_LINK, SEGMENT_VERTICES, Segments
 from contourvec.elevation.evidence.symbols import doubt_along
@@ -29,7 +29,6 @@ from contourvec.io.raster import Sheet
 SECOND_LOOK_LOGIT = 0.0
 END_STEPS = 4  # this far in from its end, a line is surely its own
 LIKELY = 0.6
-MOST_LOST_RINGS = 2
 ON_A_SLOPE, LEAST_BACKING = (
     0.6,
     3.0,
@@ -95,11 +94,13 @@ def finish_lines(sheet: Sheet, traced: Tracing, is_supplementary: Array, levelle
     drop = np.r_[wrong_joins(levelled, ink_map), np.zeros(len(supplementary.points), bool)]
     if np.average(levelled.is_sure, weights=levelled.segments.counts) > FEWEST_SURE_SHARE:
         drop |= find_other_linework(traced.lines, sheet, ink_map, SECOND_LOOK_LOGIT, levelled.is_sure_at)
+    drop |= on_rings(traced.lines, traced.summit_rings)
     levels_of = partial(levels_of_ends, supplementary, levelled)
     lines, doubts = close_gaps(cut(traced.lines, drop), ink_map, traced.max_gap_px, levels_of)
     lines = reach_edge(without_strays(lines, ink_map), ink_map)
-    lines = add_summit_rings(lines, levelled.lost_summits, sheet, ink_map)
-    return replace(traced, lines=lines, doubts=np.concatenate([traced.doubts, doubts]))
+    summits = find_summit_rings(lines, levelled.lost_summits, sheet, ink_map, traced.summit_rings)
+    doubts = np.concatenate([traced.doubts, doubts])
+    return replace(traced, lines=with_rings(lines, summits), doubts=doubts, summit_rings=summits)
 
 
 def wrong_joins(levelled: Levelled, ink_map: InkMap) -> Array:

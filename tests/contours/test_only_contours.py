@@ -9,7 +9,7 @@ from contourvec.contours.drawn_lines import with_drawn_lines
 from contourvec.contours.filtering.classifier import find_other_linework
 from contourvec.contours.ink_map import InkMap
 from contourvec.contours.pieces import pruned_paths
-from contourvec.contours.summits import add_summit_rings
+from contourvec.contours.summits import find_summit_rings, on_rings, with_rings
 from contourvec.contours.tracing import LINE_LOGIT, Tracing, join_pieces
 from contourvec.extract.auxiliary import AUXILIARY, AuxiliaryOutputs
 from contourvec.extract.features import InkProfile, ink_opponents, with_ink
@@ -120,7 +120,10 @@ def test_a_summit_ring_is_taken_up_only_where_the_sheet_shows_one(is_printed):
     top, *hill = (np.column_stack([200 + r * np.cos(turn), 200 + 0.8 * r * np.sin(turn)]) for r in (8, 20, 32))
     cross = [([(197, 195), (207, 205)], "black"), ([(197, 205), (207, 195)], "black")]
     rgb = drawn([(path, DEEP) for path in hill + [top] * is_printed] + cross)
-    shapes = add_summit_rings(lines_of(hill), np.array([[202.0, 200]]), *seen(rgb, hill, hill)).geometries()
+    found = find_summit_rings(lines_of(hill), np.array([[202.0, 200]]), *seen(rgb, hill, hill), [])
+    lines = with_rings(lines_of(hill), found)
+    assert means(lines, on_rings(lines, found).astype(float)).tolist() == [0, 0] + [1] * is_printed
+    shapes = lines.geometries()
     assert len(shapes) == 2 + is_printed
     assert not is_printed or shapes[2].is_ring and shapes[2].hausdorff_distance(shapely.LineString(top + 0.5)) < 2
 
