@@ -4,7 +4,6 @@ The stages of one kind of drawing are imported where they are called: loading th
 """
 
 import logging
-import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -18,7 +17,7 @@ from rasterio.crs import CRS
 from rasterio.features import geometry_mask
 
 from contourvec._core.arrays import Array, Mask
-from contourvec._core.memory import Memory
+from contourvec._core.memory import Memory, memory_limit
 from contourvec._core.progress import Progress, silent
 from contourvec.errors import ContourvecError
 from contourvec.extract.boundaries import clean_boundaries
@@ -51,7 +50,7 @@ LATER_SETTINGS = (
     "z",
     "to_crs",
 )
-BYTES_PER_PIXEL = 7  # The peak on a large sheet that is dense with contours.
+BYTES_AT_LEAST, BYTES_PER_PIXEL = 400e6, 6  # of the working grid; the peak on a sheet that is dense with contours
 
 
 def vectorize(
@@ -181,23 +180,29 @@ def _open(source: Source, transform: Affine | None, options: Options, progress: 
     warn_if_unplaced(sheet.name, sheet.georeference)
     if options.fit != "auto" and not sheet.georeference.control:
         log.warning("%s: it is not placed by control points, so --fit does nothing", sheet.name)
-    _warn_if_memory_is_short(sheet)
     return sheet
-
-
-def _warn_if_memory_is_short(sheet: Sheet) -> None:
-    """The system ends a process that outgrows it, and says nothing."""
-    needed = BYTES_PER_PIXEL * sheet.shape[0] * sheet.shape[1]
-    if hasattr(os, "sysconf") and needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
-        log.warning("%s: it may need %.0f GB of memory, more than there is; try --window", sheet.name, needed / 1e9)
 
 
 def _find_lines(sheet: Sheet, options: Options, progress: Progress) -> LineLayer:
     if options.kind == "contour" and options.ink == "auto":
+        from contourvec.extract.calibration import calibrate
         from contourvec.extract.ridges import line_layer_by_network
 
-        return line_layer_by_network(sheet, progress)
+        progress("finding lines", 0)
+        calibration = calibrate(sheet)
+        _warn_if_memory_is_short(sheet, float(calibration.scale))
+        return line_layer_by_network(sheet, progress, calibration)
+    _warn_if_memory_is_short(sheet, 1)
     return line_layer_by_colour(sheet, replace(options, ink="auto") if options.ink == "colour" else options, progress)
+
+
+def _warn_if_memory_is_short(sheet: Sheet, scale: float) -> None:
+    """The system ends a process that outgrows it, and says nothing."""
+    needed = BYTES_AT_LEAST + BYTES_PER_PIXEL * sheet.shape[0] * sheet.shape[1] * scale**2
+    if needed > (limit := memory_limit()):
+        log.warning(
+            "%s: it may need %.1f GB of memory, and there are %.1f; try --window", sheet.name, needed / 1e9, limit / 1e9
+        )
 
 
 def _clean(ink: LineLayer, options: Options) -> LineLayer:

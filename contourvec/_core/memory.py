@@ -1,15 +1,32 @@
 """Keeping a large sheet within memory. Only the pipeline calls this."""
 
 import ctypes
+import math
 import mmap
+import os
 import sys
 import tempfile
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
 from contourvec._core.arrays import Array
 
 LARGEST_GRID = 64 << 20  # bytes that stay in memory: a mask of 8,200 px a side
+OWN_GROUPS, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+
+def memory_limit() -> float:
+    """In bytes: the machine's memory, or less where a container or a batch job is held to less."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else math.inf]
+    own = OWN_GROUPS.read_text("utf-8", "replace").splitlines() if OWN_GROUPS.exists() else []
+    for group in (Path(line.split(":", 2)[-1].lstrip("/")) for line in own):
+        for folder in (group, *group.parents):
+            for file in (GROUPS / folder / "memory.max", GROUPS / "memory" / folder / "memory.limit_in_bytes"):
+                with suppress(OSError, ValueError):  # the other version's file, or "max"
+                    limits.append(int(file.read_bytes()))
+    return min(limits)
 
 
 class Memory:

@@ -50,7 +50,7 @@ def on_rings(lines: Lines, known: Sequence[Array]) -> Array:
     return np.isin(lines.points[lines.offsets[:-1]] @ (1, 1j), starts).repeat(lines.counts)
 
 
-def with_rings(lines: Lines, found: Sequence[Array]) -> Lines:
+def with_rings(lines: Lines, found: list[Array]) -> Lines:
     return lines + densify(found, lines.unused_node + np.arange(len(found)).repeat(2)) if found else lines
 
 

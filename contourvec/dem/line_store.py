@@ -34,7 +34,7 @@ class LineStore:
         rows = np.flatnonzero(wanted)
         batch = np.cumsum(np.diff(self._offsets)[rows]) // BATCH_BYTES
         for part in np.split(rows, np.flatnonzero(np.diff(batch)) + 1):
-            yield part, shapely.from_wkb(np.array([self._read(row) for row in part], object))
+            yield part, shapely.from_wkb(np.array([self._read(row) for row in part.tolist()], dtype=np.object_))
 
     def close(self) -> None:
         self._file.close()

@@ -13,7 +13,7 @@ from contourvec._core.progress import Progress, silent
 from contourvec._core.threads import map_tiles
 from contourvec.extract.auxiliary import AUXILIARY, AuxiliaryOutputs
 from contourvec.extract.blanks import cells_near_ink
-from contourvec.extract.calibration import calibrate, read_scaled, working_shape
+from contourvec.extract.calibration import Calibration, calibrate, read_scaled, working_shape
 from contourvec.extract.line_layer import LineLayer
 from contourvec.extract.line_network import CELL_PX, run_line_network
 from contourvec.extract.rivals import CREST
@@ -28,9 +28,10 @@ MASK_WIDTH_PX = 2.0
 RIDGE_SIGMA_PX = 0.8  # the network draws each contour as a Gaussian ridge
 
 
-def line_layer_by_network(sheet: Sheet, progress: Progress = silent) -> LineLayer:
-    progress("finding lines", 0)
-    calibration = calibrate(sheet)
+def line_layer_by_network(
+    sheet: Sheet, progress: Progress = silent, calibration: Calibration | None = None
+) -> LineLayer:
+    calibration = calibration or calibrate(sheet)
     rows, cols = working_shape(sheet, calibration.scale)
     near_ink = cells_near_ink(sheet, calibration)
     ridge = np.zeros((rows, cols), np.uint8)
