@@ -89,7 +89,6 @@ def main(
     logging.getLogger("training").setLevel(logging.INFO)
     cv2.setNumThreads(threads)
     torch.set_num_threads(threads)
-    torch.set_flush_denormal(True)
     torch.manual_seed(seed)
     output.mkdir(parents=True, exist_ok=True)
     if any(output.glob("*.onnx")):  # a network learns from the faults of those that were trained before it

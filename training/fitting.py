@@ -1,7 +1,8 @@
 """The training loop that the networks share."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,17 @@ class Muon(torch.optim.Optimizer):
             weight.mul_(1 - 0.02 * group["lr"]).sub_(step.reshape(weight.shape), alpha=group["lr"])
 
 
+@contextmanager
+def _without_denormals() -> Iterator[None]:
+    """They slow the training down. But SciPy's KDTree recurses without end on equal points if they are flushed."""
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
+
+
+@_without_denormals()
 def fit(
     network: nn.Module,
     loss_of: Callable[[np.random.Generator], Tensor],
