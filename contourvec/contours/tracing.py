@@ -24,7 +24,8 @@ log = logging.getLogger(__name__)
 
 PIECE_LOGIT, LINE_LOGIT = -2.0, -0.5  # the least that a piece and a joined line need, to count as contours
 FEW_KEPT = 0.3
-MAX_GAP_PX = 110.0  # in working pixels, where a contour is about 2 px wide
+MAX_GAP_PX, MAX_GAP_ON_A_PLAIN_PX = 110.0, 330.0  # in working pixels, where a contour is about 2 px wide
+GAP_SHARE = 0.5  # of the mean distance between lines
 FEW_LINES = 12  # as many as would cross the sheet this often
 
 
@@ -51,7 +52,6 @@ def trace_pieces(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, op
     auxiliary = seen.auxiliary
     assert auxiliary is not None
     scale = auxiliary.scale
-    max_gap_px = MAX_GAP_PX if options.max_gap_px is None else options.max_gap_px * scale
     drawn = None
     if ink.auxiliary and (sheet.is_grey or len(paths.points) < FEW_LINES * scale * max(sheet.shape)):
         ink, paths, drawn = with_drawn_lines(sheet, ink, auxiliary, paths, options)
@@ -59,7 +59,15 @@ def trace_pieces(sheet: Sheet, ink: LineLayer, seen: LineLayer, paths: Lines, op
     ink_map = replace(ink_map, lone_lines=drawn if sheet.is_grey else None)
     lines = pieces_of(paths, ink_map)
     ink_map = replace(ink_map, face=map_face(sheet, lines, ink_map))
-    return Tracing(within_face(lines, ink_map), np.empty((0, 2)), ink_map, max_gap_px)
+    lines = within_face(lines, ink_map)
+    max_gap_px = _longest_gap(lines, ink_map) if options.max_gap_px is None else options.max_gap_px * scale
+    return Tracing(lines, np.empty((0, 2)), ink_map, max_gap_px)
+
+
+def _longest_gap(lines: Lines, ink_map: InkMap) -> float:
+    """On a plain, a contour that runs under a whole village has no other line to be taken for."""
+    spacing = ink_map.face.area / (lines.lengths.sum() + 1)
+    return float(np.clip(GAP_SHARE * spacing, MAX_GAP_PX, MAX_GAP_ON_A_PLAIN_PX))
 
 
 def join_pieces(pieces: Tracing, sheet: Sheet) -> Tracing:

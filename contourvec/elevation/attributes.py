@@ -1,5 +1,6 @@
 """From the levels of segments to whole contours, each with its elevation, its type and how sure those are."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,8 +95,11 @@ def heed_labels(
     is_open = np.broadcast_to(is_open, len(lines))
     used, owner = np.full(len(vertex), np.nan), owners(lines)
     conflicts: dict[int, ReviewPoint] = {}
-    for number in np.flatnonzero(vertex >= 0).tolist():
-        label, line = control.labels[number], owner[vertex[number]]
+    placed = [(number, control.labels[number], owner[vertex[number]]) for number in np.flatnonzero(vertex >= 0)]
+    all_misread: dict[tuple[int, float], float] = defaultdict(lambda: 1.0)
+    for _, label, line in placed:
+        all_misread[line, label.value] *= 1 - label.probabilities[label.value]
+    for number, label, line in placed:
         legibility, guess = label.probabilities[label.value], contours.guess[line]
         fits = interval is None or bool(is_multiple(interval.levels(np.array(label.value)), 1))
         if interval and contours.type[line] == "supplementary":
@@ -108,8 +112,9 @@ def heed_labels(
         is_free = (guess == label.value and contours.confidence[line] > 0) or (
             contours.confidence[line] < UNLIKELY and is_in_range
         )
-        # A plain label speaks for its own line.
-        if np.isnan(elev[line]) and is_open[line] and legibility > LONE_READING and fits and is_free:
+        # A plain label speaks for its own line, and so do several that agree.
+        is_plain = 1 - all_misread[line, label.value] > LONE_READING
+        if np.isnan(elev[line]) and is_open[line] and is_plain and fits and is_free:
             elev[line] = contours.guess[line] = label.value
             contours.confidence[line] = MIN_CONFIDENCE
         if elev[line] in label.probabilities:

@@ -81,6 +81,15 @@ def test_a_worn_patch_is_bridged_and_recorded():
     assert np.median(layer.fields["bridged"][~crosses]) < 0.005
 
 
+def test_a_lone_contour_on_a_plain_is_carried_over_a_wider_gap():
+    x = np.arange(900.0)
+    page = Image.new("RGB", (900, 900), (245, 238, 215))
+    for part in (np.s_[:370], np.s_[530:]):
+        path = np.column_stack([x, 450 + 60 * np.sin(x / 143) + 6 * np.sin(x / 19) * (abs(x - 450) > 150)])[part]
+        ImageDraw.Draw(page).line(path.ravel().tolist(), (168, 97, 51), 2)
+    assert [len(vectorized(np.asarray(page), **limit).lines) for limit in ({}, {"max_gap_px": 110})] == [1, 2]
+
+
 def test_a_gap_too_wide_to_close_is_put_up_for_review():
     worn = printed(hills(HILL), label_every=0).rgb.copy()
     worn[140:340, 270:] = worn[5, 5]
