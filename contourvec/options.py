@@ -16,8 +16,9 @@ from contourvec.io.vector.inline_features import InlineFeatures
 
 log = logging.getLogger(__name__)
 
+WATER_LAYERS = {"streams": "LineString", "water": "Polygon"}
 LAYERS = {
-    "contour": ("contours", "labels", "review", "spots", "dangles", "neatline"),
+    "contour": ("contours", "labels", "review", "spots", "dangles", "neatline", *WATER_LAYERS),
     "lines": ("lines", "review"),
     "cadastral": ("parcels", "review"),
     "utility": ("lines", "nodes", "review"),
@@ -58,6 +59,7 @@ class Options:
     guide: str | None = None
     unit: str | None = None
     depths: bool = False
+    water: bool = True
     z: bool = False
     clip: str | InlineFeatures | None = None
     window: tuple[int, int, int, int] | None = None
@@ -80,7 +82,7 @@ class Options:
         if self.max_branch_px is not None:
             self._check_whole("max_branch_px", least=1)
         self._check_whole("tile_px", least=MIN_TILE_PX)
-        for name in ("z", "depths"):
+        for name in ("z", "depths", "water"):
             if not isinstance(getattr(self, name), bool):
                 _refuse(name, getattr(self, name), "true or false")
         tidy: dict[str, Any] = {"ink": _ink(self.ink), "element": _element(self.element)}
@@ -93,7 +95,12 @@ class Options:
     @property
     def layer_names(self) -> list[str]:
         """The layers that a run writes, the main one first."""
-        return list(LAYERS[self.kind])
+        return [name for name in LAYERS[self.kind] if self.finds_water or name not in WATER_LAYERS]
+
+    @property
+    def finds_water(self) -> bool:
+        """On a chart it would hide the contours from a DEM."""
+        return self.water and not self.depths
 
     @property
     def corner_table(self) -> str | None:

@@ -47,6 +47,7 @@ LATER_SETTINGS = (
     "guide",
     "unit",
     "depths",
+    "water",
     "z",
     "to_crs",
 )

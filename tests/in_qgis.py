@@ -97,6 +97,7 @@ def scenes():
     render([in_style_for_editing(contours)], "editing")
     yield "symbols", rules_drawing(in_style_for_editing(review))
     yield "labels of the others", render(others, "others")
+    yield "labels of water", render([core.QgsVectorLayer(path("editing.gpkg|layername=water"), "water")], "water")
 
     Processing.initialize()
     utils.plugin_paths = [path("profiles/default/python/plugins")]

@@ -51,6 +51,7 @@ def layers_to_edit():
         Layer("spots", "Point", points, {"elev": np.array([123.0, 456]), "used": np.array([1, 0])}),
         Layer("dangles", "Point", points),
         Layer("neatline", "Polygon", np.array([shapely.box(0, 0, 900, 900)])),
+        Layer("water", "Polygon", np.array([shapely.box(0, 0, 900, 900)]), {"elev": np.array([350.0])}),
     ]
 
 
@@ -136,6 +137,11 @@ def test_each_reason_has_its_own_symbol(seen):
 def test_spots_are_labelled_and_the_neatline_hides_nothing(seen, folder):
     assert seen["labels of the others"] == ["123", "456"]
     assert Image.open(folder / "others.png").convert("RGB").getpixel((200, 200)) == (255, 255, 255)
+
+
+def test_water_is_blue_and_shows_its_level(seen, folder):
+    red, _, blue = Image.open(folder / "water.png").convert("RGB").getpixel((100, 100))
+    assert seen["labels of water"] == ["350"] and blue > red + 40
 
 
 def test_the_plugin_offers_what_the_command_does(seen):

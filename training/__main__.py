@@ -24,6 +24,7 @@ from training.lettering.recipes import train_lettering
 from training.lines.recipe import train_lines
 from training.scans import read_manifest
 from training.starting import FLOAT_WEIGHTS
+from training.water.recipe import train_water
 
 
 class Recipe(NamedTuple):
@@ -38,6 +39,7 @@ RECIPES = {
     "spots": Recipe(partial(train_lettering, "spots"), 1200, 3000),
     "digits": Recipe(partial(train_lettering, "digits"), 1200, 3000),
     "words": Recipe(partial(train_lettering, "words"), 1, 3000),
+    "water": Recipe(train_water, 600, 4500),
     "gaps": Recipe(train_gaps, 300, 5000),
     "contours": Recipe(train_classifier, 300, 3000),
     "adjacency": Recipe(train_adjacency, 36, 3000),

@@ -17,6 +17,7 @@ _SPANS = {
     "thinning": (0.55, 0.57),
     "building the graph": (0.57, 0.6),
     "tracing": (0.6, 0.93),
+    "finding water": (0.66, 0.7),
     "reading labels": (0.7, 0.75),
     "solving heights": (0.75, 0.93),
     "placing": (0.93, 0.95),

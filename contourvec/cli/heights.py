@@ -1,5 +1,6 @@
 """`contourvec heights`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -27,11 +28,14 @@ from contourvec.options import UNITS
 def command(contours: str, output: str, overwrite: bool, as_json: bool, **settings: Any) -> None:
     """Work out the elevations of CONTOURS again. The lines, your own fields and what you typed are kept."""
     from contourvec.elevation.editing.heights import assign_heights
+    from contourvec.io.vector.water_layers import copy_users_water
     from contourvec.io.vector.writing import check_output
 
     check_output(output, overwrite=overwrite)
     with common.progress_bar() as progress:
         assigned = assign_heights(contours, progress=progress, **settings)
+    if not (Path(output).exists() and Path(output).samefile(contours)):
+        assigned.layers.update(copy_users_water(contours, assigned.crs, assigned.layers))
     assigned.write(output, overwrite=overwrite)
     summary = assigned.summary
     if as_json:

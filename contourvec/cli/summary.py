@@ -4,21 +4,25 @@ import re
 from typing import Any
 
 from contourvec.io.georef.bounds import bounds_as_text
+from contourvec.options import WATER_LAYERS
 
-_NOUNS = {"review": "review points", "labels": "labels read", "spots": "spot heights"}
+_NOUNS = {"review": "review points", "labels": "labels read", "spots": "spot heights", "water": "waters"}
+_NO_WATER = {"one ink": "no water, since it is in one ink", "none found": "no water in blue"}
 
 
 def sheet_line(summary: dict[str, Any]) -> str:
     """Such as "41 contours (39 with an elevation, interval 20 m), 12 labels read, 3 review points"."""
     counts = [
-        _counted(count, _NOUNS.get(name, name)) for name, count in summary["layers"].items() if name != "neatline"
+        _counted(count, _NOUNS.get(name, name))
+        for name, count in summary["layers"].items()
+        if name != "neatline" and (count or name not in WATER_LAYERS)
     ]
     if "with_height" in summary:
         interval = f", interval {summary['interval']:g} {summary.get('unit') or ''}" if summary.get("interval") else ""
         if change := summary.get("interval_change"):
             interval = f"{interval.rstrip()} up to {change['at']:g} and {change['to']:g} above"
         counts[0] += f" ({summary['with_height']:,} with an elevation{interval.rstrip()})"
-    return ", ".join(counts)
+    return ", ".join(filter(None, [*counts, _NO_WATER.get(summary.get("water", ""))]))
 
 
 def sheet_lines(summary: dict[str, Any], seconds: float) -> list[str]:

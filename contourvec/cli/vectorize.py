@@ -76,6 +76,7 @@ class _Request:
 @option("--heights", metavar="FILE", help="Points with known elevations: a vector file or a CSV.")
 @option("--guide", metavar="DEM", help="A rough DEM of the area, to settle what the sheet does not.")
 @option("--depths", is_flag=True, help="The labels are depths: write them as negative elevations.")
+@option("--water/--no-water", default=True, help="Trace streams, lakes and the sea too.  [default: --water]")
 @option("--unit", type=click.Choice(UNITS), help="The unit of the elevations.")
 @option("--3d/--2d", "z", help="Write each contour's elevation as its Z too.")
 @option("--clip", metavar="FILE", help="Keep only what is inside this file's polygons, which may be in any CRS.")

@@ -23,6 +23,7 @@ from contourvec.elevation.editing.contour_layer import (
     elevations_of,
     field_named,
     numbers_in,
+    texts_in,
 )
 from contourvec.elevation.evidence.given_points import read_given_points
 from contourvec.elevation.finished import contour_units, is_sure
@@ -32,8 +33,9 @@ from contourvec.io.vector.layers import Layer
 from contourvec.io.vector.reading import read_batches, read_vectors
 from contourvec.io.vector.sources import read_source
 from contourvec.io.vector.units import METRES, factors, units_beside, usual_unit
-from contourvec.io.vector.water_layers import WATER_LAYERS, read_water_layers
+from contourvec.io.vector.water_layers import read_water_layers
 from contourvec.io.vector.writing import read_companion
+from contourvec.options import WATER_LAYERS
 
 log = logging.getLogger(__name__)
 
@@ -116,7 +118,11 @@ def read_terrain(source: Any, choice: Choice, store: LineStore) -> TerrainInput:
         [str(kind).strip().lower() for kind in water.fields.get(field_named(water, "kind") or "", [""] * len(water))],
         object,
     )
-    levels = np.where((kinds == "sea") & np.isnan(elevations_in(water)), 0, elevations_in(water))
+    # The middle of a band would stand proud of a plain, and the contours may have been corrected since.
+    is_guess = texts_in(water, "elev_from") == "inferred"
+    is_guess &= numbers_in(water, name, "elev") == numbers_in(water, name, "elev_auto")
+    levels = np.where(is_guess, np.nan, elevations_in(water))
+    levels[(kinds == "sea") & np.isnan(levels)] = 0
     is_level = kinds != "river"
     neatlines, streams = (
         shapely.force_2d(lesser[each].geometries) if each in lesser else np.empty(0, object)

@@ -15,6 +15,7 @@ from contourvec.elevation.evidence.given_points import read_given_points
 from contourvec.elevation.evidence.guide import Guide, read_guide
 from contourvec.elevation.fields import contour_layers
 from contourvec.elevation.settling import Settling, assign
+from contourvec.elevation.water import water_layers
 from contourvec.extract.line_layer import LineLayer
 from contourvec.extract.ridges import line_layer_by_network
 from contourvec.geometry.polylines import Lines
@@ -26,7 +27,8 @@ from contourvec.ocr.margin import read_margin
 from contourvec.ocr.rim_labels import with_rim_labels
 from contourvec.ocr.spots import read_spots
 from contourvec.options import Options
-from contourvec.water.shores import find_shores
+from contourvec.water.finding import Waters, find_water
+from contourvec.water.shores import are_shores
 
 log = logging.getLogger(__name__)
 
@@ -48,25 +50,36 @@ def trace_contours(
 
     progress("joining", 0)
     traced = join_pieces(trace_pieces(sheet, ink, seen, paths, options), sheet)
+    waters = Waters()
+    if options.finds_water:
+        progress("finding water", 0)
+        waters = find_water(sheet, traced.lines, traced.neatline, scale, options.method)
+        traced = replace(
+            traced, lines=traced.lines.select(~are_shores(traced.lines, np.r_[waters.level, waters.rivers]))
+        )
+        control = replace(control, shores=waters.shores, streams=waters.streams)
     progress("reading labels", 0)
     control = _read_sheet(sheet, traced, control, options)
     settling = Settling(sheet, traced)
     del traced
     solution = settling.solve(control, progress)
     found, traced = assign(settling.traced.lines, solution, control), settling.traced
+    wet = water_layers(waters, found.contours, solution.interval, control.spots, traced.neatline)
     del solution, settling
     progress("solving heights", 1)
     for warning in found.findings["warnings"]:
         log.warning("%s: %s", sheet.name, warning)
     tolerance_px = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px * scale
-    contours, *others = (_shrunk(layer, scale) for layer in contour_layers(found, control, traced, tolerance_px))
+    layers = contour_layers(found, control, traced, tolerance_px) + (wet if options.finds_water else [])
+    contours, *others = (_shrunk(layer, scale) for layer in layers)
     if sheet.georeference.transform.determinant > 0:  # the map is the sheet's mirror image, so left is right
         contours = replace(contours, geometries=shapely.reverse(contours.geometries))
-    return [contours, *others], found.findings
+    seen_water = "traced" if any(map(len, wet)) else "one ink" if sheet.is_grey else "none found"
+    return [contours, *others], found.findings | {"water": seen_water if options.finds_water else "left out"}
 
 
 def _read_sheet(sheet: Sheet, traced: Tracing, control: Control, options: Options) -> Control:
-    """With the labels, spot heights, margin and shores."""
+    """With the labels, spot heights and margin."""
     auxiliary = traced.ink_map.auxiliary
     face = shapely.transform(traced.neatline, lambda xy: xy / auxiliary.scale)
     labels, spots = separate_spots(
@@ -78,7 +91,6 @@ def _read_sheet(sheet: Sheet, traced: Tracing, control: Control, options: Option
         control,
         labels=labels,
         spots=spots,
-        shores=find_shores(sheet, traced.lines, auxiliary.scale),
         noted_interval=note.interval if options.unit in (None, note.unit) else None,
         noted_supplementary=note.supplementary if options.unit in (None, note.unit) else None,
         noted_change=note.change if options.unit in (None, note.unit) else None,

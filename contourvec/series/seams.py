@@ -89,7 +89,7 @@ class Seams:
         if part.held and lines.origin:  # A feature of several parts stays as the user made it.
             ends.is_open[(np.bincount(lines.origin.rows)[lines.origin.rows] > 1).repeat(2)] = False
             ends.is_settled[:] = self._settles_held
-        return ends, Levels.of(lines, part.source.name), shapely.length(lines.geometries), names
+        return ends, Levels.of(lines, part.source.name), _lengths(lines.geometries, self.crs), names
 
     def _carry(self, crossings: Array) -> None:
         """From the second end of each pair to the first, and so on through sheets that have no labels."""
@@ -144,6 +144,16 @@ class Seams:
             away = shapely.distance(meetings, joined_tips.geometries[joined_tips.nearest(meetings)])
             is_blocked[link[away > FACING_PX / 2 * self.ends.pixel[joins[link, 0]]]] = True
         return is_blocked
+
+
+def _lengths(lines: Array, crs: CRS | None) -> Array:
+    """In degrees of latitude, if the map is in degrees: one of longitude is shorter."""
+    if crs is None or not crs.is_geographic:
+        return np.asarray(shapely.length(lines))
+    xy, line = shapely.get_coordinates(lines, return_index=True)
+    east, north = np.diff(xy, axis=0).T
+    steps = np.hypot(east * np.cos(np.radians(xy[1:, 1])), north) * (np.diff(line) == 0)
+    return np.bincount(line[1:], steps, len(lines))
 
 
 def _likely_pixel(lines: Layer, crs: CRS | None) -> float:

@@ -22,7 +22,9 @@ from contourvec.io.vector.layers import Layer
 from contourvec.io.vector.reading import crs_of, read_batches, read_vectors
 from contourvec.io.vector.record import Run
 from contourvec.io.vector.review_points import length_unit
+from contourvec.io.vector.water_layers import copy_users_water
 from contourvec.io.vector.writing import read_runs
+from contourvec.options import WATER_LAYERS
 
 log = logging.getLogger(__name__)
 
@@ -69,6 +71,8 @@ class Source:
             for name in sorted(tables, key=lambda name: name != "neatline"):
                 for batch, own in read_batches(*tables[name], geometry_type="LineString" if name == main else None):
                     yield replace(in_crs(batch, own or crs, crs or own, path), name=name)
+            if main == "contours":
+                yield from copy_users_water(path, crs, tables).values()
 
         return cls(path, main, crs, bounds, read_runs(path), read)
 
@@ -114,8 +118,14 @@ def tables_of(path: str) -> dict[str, tuple[Path, str | None]]:
 
 def warn_of_other_layers(path: str) -> None:
     if Path(path).suffix.lower() == ".gpkg":
-        read = {table for _, table in tables_of(path).values()} | {"layer_styles"}
-        if theirs := [name for name in fiona.listlayers(Path(path).absolute()) if name not in read]:
+        tables = tables_of(path)
+        read = {table for _, table in tables.values()} | {
+            "layer_styles",
+            *(WATER_LAYERS if "contours" in tables else ()),
+        }
+        if theirs := [
+            name for name in fiona.listlayers(Path(path).absolute()) if read.isdisjoint({name, name.lower()})
+        ]:
             log.warning("%s: layers of your own stay there, and are not joined: %s", path, ", ".join(theirs))
 
 

@@ -1,1 +1,1 @@
-"""Lakes and the sea."""
+"""Streams, lakes and the sea."""

@@ -157,6 +157,12 @@ def test_a_blank_strip_between_the_sheets_is_allowed_for():
     assert join(west(*[(NONE, y) for y in rows]), east(*[(NONE, y + 23) for y in rows], edge=125))["joins"] == 5
 
 
+def test_the_length_at_stake_is_in_metres_on_a_map_in_degrees():
+    join(west((20, 0)), east((40, 0)), "--to-crs", 4326)
+    (dispute,) = (row for row in read("all.gpkg", "review")[1] if HEADS in row["reason"])
+    assert dispute["length"] == pytest.approx(100, rel=0.02)
+
+
 def test_a_line_that_gains_an_elevation_gains_its_z():
     join(west((NONE, 0), z=True), east((20, 0), z=True))
     assert set(shapely.get_coordinates(read("all.gpkg", "contours")[0], include_z=True)[:, 2]) == {20}

@@ -83,6 +83,16 @@ def test_a_corrected_layer_fine_tunes_the_line_network_and_the_product_runs_it(s
     assert weights_of("lines") != shipped and len(contourvec.vectorize("scans/hills.tif").lines) > 50
 
 
+def test_the_water_network_is_trained_and_the_product_runs_it(scans, caplog, monkeypatch):
+    caplog.set_level(logging.INFO, "training")
+    assert train("water", "--manifest=scans/ours.toml", "--sheets=3", "--steps=2").exit_code == 0
+    assert "step 2 of 2" in caplog.text and "F1 streams" in caplog.text
+    shipped = weights_of("water")
+    monkeypatch.setenv(WEIGHTS_VARIABLE, "work/weights")
+    release_networks()
+    assert weights_of("water") != shipped and len(contourvec.vectorize("scans/hills.tif").layers["streams"])
+
+
 def test_only_the_same_run_goes_on_from_a_checkpoint(caplog):
     caplog.set_level(logging.INFO, "training")
     for options, first_step in (([], 0), ([], 2), (["--afresh"], 0)):

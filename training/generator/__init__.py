@@ -15,7 +15,7 @@ import numpy as np
 import rasterio
 from affine import Affine
 
-from contourvec._core.arrays import Array, Bytes
+from contourvec._core.arrays import Array, Bytes, Mask
 from training.generator.clutter import Press, collar, print_clutter
 from training.generator.hydrography import print_hydrography
 from training.generator.lookalikes import print_lookalikes, streets, summit_marks
@@ -26,6 +26,7 @@ from training.generator.scanner import print_sheet
 from training.generator.style import Style, chance, random_style
 from training.generator.terrain import make_terrain
 from training.generator.towns import grade, plan_town, print_town
+from training.generator.waters import print_waters
 
 __all__ = ["CRS", "TRANSFORM", "GeneratedSheet", "Style", "make_sheet", "random_style"]
 
@@ -44,6 +45,9 @@ class GeneratedSheet:
     ticks: list[Array]
     relief_cover: Array
     """How much of each pixel the contour plate inks, from 0 to 1."""
+    streams: list[Array]
+    """They run on over their dashes, and down the middle of narrow rivers. None, on a sheet in one ink."""
+    water: Mask
 
     def save(self, path: Path, **profile: object) -> Path:
         """Write the scan as a GeoTIFF at `TRANSFORM` in `CRS`."""
@@ -98,14 +102,17 @@ def make_sheet(
     if style.dunes and chance(rng, 0.65):
         sand(press)
     is_ashore, shows_water = ~water, style.has_colour and style.storage != "palette"
-    if style.hydrography and shows_water and style.region == "none":
+    if style.waters:
+        water, streams = print_waters(press, terrain, water, streams), []
+    elif style.hydrography and shows_water and style.region == "none":
         water = print_hydrography(press, terrain, water)
-        relief.plate.wipe(water & is_ashore)
-        bare = bare | water & is_ashore
+    relief.plate.wipe(water & is_ashore)
+    bare = bare | water & is_ashore
     tints = [print_town(press, town)] if town else []
     print_clutter(press, streams)
     if style.lookalikes and style.clutter:
-        print_lookalikes(press, relief.contours)
+        unused = {"blue": Plate(size)} if style.waters else {}  # the truth of their ponds is not kept
+        print_lookalikes(replace(press, plates=press.plates | unused), relief.contours)
     elif backdrop is not None:
         summit_marks(press, relief.contours)
 
@@ -125,4 +132,10 @@ def make_sheet(
     labels = [label for label in relief.labels if is_printed(label.centre)]
     ticks = [tick for tick in relief.ticks if is_printed(tick[1])]
     rgb = print_sheet(press, terrain, water.astype(np.float32), face, in_blue, more_tints=tints, backdrop=backdrop)
-    return GeneratedSheet(rgb, terrain, contours, labels, ticks, relief.plate.coverage())
+    streams = [
+        run
+        for path in press.streams
+        for run in drawn_runs(path, (path @ outward < limit) & ((path >= 0) & (path < size)).all(axis=1))
+    ]
+    streams, water = (streams, water & (face > 0)) if style.has_colour else ([], np.zeros_like(water))
+    return GeneratedSheet(rgb, terrain, contours, labels, ticks, relief.plate.coverage(), streams, water)

@@ -2,7 +2,7 @@
 
 import string
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.random import Generator
@@ -23,6 +23,8 @@ class Press:
     style: Style
     plates: dict[str, Plate]
     size: int
+    streams: list[Array] = field(default_factory=list)
+    """The courses of those that have been printed."""
 
     def plate(self, **shares: float) -> Plate:
         """A plate picked by the shares given; black alone on a plain sheet."""
@@ -185,7 +187,7 @@ def name(press: Press) -> None:
         text = text.upper() if chance(rng, 0.35) else text
     height = press.style.label_height * (between(rng, 1.8, 4) if odd and chance(rng, 0.15) else between(rng, 0.8, 1.7))
     angle = rng.uniform(-1.6, 1.6) if odd and chance(rng, 0.25) else 0
-    _write(press, press.plate(black=8, blue=1.2, red=0.8, relief=0.4), text, press.spot(), height, angle)
+    write(press, press.plate(black=8, blue=1.2, red=0.8, relief=0.4), text, press.spot(), height, angle)
 
 
 def spot_height(press: Press) -> None:
@@ -193,12 +195,12 @@ def spot_height(press: Press) -> None:
     rng, place = press.rng, press.spot()
     text, height = str(int(between(rng, 10, 9000))), press.style.label_height * between(rng, 0.85, 1.5)
     plate = press.plate(black=7, red=1.5, blue=0.5, relief=1)
-    length = _write(press, plate, text, place, height, 0)
+    length = write(press, plate, text, place, height, 0)
     if chance(rng, 0.7):
         plate.fill(circle(place - (length / 2 + 4, 0), 1.6))
 
 
-def _write(press: Press, plate: Plate, text: str, place: Array, height: float, angle: float) -> float:
+def write(press: Press, plate: Plate, text: str, place: Array, height: float, angle: float) -> float:
     image = letter(text, Hand() if press.style.plain_labels else random_hand(press.rng), height)
     length = image.shape[1] / FINE
     if height < 22 and length < 90 and chance(press.rng, 0.15):
@@ -221,7 +223,7 @@ def collar(press: Press) -> tuple[Array, float]:
             frame.lines([box(edge + outward * (away + press.size), 2 * press.size, 3 * press.size, angle)], press.pen())
         for _ in range(rng.integers(6)):
             place = edge + outward * rng.uniform(70, 160) + rotation(angle)[:, 1] * rng.uniform(-0.5, 0.5) * press.size
-            _write(press, frame, str(rng.choice([*PLACES, "1000", "20"])), place, between(rng, 8, 20), 0)
+            write(press, frame, str(rng.choice([*PLACES, "1000", "20"])), place, between(rng, 8, 20), 0)
             if chance(rng, 0.3):
                 frame.lines([box(place, 100, rng.uniform(25, 80), 0)], press.pen())
     return outward, float(edge @ outward)
@@ -246,6 +248,7 @@ def print_clutter(press: Press, streams: list[Array]) -> None:
         return
     for stream in streams[: rng.integers(3, 30)]:
         press.plates["blue"].lines(press.broken(stream, 0.25), press.pen())
+        press.streams.append(stream)
     area = (press.size / 384) ** 2
     for draw, count in (COMMON | ODD if style.odd_clutter else COMMON).items():
         spans_sheet = draw in (road, track)

@@ -27,6 +27,10 @@ def print_sheet(
     """`in_blue` is where the contours are printed in the ink of the water. A `backdrop` takes the paper's place."""
     rng, style, size = press.rng, press.style, press.size
     blue, red = hue(rng, (180, 220), (0.35, 1), (0.5, 0.9)), hue(rng, (-22, 3), (0.65, 0.95), (0.65, 0.95))
+    if (
+        style.waters and style.black[2] < 1.2 * style.black[0] and chance(rng, 0.5)
+    ):  # slate or ultramarine, as on wartime sheets
+        blue = hue(rng, (200, 235), (0.3, 0.75), (0.45, 0.8))
     inks = {"relief": style.ink, "blue": blue, "red": red, "black": style.black}
     if style.lookalikes and "overprint" in press.plates:
         inks = {"overprint": _overprint(rng)} | inks | {"red": _rival_red(rng, style.ink, red)}
@@ -38,6 +42,8 @@ def print_sheet(
     tints += [(colour, cover * face * (1 - water)) for colour, cover in more_tints]
     if style.hydrography:
         tints = [(colour, cover * (1 - water)) for colour, cover in tints]
+    if style.waters:
+        water = water * (1 + rng.uniform(0, 0.3) * noise(rng, size, rng.uniform(1, 3)) * chance(rng, 0.4))
     tints += [(_water_tint(rng, style), water * face)] if water.any() else []
     if style.one_ink:
         inks = dict.fromkeys(inks, style.black)
@@ -48,7 +54,8 @@ def print_sheet(
         page *= 1 - cover * (1 - _bands(colour))
     if style.shading:
         light = np.tensordot(rng.normal(0, 1, 2), np.gradient(cv2.GaussianBlur(terrain, (0, 0), 3)), 1)
-        page *= (1 - style.shading * face * (0.5 + 0.5 * np.tanh(light / (light.std() + 1e-9)))).astype(np.float32)
+        shaded = face * (water <= 0) if style.waters else face
+        page *= (1 - style.shading * shaded * (0.5 + 0.5 * np.tanh(light / (light.std() + 1e-9)))).astype(np.float32)
     opacity = rng.uniform(0, 1) if chance(rng, 0.5) else 0.0  # some inks cover what is under them, some tint it
     for name, colour in inks.items():
         cover = _worn(rng, press.plates[name].coverage(), style) * (1 - style.fade * rng.uniform(0.6, 1.1))
@@ -65,6 +72,11 @@ def print_sheet(
 def _water_tint(rng: Generator, style: Style) -> Colour:
     if not style.hydrography:
         return hue(rng, (185, 215), (0.1, 0.45), (0.75, 1))
+    if style.waters:
+        if chance(rng, 0.35):  # a fine screen that has faded to all but grey
+            return hue(rng, (150, 215), (0.03, 0.09), (0.91, 0.99))
+        saturation = between(rng, 0.07, 0.65)
+        return hue(rng, (172, 222), (saturation, saturation), (1 - 0.7 * saturation, 1))
     saturation = between(rng, 0.05, 0.55)
     return hue(rng, (170, 225), (saturation, saturation), (1 - 0.6 * saturation - 0.03, 1))
 

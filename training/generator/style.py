@@ -52,6 +52,8 @@ class Style:
     """Many small rings with ticks at their tips, and sand stippled in the ink of the contours."""
     hydrography: bool = False
     """Adds branching streams, marshes, and more lakes in more tints."""
+    waters: bool = False
+    """With `hydrography`: coasts, rivers between two banks, dull inks, and more blue that is no water."""
     built_up: bool = False
     """A grid of streets covers much of the sheet, and the ground is graded to them."""
     region: str = "none"

@@ -66,7 +66,7 @@ class LineNetwork(nn.Module):
 class LinesAsBytes(nn.Module):
     """The form that is shipped."""
 
-    def __init__(self, network: LineNetwork) -> None:
+    def __init__(self, network: nn.Module) -> None:
         super().__init__()
         self.network = network
 

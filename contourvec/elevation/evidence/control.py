@@ -7,6 +7,7 @@ import numpy as np
 
 from contourvec._core.arrays import Array
 from contourvec.elevation.evidence.guide import Guide
+from contourvec.geometry.polylines import Lines
 from contourvec.ocr.labels import Label
 from contourvec.ocr.spots import Spot
 from contourvec.ocr.wordings import Change
@@ -34,6 +35,7 @@ class Control:
     unit: str | None = None
     guide: Guide | None = None
     shores: Sequence[Shore] = ()
+    streams: Lines | None = None
     depths: bool = False
     """The lines are under water, where an innermost ring is a hollow."""
 
@@ -59,7 +61,7 @@ def as_depths(control: Control) -> Control:
     def sunk(figures: Sequence[Label]) -> list[Label]:
         return [replace(figure, probabilities=_below_zero(figure.probabilities)) for figure in figures]
 
-    return replace(control, labels=sunk(control.labels), spots=sunk(control.spots), shores=(), depths=True)
+    return replace(control, labels=sunk(control.labels), spots=sunk(control.spots), depths=True)
 
 
 def _below_zero(probabilities: dict[float, float]) -> dict[float, float]:

@@ -13,6 +13,7 @@ from contourvec.elevation.evidence.control import Control
 from contourvec.elevation.evidence.guide import Guide, rise_per_level
 from contourvec.elevation.evidence.guiding import Guidance
 from contourvec.elevation.evidence.segments import Segments
+from contourvec.elevation.evidence.streams import stream_terms
 from contourvec.elevation.evidence.surface import surface_through
 from contourvec.elevation.evidence.symbols import index_logits
 from contourvec.elevation.evidence.unary import (
@@ -144,6 +145,10 @@ def build_problem(
     readings = readings_on(segments, control.labels, control.spots, control.given)
     banks = shores.banks_of(segments, control.shores)
     pairwise = sum(map(shores.pairwise_over, banks), graph.pairwise)
+    valleys = np.zeros(len(segments))
+    if control.streams and len(segments):
+        steps, valleys = stream_terms(segments, control.streams)
+        pairwise += steps
     pairwise = pairwise.firm_along(np.isin(segments.line, segments.line[readings.segment[readings.kind == GIVEN]]))
     if period > 1:
         spanning = graph.index_pairwise.spanning(period)
@@ -151,7 +156,7 @@ def build_problem(
             apart = np.abs(np.diff(levels[0][spanning.pairs]))[:, 0]
             spanning = replace(spanning, weight=np.where(apart > period + 1, 1e-4, spanning.weight))
         pairwise += spanning
-    bends = (-relief.bends if control.depths else relief.bends) + shores.rising_from(banks, len(segments))
+    bends = (-relief.bends if control.depths else relief.bends) + shores.rising_from(banks, len(segments)) + valleys
     rising = relief.rising + (guiding.slope_logits(guide, segments) if guide else 0)
 
     counted = readings if interval else readings[np.zeros(len(readings.value), bool)]

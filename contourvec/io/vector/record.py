@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 FORMAT = 1
 """Raised when a layer or a field changes its meaning, so that an older version does not add to a newer output."""
 
-OPTIONAL_LAYERS = ("spots", "dangles", "neatline")
+OPTIONAL_LAYERS = ("spots", "dangles", "neatline", "streams", "water")
 """An output is whole without these, so each gives way to anything of the user's that has its name."""
 
 Run = dict[str, Any]

@@ -10,7 +10,7 @@ DEFAULT, EDITING = "contourvec", "contourvec editing"
 
 BROWN, BLUE, RED, GREY = "150,85,30,255", "20,80,190,255", "225,30,60,255", "90,90,90,255"
 BLACK, MAGENTA, ORANGE, YELLOW = "0,0,0,255", "235,0,235,255", "255,110,0,255", "255,225,0,170"
-PALE_BLUE = "20,80,190,30"
+PALE_BLUE, STREAM, WATER = "20,80,190,30", "0,140,215,255", "150,210,245,170"
 
 CYCLE = ("#0038ff", "#00b4d8", "#00a020", "#101010", "#f01818", "#7a1fd0", "#00706a")
 """Colours by elevation, none of them brown. Seven divides no usual interval, so neighbours always differ, and so do
@@ -45,6 +45,11 @@ def _default(layer: Layer) -> str | None:
         return qml.style(qml.single(qml.marker("circle", 3.2, RED)), reasons)
     if layer.name == "neatline":
         return qml.style(qml.single(qml.area(qml.CLEAR, GREY, 0.3, "dash")))
+    if layer.name == "streams" and layer.geometry_type == "LineString":
+        return qml.style(qml.single(qml.line(STREAM, 0.3)))
+    if layer.name == "water" and layer.geometry_type == "Polygon":
+        levels = qml.labels('round("elev", 2)', STREAM, from_scale=25_000) if "elev" in layer.fields else None
+        return qml.style(qml.single(qml.area(WATER, STREAM, 0.2)), levels)
     if layer.geometry_type == "LineString":
         return qml.style(qml.single(qml.line(BLUE, 0.35)))
     if layer.geometry_type == "Polygon":

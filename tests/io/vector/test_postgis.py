@@ -24,7 +24,9 @@ from contourvec.io.vector.layers import Layer, review_layer
 from contourvec.io.vector.postgis import read_postgis_runs, write_postgis_runs
 from contourvec.io.vector.record import OPTIONAL_LAYERS
 from tests.drawings import PLACE, RGB, save
+from tests.generated import vectorized
 from tests.programs import missing
+from tests.water.test_water import coast
 from training.generator import Style, make_sheet
 
 PASSWORD = "s3cret/p@ss"
@@ -259,12 +261,20 @@ def test_tables_of_the_first_release_get_the_later_fields_and_layers(url, sql, h
     assert sql(f"SELECT count(*) FROM {table}_spots") == [(1,)]
 
 
+def test_water_is_written_with_its_islands_and_its_levels(url, sql):
+    result = vectorized(coast(), z=True)
+    result.write(url, table="coast")
+    rows = sql("SELECT kind, elev, ST_ZMax(geom), ST_NumInteriorRings(geom) FROM coast_water ORDER BY elev")
+    assert rows == [("sea", 0, 0, 1), ("lake", 350, 350, 0)] and sql("SELECT count(*) FROM coast_streams") == [(1,)]
+
+
 def test_a_later_layer_gives_way_to_the_user_s_table(url, sql, caplog):
     review = review_layer(np.zeros(2), ["kept"])
     write(url, "way", contours(1), review, replace(review, name="labels"))
     as_first_released(sql, "way_labels")
     sql("ALTER TABLE way_labels RENAME TO way_spots; ALTER TABLE way_review RENAME TO way_dangles")
-    sql("CREATE TABLE way_neatline AS SELECT 'kept' AS reason")
+    for name in ("neatline", "streams", "water"):
+        sql(f"CREATE TABLE way_{name} AS SELECT 'kept' AS reason")
     later = [replace(review_layer(np.zeros(2), ["new"]), name=name) for name in OPTIONAL_LAYERS]
     for how in ("overwrite", "append", "overwrite"):
         write(url, "way", contours(2), *later, **{how: True})

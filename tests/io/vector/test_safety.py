@@ -151,7 +151,7 @@ def test_appending_brings_the_fields_and_layers_that_an_output_lacks(tmp_path, e
     write_layers(LATER, UTM, path, append=True)
     assert sorted(row.get("confidence") or 0 for row in read(path)[1]) == [0, 0, 0, 0.25, 0.5, 1]
     assert {row["rank"] for row in read_layer(path, "review")[1]} == {None, 1}
-    assert [len(read_layer(path, name)[0]) for name in OPTIONAL_LAYERS] == [1, 1, 1]
+    assert [len(read_layer(path, name)[0]) for name in OPTIONAL_LAYERS] == [1] * len(OPTIONAL_LAYERS)
 
 
 @each_way

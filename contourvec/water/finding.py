@@ -1,0 +1,84 @@
+"""The water of a sheet, before any elevation is known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+import numpy as np
+import shapely
+
+from contourvec._core.arrays import Array
+from contourvec.geometry.paths import cut, densify, means
+from contourvec.geometry.polylines import Lines
+from contourvec.geometry.rays import nearest_vertices
+from contourvec.io.raster import Sheet
+from contourvec.water.areas import are_rivers, outline_water, split_off_rivers
+from contourvec.water.crossings import networks_of
+from contourvec.water.network import see_water
+from contourvec.water.shores import MOSTLY, ON_SHORE_PX, Shore, shore_of
+from contourvec.water.streams import trace_streams
+
+EVERY = 8  # of the contours' vertices, one is looked at
+ON_LINE_PX, RIM_PX = 1.5, 20.0
+LEAST_SPACING_PX = 30  # contours lie closer on a glacier, or on land that is merely tinted
+SHORTEST_PX, MOUTH_PX = 15, 12.0
+SEA_PX = 140_000  # so large a water may be the sea
+
+
+@dataclass(frozen=True)
+class Waters:
+    """In working pixels."""
+
+    streams: Lines = field(default_factory=lambda: Lines.of([], np.empty(0)))
+    rivers: Array = field(default_factory=lambda: np.empty(0, object))
+    level: Array = field(default_factory=lambda: np.empty(0, object))
+    """The polygons of lakes and the sea."""
+    shores: Sequence[Shore] = ()
+    """Of each of those."""
+
+
+def find_water(sheet: Sheet, contours: Lines, face: shapely.Geometry, scale: float, method: str) -> Waters:
+    """`scale` is working pixels to a pixel of the sheet."""
+    if sheet.is_grey or face.is_empty:
+        return Waters()
+    own = Fraction(min(scale, 1)).limit_denominator(12)  # Streams lie far apart, so nothing is enlarged for them.
+    zoom = scale / float(own)
+    own_face, land = shapely.transform(face, lambda xy: xy / zoom), contours.points[::EVERY]
+    anywhere = np.random.default_rng(0).uniform(*np.reshape(face.bounds, (2, 2)), (100, 2))
+    ridge, water = see_water(sheet, own, own_face, (land if len(land) else anywhere) / zoom)
+    areas = shapely.transform(split_off_rivers(outline_water(water, own_face)), lambda xy: xy * zoom)
+    streams = trace_streams(ridge, method)
+    streams = replace(streams, points=streams.points * zoom)
+
+    inner = shapely.buffer(areas, -2 * ON_SHORE_PX, quad_segs=2)
+    crossed = np.array([np.count_nonzero(shapely.contains_xy(each, land)) for each in inner], int)
+    areas = areas[EVERY * crossed * LEAST_SPACING_PX <= shapely.area(areas)]
+    # On a tinted sheet, a strip of bare margin within the face is bluer than the land.
+    areas = areas[shapely.intersects(areas, face.buffer(-RIM_PX * zoom))]
+    is_river = are_rivers(areas)
+    level = areas[~is_river]
+    shores = [shore_of(area, face, SEA_PX * zoom**2) for area in level]
+    return Waters(_on_land(streams, contours, face, level), areas[is_river], level, shores)
+
+
+def _on_land(streams: Lines, contours: Lines, face: shapely.Geometry, level: Array) -> Lines:
+    """Without what lies off the face or in level water, and without shores and contours that are printed in blue."""
+    level = shapely.union_all(level)
+    land = face.difference(level.buffer(ON_SHORE_PX, quad_segs=2))
+    shapely.prepare(land)
+    streams = cut(streams, ~shapely.contains_xy(land, streams.points))
+    if not len(streams):
+        return streams
+    on_contour = means(streams, (nearest_vertices(contours, streams.points, ON_LINE_PX)[0] < ON_LINE_PX) * 1.0)
+    network = networks_of(streams)
+    length, shared = (np.bincount(network, streams.lengths * share)[network] for share in (1, on_contour))
+    return _reach_shores(streams.select((shared < MOSTLY * length) & (length > SHORTEST_PX)), level)
+
+
+def _reach_shores(streams: Lines, level: shapely.Geometry) -> Lines:
+    shapely.prepare(level)
+    tips = shapely.points(streams.tips())
+    ends = np.flatnonzero((streams.degrees.ravel() == 1) & shapely.dwithin(level, tips, MOUTH_PX))
+    links = shapely.get_coordinates(shapely.shortest_line(tips[ends], level)).reshape(-1, 2, 2)
+    nodes = np.column_stack([streams.nodes.ravel()[ends], streams.unused_node + np.arange(len(ends))])
+    return streams.merged(densify(links, nodes))

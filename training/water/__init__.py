@@ -1,0 +1,1 @@
+"""The network that finds streams and open water."""
