@@ -44,7 +44,7 @@ def find_water(sheet: Sheet, contours: Lines, face: shapely.Geometry, scale: flo
     own = Fraction(min(scale, 1)).limit_denominator(12)  # Streams lie far apart, so nothing is enlarged for them.
     zoom = scale / float(own)
     own_face, land = shapely.transform(face, lambda xy: xy / zoom), contours.points[::EVERY]
-    anywhere = np.random.default_rng(0).uniform(*np.reshape(face.bounds, (2, 2)), (100, 2))
+    anywhere = np.random.default_rng(0).uniform(face.bounds[:2], face.bounds[2:], (100, 2))
     ridge, water = see_water(sheet, own, own_face, (land if len(land) else anywhere) / zoom)
     areas = shapely.transform(split_off_rivers(outline_water(water, own_face)), lambda xy: xy * zoom)
     streams = trace_streams(ridge, method)
@@ -63,8 +63,8 @@ def find_water(sheet: Sheet, contours: Lines, face: shapely.Geometry, scale: flo
 
 def _on_land(streams: Lines, contours: Lines, face: shapely.Geometry, level: Array) -> Lines:
     """Without what lies off the face or in level water, and without shores and contours that are printed in blue."""
-    level = shapely.union_all(level)
-    land = face.difference(level.buffer(ON_SHORE_PX, quad_segs=2))
+    water = shapely.union_all(level)
+    land = face.difference(water.buffer(ON_SHORE_PX, quad_segs=2))
     shapely.prepare(land)
     streams = cut(streams, ~shapely.contains_xy(land, streams.points))
     if not len(streams):
@@ -72,7 +72,7 @@ def _on_land(streams: Lines, contours: Lines, face: shapely.Geometry, level: Arr
     on_contour = means(streams, (nearest_vertices(contours, streams.points, ON_LINE_PX)[0] < ON_LINE_PX) * 1.0)
     network = networks_of(streams)
     length, shared = (np.bincount(network, streams.lengths * share)[network] for share in (1, on_contour))
-    return _reach_shores(streams.select((shared < MOSTLY * length) & (length > SHORTEST_PX)), level)
+    return _reach_shores(streams.select((shared < MOSTLY * length) & (length > SHORTEST_PX)), water)
 
 
 def _reach_shores(streams: Lines, level: shapely.Geometry) -> Lines:
