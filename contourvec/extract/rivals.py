@@ -23,10 +23,11 @@ FORK_PX = 12  # the network drops a branch about this far short of its trunk
 CHANCE_ENDS = 4  # so that one short, clean line does not win
 CLEAN_PX = 400  # lines that run this far without a fault are as good as any
 BROWN, BLUE = 0.45, -0.3  # brown and red inks have a first hue above the one, and blue inks below the other
+WARM_BLACK = 0.3  # from this first hue on, an ink may be a pale brown
 RED = 0.28  # of the first hue, the second of a red ink
 YELLOW = -0.7  # yellow and green inks have a second hue below this
 # Against black. A stream behaves much as a contour does, and so do the yellow fill of a road and the edge of a wood.
-BROWN_PRIOR, RED_PRIOR, BLUE_PRIOR, YELLOW_PRIOR = 2.0, 1.4, 0.5, 0.25
+BROWN_PRIOR, RED_PRIOR, BLUE_PRIOR, YELLOW_PRIOR = 4.0, 1.4, 0.5, 0.25
 PALE = 0.12  # contours are printed paler than roads, so a paler ink has a higher prior, down to this contrast
 LEAST_POWER = -100.0  # exp is slow where it underflows
 AROUND = np.ones((3, 3), np.uint8)
@@ -123,10 +124,10 @@ def _prior(ink: InkProfile) -> float:
     warmth, redness = ink.hue
     if redness < YELLOW:
         prior = YELLOW_PRIOR
-    elif warmth > BROWN:
-        prior = RED_PRIOR if redness > RED * warmth else BROWN_PRIOR
+    elif warmth > BROWN and redness > RED * warmth:
+        prior = RED_PRIOR
     else:
-        prior = BLUE_PRIOR if warmth < BLUE else 1
+        prior = BLUE_PRIOR if warmth < BLUE else float(np.interp(warmth, (WARM_BLACK, BROWN), (1, BROWN_PRIOR)))
     return float(prior / np.sqrt(max(ink.contrast, PALE)))
 
 
