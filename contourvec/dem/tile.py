@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import shapely
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 REACH, REACH_ON_SLOPES = 0.1, 0.025
 OUTLET_QUANTILE = 0.25  # of the ground along its shore: a lake's level, if nothing else gives it
 WRONG_LEVEL_INTERVALS = 2
+ROUND_LAKE_CELLS = 48
 
 
 @dataclass
@@ -153,9 +155,30 @@ class Tile:
         }
         return replace(control, lines=Samples.joined([lines, shores]), shores=shores.points, **dry)
 
+    def _ground_round(self, lakes: Array, control: Control) -> Array:
+        """Roughly, and at least along their shores. A few lakes among many contours need only their surroundings."""
+        size = self.on_map.shape[::-1]
+        corners = shapely.bounds(lakes).reshape(-1, 2, 2) + [[-ROUND_LAKE_CELLS], [ROUND_LAKE_CELLS]]
+        corners = corners.astype(int).clip(0, size)
+        if np.diff(corners, axis=1).prod(axis=2).sum() < self.on_map.size / 4:
+            ground = np.zeros(self.on_map.shape, np.float32)
+            for lake, (low, high) in zip(lakes, corners, strict=True):
+                lines, line = shapely.get_parts(shapely.clip_by_rect(self._contours, *low, *high), return_index=True)
+                if len(np.unique(self._elev[line])) < 2:
+                    break
+                lines = shapely.transform(lines, partial(np.add, -low))
+                near = Samples.of(lines, self._elev[line], shapely.box(0, 0, *high - low).boundary)
+                window = np.ones((high - low)[::-1], bool)
+                rows, cols = cells_of(shapely.get_coordinates(lake.exterior.segmentize(1.0)), ground.shape)
+                fitted = fit_surface(Control(near, self._interval), window, roughly=True).ground
+                ground[rows, cols] = fitted[rows - low[1], cols - low[0]]
+            else:
+                return ground
+        return fit_surface(control, self.on_map, roughly=True).ground
+
     def _judge_levels(self, waters: Array, number: Array, control: Control, verdicts: Verdicts) -> None:
         """A lake with no level takes that of a spot height on it, or else one from the ground without it."""
-        ground = fit_surface(control, self.on_map, roughly=True).ground
+        ground = self._ground_round(waters[~verdicts.is_water_judged[number]], control)
         for water, each in zip(waters, number, strict=True):
             if verdicts.is_water_judged[each]:
                 continue
