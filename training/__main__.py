@@ -42,8 +42,8 @@ RECIPES = {
     "water": Recipe(train_water, 600, 4500),
     "gaps": Recipe(train_gaps, 300, 5000),
     "contours": Recipe(train_classifier, 300, 3000),
-    "adjacency": Recipe(train_adjacency, 36, 3000),
-    "confidence": Recipe(train_confidence, 36, 3000),
+    "adjacency": Recipe(train_adjacency, 63, 3000),
+    "confidence": Recipe(train_confidence, 63, 3000),
 }
 SHIPPED_MANIFEST = Path(__file__).parent / "scans.toml"
 Folder = click.Path(file_okay=False, path_type=Path)

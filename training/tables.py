@@ -40,7 +40,7 @@ def draw_rows(features: Features, answers: Array, weight: Array, rng: np.random.
     count = min(most, np.count_nonzero(weight))
     rows = rng.choice(len(weight), count, p=weight / weight.sum()) if count else np.zeros(0, int)
     table = np.column_stack([column[rows] for column in features.values()]).astype(np.float32)
-    return Rows(tuple(features), table, answers.reshape(len(weight), -1)[rows])
+    return Rows(tuple(features), table, np.column_stack([answers])[rows])
 
 
 def gather(parts: Iterable[Rows]) -> Rows:

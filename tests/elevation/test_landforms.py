@@ -49,6 +49,7 @@ def test_stored_elevations_say_which_side_is_up_whichever_way_the_lines_run(step
     """`heights` turns no line round, so after it has turned a hillside over, they run the wrong way."""
     lines = densify([row[::step] for row in rows(9)], np.arange(18).reshape(-1, 2))
     elev, no = 500 + 20.0 * np.arange(9), np.zeros(9, bool)
-    edits = Edits(elev, elev, np.full(9, 0.99), np.full(9, "inferred"), np.full(9, "intermediate"), no, no, no)
+    stored = np.full(9, 0.99), np.full(9, "inferred"), np.full(9, "intermediate")
+    edits = Edits(elev, elev, *stored, no, no, no, vertices_more=np.zeros(9), units=np.full(9, None))
     solution = update_solution(lines, edits, edits.interval(), Control(), Control(), is_withdrawn=False).solution
     assert (solution.problem.bends * solution.levels[1] > 0).all()

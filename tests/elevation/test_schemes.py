@@ -13,10 +13,12 @@ from contourvec.elevation.evidence.surface import surface_through
 from contourvec.elevation.evidence.unary import readings_on
 from contourvec.elevation.interval import Interval
 from contourvec.elevation.questions import DOUBTFUL, UNSETTLED, worth_a_look
+from contourvec.elevation.solver.confidence import MIN_CONFIDENCE, judge
 from contourvec.elevation.solver.dissent import disputed_segments
 from contourvec.elevation.solver.solving import build_problem, labels_between
 from contourvec.geometry.paths import densify
 from contourvec.geometry.untangling import separate_lines
+from contourvec.io.vector.layer_set import LayerSet
 from contourvec.io.vector.review_points import ReviewPoint
 from contourvec.ocr.wordings import Change
 from tests.elevation.test_solver import elevations, graph_of, label, ring, rows
@@ -39,6 +41,15 @@ def test_an_interval_that_changes_is_found_by_the_labels_or_the_margin(wanted, n
     assert (found.findings["interval"], found.findings["interval_change"]) == (5, {"at": 100, "to": 10})
 
 
+@pytest.mark.parametrize(("wanted", "is_known"), [((100, 150, 200), np.greater_equal), ((50, 75), np.less_equal)])
+def test_ground_beyond_a_change_that_no_label_shows_stays_empty(wanted, is_known):
+    """An even slope, on which only the spacing of the lines shows the change."""
+    paths = [np.array([[20, 2.8 * elev], [620, 2.8 * elev]]) for elev in STEPPED]
+    labels = [label(x, 2.8 * elev, elev, 0.99) for elev in wanted for x in (150, 450)]
+    elev = elevations(paths, labels=labels).contours.elev
+    assert np.array_equal(elev, np.where(is_known(STEPPED, 100), STEPPED, np.nan), equal_nan=True)
+
+
 def test_a_printed_sheet_of_two_intervals_keeps_them_through_an_edit():
     ground = hills((240, 240, 130, 200), base=35)
     truth = printed(ground, interval=5, change=(100, 10), label_every=200)
@@ -50,6 +61,21 @@ def test_a_printed_sheet_of_two_intervals_keeps_them_through_an_edit():
     emptied = replace(contours, fields=contours.fields | {"elev": np.where(np.isin(elev, (85, 130)), np.nan, elev)})
     again = contourvec.assign_heights(replace(result, layers=result.layers | {"contours": emptied}))
     assert np.array_equal(again.main.fields["elev"], elev, equal_nan=True)
+
+
+def test_one_answer_beyond_an_unread_change_gives_the_other_interval():
+    truth = printed(hills((240, 240, 130, 200), base=35), interval=5, change=(100, 10), label_every=200)
+    layers = vectorized(truth.rgb).layers
+    contours, elev = layers["contours"], layers["contours"].fields["elev"]
+    counted = np.where(elev < 100, 2 * elev - 100, elev)  # as if there were no change
+    known = np.where(elev < 100, np.nan, elev)
+    fields = {"elev": np.where(elev == 50, 50, known), "elev_auto": known, "elev_guess": counted}
+    fields |= {"elev_from": np.where(elev < 100, None, "inferred"), "confidence": np.where(elev < 100, 0, 0.99)}
+    labels = layers["labels"].select(layers["labels"].fields["value"] >= 100)
+    edited = {"contours": replace(contours, fields=contours.fields | fields), "labels": labels}
+    again = contourvec.assign_heights(LayerSet(edited, None, {}, {}))
+    assert again.summary["interval_change"] == {"at": 100, "to": 10}
+    assert np.array_equal(again.main.fields["elev_guess"], contours.fields["elev_guess"], equal_nan=True)
 
 
 def test_labelled_supplementary_lines_do_not_overrule_the_margin():
@@ -72,6 +98,7 @@ def test_a_slope_is_disputed_by_readings_that_agree_with_one_another(values, is_
     control = Control(labels=[label(300, 100, values[0]), label(300, 128, values[1])])
     solution = build_problem(graph, control, Interval("option", 10), 1, levels)
     assert set(disputed_segments(solution).tolist()) == {is_disputed}
+    assert judge(solution).of_segments.max() < MIN_CONFIDENCE
 
 
 def test_the_readings_of_a_plain_doubt_a_count_that_has_drifted():
@@ -81,7 +108,7 @@ def test_the_readings_of_a_plain_doubt_a_count_that_has_drifted():
     level = np.full(len(segments), 16)
     surface = surface_through(readings_on(segments, [], spots, np.empty((0, 3))), Interval("", 10), segments, level)
     assert np.abs(surface.level - 16).max() < 0.5
-    assert (surface.doubt(segments, level) == 0).all() and (surface.doubt(segments, level + 3) > 5).all()
+    assert (surface.judge(segments, level)[0] == 0).all() and (surface.judge(segments, level + 3)[0] > 1.25).all()
 
 
 def test_the_review_list_ends_where_an_answer_changes_little():

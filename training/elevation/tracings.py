@@ -1,8 +1,9 @@
 """Hard sheets as the product traces them, beside their truth. Tracing is slow, so each is kept in a file."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import cycle
 
 import cv2
 import numpy as np
@@ -18,9 +19,10 @@ from contourvec.geometry.polylines import Lines
 from contourvec.io.raster import open_sheet
 from contourvec.ocr.labels import Label, labels_near, read_labels
 from contourvec.options import Options
-from training.elevation.hard_sheets import hard_sheet
+from training.elevation.hard_sheets import backdrop_sheet, clean_sheet, flat_sheet, hard_sheet, town_sheet
 from training.generator import GeneratedSheet
 from training.job import Job, networks_in_use
+from training.scans import has_backdrops
 
 FIRST_SEED = 1_600_000
 SHEET_PX = 1400
@@ -56,13 +58,24 @@ class Traced:
 
 def traced_sheets(job: Job) -> Iterator[Traced]:
     networks = networks_in_use("lines", "contours", "gaps", "digits")
-    for seed in range(FIRST_SEED * job.seed, FIRST_SEED * job.seed + job.sheets):
-        printed = job.keep("hard", partial(hard_sheet, seed, SHEET_PX, job.models), seed)
-        if traced := job.keep("traced", partial(_traced, printed), seed, networks):
+    scans = job.scans_for(validation=False)
+    over_scans = partial(backdrop_sheet, scans=scans) if has_backdrops(scans) else flat_sheet
+    kinds = (hard_sheet, flat_sheet, hard_sheet, town_sheet, hard_sheet, over_scans, over_scans)
+    for seed, kind in zip(range(FIRST_SEED * job.seed, FIRST_SEED * job.seed + job.sheets), cycle(kinds), strict=False):
+        printing = partial(kind, seed, SHEET_PX, job.models)
+        if traced := job.keep("traced", partial(_traced, printing), seed, networks, scans):
             yield traced
 
 
-def _traced(printed: GeneratedSheet) -> Traced | None:
+def traced_clean_sheets(job: Job) -> Iterator[Traced]:
+    networks = networks_in_use("lines", "contours", "gaps", "digits")
+    for seed in range(FIRST_SEED * job.seed, FIRST_SEED * job.seed + job.sheets):
+        if traced := job.keep("clean", partial(_traced, partial(clean_sheet, seed, job.models)), seed, networks):
+            yield traced
+
+
+def _traced(printing: Callable[[], GeneratedSheet]) -> Traced | None:
+    printed = printing()
     heights = np.unique([contour.elev for contour in printed.contours if contour.type != "supplementary"])
     if len(heights) < 3:
         return None

@@ -27,6 +27,7 @@ from contourvec.elevation.solver.landforms import inverted_hillsides
 from contourvec.elevation.solver.problem import Levels
 from contourvec.elevation.solver.solution import AdjacencyGraph, Solution
 from contourvec.elevation.solver.solving import build_problem, polish, solve, turn_over
+from contourvec.elevation.solver.spacing import beyond_unread_change
 from contourvec.elevation.solver.uphill import bend_logits, uphill_sides
 from contourvec.geometry.polylines import Lines
 
@@ -77,6 +78,9 @@ def update_solution(
     graph = graph_of(lines, edits)
     line = np.flatnonzero(edits.type != "supplementary")[graph.relief.segments.line]
     earlier = _restore(graph, edits, before, interval, interval.levels(edits.guess)[line])
+    is_gainsaid = (edits.is_typed & (edits.elev != edits.guess))[line]
+    if is_gainsaid.any() and beyond_unread_change(earlier)[is_gainsaid].any():  # The answer gives the other interval.
+        return solve_afresh(lines, edits, control)
     graph = earlier.graph
     now = build_problem(graph, control, interval, earlier.problem.period, earlier.levels)
 

@@ -24,7 +24,6 @@ REACH = 4  # levels on either side
 LINE_LOGIT, LINE_PX = 1.0, 200.0
 RELIEF_PX = 120.0
 FLAT_SHEET = (0.5, 0.9), (0, 1)  # by the share of its lines at which the surface tells anything
-DOUBT_SHARE = 4.0  # overstated, since the confidence network has seen few plains, and is too sure on them
 
 
 @dataclass(frozen=True)
@@ -45,10 +44,10 @@ class Surface:
         )
         return terms[(terms.half_level > 0) & (terms.weight > 0)]
 
-    def doubt(self, segments: Segments, level: Array) -> Array:
-        """The logit by which each segment's level is less likely than the surface's own."""
-        excess = (self._cost(level) - self._cost(np.rint(self.level))) * (self.spread < MOST_SPREAD)
-        return np.asarray(DOUBT_SHARE * self._flatness(segments) * excess)
+    def judge(self, segments: Segments, level: Array) -> tuple[Array, Array]:
+        """The logit by which each segment's level is less likely than the surface's own; and its precision there."""
+        trust = self._flatness(segments) * (self.spread < MOST_SPREAD)
+        return trust * (self._cost(level) - self._cost(np.rint(self.level))), trust / self.spread
 
     def _flatness(self, segments: Segments) -> float:
         """From 0 to 1. Where much of the sheet is hilly, even its plains are rougher than their readings show."""

@@ -10,6 +10,8 @@ from contourvec._core.networks import Features
 from contourvec.elevation.evidence.segments import Segments
 from contourvec.elevation.evidence.unary import SPOT
 from contourvec.elevation.solver.cuts import fuse
+from contourvec.elevation.solver.dissent import disputed_segments
+from contourvec.elevation.solver.landforms import unproven_hillsides
 from contourvec.elevation.solver.problem import perturb
 from contourvec.elevation.solver.regions import margins
 from contourvec.elevation.solver.solution import Solution, check_readings
@@ -22,15 +24,16 @@ PERTURBATIONS, PERTURBATION = 3, 1.2
 NEAR_READINGS = (1, 3, 8)
 
 
-def features_of(solution: Solution) -> tuple[Features, Array, Array]:
-    """Those of each segment; its weakest region; and the least margin of its large regions."""
-    features, region, margin = _margins(solution)
-    for kind in (_perturbation, _agreement, _readings, _guide, _shape):
+def features_of(solution: Solution) -> tuple[Features, Array]:
+    """Those of each segment, and its weakest region."""
+    (features, region), hillside = _margins(solution), unproven_hillsides(solution)
+    for kind in (_perturbation, _agreement, _between_neighbours, _readings, _range, _surface, _guide, _shape):
         features |= kind(solution)
-    return features, region, margin
+    features |= {"upside_down": hillside >= 0, "disputed": disputed_segments(solution)}
+    return features, np.where(hillside < 0, region, region.max() + 1 + hillside)
 
 
-def _margins(solution: Solution) -> tuple[Features, Array, Array]:
+def _margins(solution: Solution) -> tuple[Features, Array]:
     counts = solution.segments.counts
     least = np.full((len(REGION_VERTICES), len(counts), 2), MOST_MARGIN)
     weakest, weakness, numbered = np.arange(len(counts)), np.full(len(counts), np.inf), 0
@@ -49,7 +52,7 @@ def _margins(solution: Solution) -> tuple[Features, Array, Array]:
         for size, of_size in sizes
         for column, move in enumerate(("shift", "turn"))
     }
-    return features | {"weakness": np.log(weakness.clip(max=5))}, weakest, least[-1].min(axis=1)
+    return features | {"weakness": np.log(weakness.clip(max=5))}, weakest
 
 
 def _perturbation(solution: Solution) -> Features:
@@ -93,6 +96,20 @@ def _agreement(solution: Solution) -> Features:
     return {name: np.arcsinh(values) for name, values in features.items()}
 
 
+def _between_neighbours(solution: Solution) -> Features:
+    """How much of each side is a step of one level to the next line. Only a line on a slope has that on both."""
+    pairwise, (level, uphill), segments = solution.problem.pairwise, solution.levels, solution.segments
+    across = np.abs(pairwise.sides[:, 0]) == 1
+    segment, weight = pairwise.pairs[across].ravel(), np.repeat(pairwise.weight[across], 2)
+    is_step = np.repeat((pairwise.hold(level, uphill) & (np.diff(level[pairwise.pairs])[:, 0] != 0))[across], 2)
+    shares = []
+    for side in (-1, 1):
+        here = weight * (pairwise.sides[across].ravel() == side)
+        steps, total = (segments.smoothed(np.bincount(segment, part, len(level))) for part in (here * is_step, here))
+        shares.append(steps / (total + 0.01))
+    return {"least_stepped": np.minimum(*shares), "most_stepped": np.maximum(*shares)}
+
+
 def _nearby(
     name: str, segments: Segments, votes: Array, weight: Array, reaches: tuple[float, ...] = REACHES_PX
 ) -> Features:
@@ -115,6 +132,12 @@ def _readings(solution: Solution) -> Features:
     away, near = KDTree(segments.middles[segment]).query(segments.middles, k=ranks)
     vote, weight = np.r_[vote, 0][near], np.r_[weight, 0][near]
     features |= {f"readings_{k}": vote[:, :k].sum(axis=1) / (weight[:, :k].sum(axis=1) + 3) for k in NEAR_READINGS}
+    # On a plain, one contour wanders over all the sheet, and its labels speak for the scraps between them.
+    level = solution.levels[0]
+    is_same = np.r_[level[segment], np.nan][near] == level[:, None]
+    features |= {
+        f"same_level_{k}": (vote * is_same)[:, :k].sum(axis=1) / (weight[:, :k].sum(axis=1) + 3) for k in NEAR_READINGS
+    }
     features["nearest_reading"] = np.log(away[:, 0].clip(10, 1000))
     # Each pairwise term that is crossed is a chance to have miscounted.
     holds = pairwise.hold(*solution.levels)
@@ -126,6 +149,27 @@ def _readings(solution: Solution) -> Features:
     return features | {"miscount_risk": np.log(np.clip(risk, 0.02, 20)) + np.zeros(len(segments))}
 
 
+def _range(solution: Solution) -> Features:
+    """Beyond the readings, the interval may change unseen. A count that ends below the sea shows that something has."""
+    level, counts, (_, segment, _, held) = solution.levels[0], solution.segments.counts, check_readings(solution)
+    read = level[segment[held]] if held.any() else level
+    below, above = (read.min() - level).clip(0), (level - read.max()).clip(0)
+    sunk = np.average(level <= 0, weights=counts) * (read.min() > 0)
+    levels = np.full(len(level), np.log(np.sqrt(np.cov(level, aweights=counts, ddof=0)) + 0.5))
+    return {
+        "levels_on_sheet": levels,
+        "beyond_readings": np.arcsinh(below + above),
+        "sinking": np.sqrt(sunk) * (below > 0),
+    }
+
+
+def _surface(solution: Solution) -> Features:
+    segments, level, surface = solution.segments, solution.levels[0], solution.surface
+    doubt, precision = surface.judge(segments, level) if surface else np.zeros((2, len(level)))
+    nearby = _nearby("surface_doubt", segments, doubt * segments.counts, segments.counts, REACHES_PX[2:])
+    return {"surface_precision": precision, "surface_doubt": doubt} | nearby
+
+
 def _guide(solution: Solution) -> Features:
     segments, guidance = solution.segments, solution.guidance
     miss = guidance.level - solution.levels[0] if guidance else np.full(len(segments), np.nan)
@@ -133,7 +177,10 @@ def _guide(solution: Solution) -> Features:
     miss, counts = np.tanh(np.nan_to_num(miss) / 3) * 3, segments.counts * known
     spread = known / (guidance.spread if guidance else 1)
     misses = {"guide_miss": miss} | _nearby("guide_miss", segments, miss * counts, counts)
-    return {"guide_precision": spread} | {name: np.abs(values) for name, values in misses.items()}
+    is_exact = guidance.exact_level == solution.levels[0] if guidance else known
+    return {"guide_precision": spread, "guide_is_exact": is_exact} | {
+        name: np.abs(values) for name, values in misses.items()
+    }
 
 
 def _shape(solution: Solution) -> Features:

@@ -9,7 +9,8 @@ import numpy as np
 from contourvec._core.arrays import Array
 from contourvec.elevation.solver.cuts import cheapest_set
 from contourvec.elevation.solver.integration import components
-from contourvec.elevation.solver.problem import Problem
+from contourvec.elevation.solver.problem import BEND_SHARE, Problem
+from contourvec.elevation.solver.solution import Solution, check_readings
 
 BEND_TRUST = 3.0  # overstated, so that the bends of a valley outweigh the pairwise terms across its lost crest
 PLAINLY_AGAINST = 15.0  # the sum of its bends' odds
@@ -27,3 +28,19 @@ def inverted_hillsides(problem: Problem, uphill: Array) -> Array:
     is_inverted &= (np.bincount(hillside) >= LEAST_SEGMENTS)[hillside]
     is_inverted &= bends[~is_inverted].sum() > max(WATER_WORN * np.abs(bends[~is_inverted]).sum(), PLAINLY_AGAINST)
     return np.where(is_inverted, hillside, -1)
+
+
+def unproven_hillsides(solution: Solution) -> Array:
+    """For each segment, its hillside if that seems upside down and neither figures nor a guide say otherwise; or -1."""
+    if solution.guidance is not None:
+        return np.full(len(solution.segments), -1)
+    (level, uphill), (_, segment, weight, held) = solution.levels, check_readings(solution)
+    hillside = inverted_hillsides(solution.problem, uphill)
+    for number in np.unique(hillside[hillside >= 0]):
+        is_in = hillside == number
+        figures = held & is_in[segment]
+        # The figures of one level prove nothing, since the hillside may be turned about it.
+        proof = np.sort(np.bincount(level[segment[figures]] - level.min(), weight[figures]))[:-1].sum()
+        if proof > -BEND_SHARE * (solution.problem.bends * uphill)[is_in].sum():
+            hillside[is_in] = -1
+    return hillside
