@@ -102,6 +102,15 @@ def scenes(qgis):
     qgis.wait_for_solution()
     yield "split and solved", snapshot() | {"status": status()}
 
+    qgis.click(middle(ring))
+    qgis.press("or")
+    qgis.wait_for_solution()
+    qgis.click(middle(ring))
+    yield "refused", [cell(work.line[name]) for name in ("type", "elev", "elev_from")]
+    qgis.press(f"{true_elevation(middle(ring)):g}\n")
+    yield "taken back", [cell(work.line["type"]), cell(work.line["elev"]) == true_elevation(middle(ring))]
+    qgis.press("uuu")
+
     os.environ["CONTOURVEC_COMMAND"] = str(FOLDER / "gone")
     qgis.press("r")
     qgis.wait_for_solution()

@@ -83,6 +83,10 @@ def test_lines_are_split_joined_and_deleted(seen):
     assert sorted(elevations(seen["split and solved"])) == sorted(elevations(seen["split"]))
 
 
+def test_a_line_is_no_contour_until_it_is_given_an_elevation(seen):
+    assert seen["refused"] == ["not a contour", None, "set aside"] and seen["taken back"] == [None, True]
+
+
 def test_saving_and_discarding_hold_for_all_the_layers(seen):
     assert seen["saved"]["status"] == "Saved."
     assert count_done(seen["marked"]) == count_done(seen["saved"]) + 1

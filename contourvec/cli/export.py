@@ -37,5 +37,5 @@ def command(layers: str, output: str, table: str | None, overwrite: bool, as_jso
         common.print_json({"output": str(destination)} | summary)
     else:
         counts = ", ".join(f"{count:,} {name}" for name, count in summary["layers"].items())
-        left_out = f"; {summary['left_out']:,} below the confidence left out" if summary["left_out"] else ""
+        left_out = f"; {summary['left_out']:,} left out, as doubtful or not contours" if summary["left_out"] else ""
         common.say(f"{destination}: {counts}{left_out}")

@@ -12,6 +12,7 @@ from rasterio.crs import CRS
 
 from contourvec._core.arrays import Array
 from contourvec.elevation.editing.contour_layer import elevation_field, elevations_of, field_named, numbers_in
+from contourvec.elevation.editing.setting_aside import is_set_aside
 from contourvec.elevation.finished import UNIT_IN_NAME, contour_units, is_sure
 from contourvec.errors import ContourvecError, OptionError
 from contourvec.io.georef.crs import parse_crs, parse_target_crs, same_crs
@@ -57,7 +58,7 @@ def export_layers(path: str, destination: Destination, settings: Export) -> Laye
     is_drawing = not destination.is_database and place.suffix.lower() == ".dxf"
     target = _target_crs(path, crs, settings, is_drawing)
 
-    sure = is_sure(main, path, settings.min_confidence)
+    sure = is_sure(main, path, settings.min_confidence) & ~is_set_aside(main)
     main = _named(_detached(main), path)
     if settings.unit or settings.from_unit or settings.field or settings.z or is_drawing:
         main, lesser = _with_elevations(main, lesser, path, settings, is_drawing)

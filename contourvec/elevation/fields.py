@@ -6,16 +6,18 @@ import numpy as np
 import shapely
 
 from contourvec._core.arrays import Array
+from contourvec.contours.filtering.answers import ink_colours
 from contourvec.contours.gap_closing.closing import EDGE_REACH_PX
 from contourvec.contours.tracing import Tracing
 from contourvec.contours.true_ends import find_true_ends
 from contourvec.elevation.assigning import Assignment
 from contourvec.elevation.attributes import Contours
 from contourvec.elevation.evidence.control import Control
-from contourvec.elevation.questions import CLUSTER_PX, worth_a_look
+from contourvec.elevation.questions import CLUSTER_PX, with_other_inks, worth_a_look
 from contourvec.geometry.paths import means
 from contourvec.geometry.rays import nearest_vertices
 from contourvec.geometry.untangling import separate_lines
+from contourvec.io.raster import Sheet
 from contourvec.io.vector.layers import Layer
 from contourvec.io.vector.review_points import ReviewPoint, cluster_points, ranked_layer
 from contourvec.ocr.labels import Label
@@ -66,7 +68,9 @@ def dangle_points(tips: Array, lengths: Array) -> list[ReviewPoint]:
     return cluster_points(tips, lengths.clip(max=LONGEST_AT_STAKE_PX), DANGLE, CLUSTER_PX)
 
 
-def contour_layers(found: Assignment, control: Control, traced: Tracing, tolerance_px: float) -> list[Layer]:
+def contour_layers(
+    found: Assignment, control: Control, traced: Tracing, sheet: Sheet, tolerance_px: float
+) -> list[Layer]:
     """In working pixels."""
     contours, ink_map = found.contours, traced.ink_map
     lines = contours.lines
@@ -74,6 +78,7 @@ def contour_layers(found: Assignment, control: Control, traced: Tracing, toleran
     shapes, source = separate_lines(lines, tolerance_px)
     fields = elevation_fields(contours, found.findings["unit"])
     fields["bridged"] = means(lines, unseen.astype(np.float32)).astype(float).round(3)
+    fields["ink"] = inks = ink_colours(lines, sheet, ink_map)
     # Side 1 is on the right as the sheet is seen, and lines run with the high ground on their left.
     shapes = np.where(contours.uphill[source] > 0, shapely.reverse(shapes), shapes)
     fields = {name: values[source] for name, values in fields.items()}
@@ -90,10 +95,11 @@ def contour_layers(found: Assignment, control: Control, traced: Tracing, toleran
     doubts = traced.doubts[nearest_vertices(lines, traced.doubts)[0] < ON_LINE_PX]  # the others were undone
     joins = cluster_points(doubts, np.full(len(doubts), LONGEST_AT_STAKE_PX / 3), DOUBTFUL_JOIN, CLUSTER_PX)
     repairs = dangle_points(tips[is_lost], lengths[is_lost]) + joins
+    asked = with_other_inks(found.questions, contours, inks)
     return [
         Layer("contours", "LineString", shapes, fields),
         label_layer(control.labels, found.labels_used),
-        ranked_layer(worth_a_look(found.questions, found.conflicts, repairs, lines.lengths.sum())),
+        ranked_layer(worth_a_look(asked, found.conflicts, repairs, lines.lengths.sum())),
         spot_layer(control.spots, found.spots_used),
         Layer("dangles", "Point", shapely.points(tips), {"ends_at": ends_at}),
         Layer("neatline", "Polygon", shapely.get_parts(traced.neatline)),

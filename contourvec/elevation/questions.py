@@ -4,16 +4,27 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array
+from contourvec.contours.filtering.answers import are_in_other_ink, find_lookalikes
 from contourvec.elevation.attributes import Contours
 from contourvec.elevation.evidence.adjacency import Rays
 from contourvec.elevation.evidence.control import Control
+from contourvec.elevation.solver.confidence import SURE
 from contourvec.geometry.paths import owners_at
+from contourvec.geometry.rays import nearest_vertices
 from contourvec.io.vector.review_points import ReviewPoint, rank_points
 
 UNSETTLED, DOUBTFUL, NONE_AT_ALL = "height not settled", "height in doubt", "no height on any contour"
+OTHER_INK = "perhaps not a contour"
 ABOUT_ELEVATIONS = "|".join(
     (
-        *(UNSETTLED, DOUBTFUL, NONE_AT_ALL, "label values are outvoted in this area", "line crosses # contours"),
+        *(
+            UNSETTLED,
+            DOUBTFUL,
+            NONE_AT_ALL,
+            OTHER_INK,
+            "label values are outvoted in this area",
+            "line crosses # contours",
+        ),
         *("label # disagrees with its contour, #", "given heights # and # lie on one contour"),
         "given height # does not fit the contours beside it",
     )
@@ -21,7 +32,7 @@ ABOUT_ELEVATIONS = "|".join(
 """A pattern for the reasons that each solving gives anew. Any other wording is the user's."""
 MOST_POINTS, MOST_REPAIRS = 100, 10
 LEAST_GAIN_PX = 60.0
-LEAST_GAIN, LEAST_GAIN_OF_DOUBT = 3e-4, 4e-3  # shares of the sheet's length, and of all that its questions could gain
+LEAST_GAIN, LEAST_GAIN_OF_DOUBT = 4e-4, 4e-3  # shares of the sheet's length, and of all that its questions could gain
 REPAIR_SHARE = 0.25  # a closed gap is worth less than an elevation, and a cluster of them takes many edits
 NEAR_FIGURE_PX = 300.0  # from a label or a spot height, a person can count the lines
 INDEX_PREFERENCE = 1.5
@@ -58,6 +69,21 @@ def questions(contours: Contours, control: Control, middles: Array, sure: Array)
     return places
 
 
+def with_other_inks(asked: list[ReviewPoint], contours: Contours, inks: Array) -> list[ReviewPoint]:
+    """Of a line in another ink than the sure contours, ask whether it is one. That stands for all that look like it."""
+    lines, is_sure = contours.lines, (contours.confidence >= SURE) | (contours.elev_from == "read")
+    is_other = are_in_other_ink(inks, lines.lengths, is_sure) & np.isnan(contours.elev)
+    line = owners_at(lines, nearest_vertices(lines, np.reshape([point.xy for point in asked], (-1, 2)))[1])
+    kept = [point for point, its in zip(asked, line, strict=True) if not is_other[its]]
+    for at in np.argsort(-lines.lengths[line], kind="stable").tolist():
+        if is_other[line[at]]:
+            is_it = np.arange(len(lines)) == line[at]
+            is_alike = is_other & (is_it | find_lookalikes(inks, lines.lengths, is_it, is_sure))
+            kept.append(ReviewPoint(asked[at].xy, OTHER_INK, lines.lengths[is_alike].sum()))
+            is_other &= ~is_alike
+    return kept
+
+
 def worth_a_look(
     asked: list[ReviewPoint], conflicts: list[ReviewPoint], repairs: list[ReviewPoint], length: float
 ) -> list[ReviewPoint]:
@@ -66,7 +92,9 @@ def worth_a_look(
     What the user has typed or drawn is always listed if it does not fit, as is the best question about an empty line.
     """
     least = max(LEAST_GAIN_PX, LEAST_GAIN * length, LEAST_GAIN_OF_DOUBT * sum(point.length for point in asked))
-    empty = sorted((point for point in asked if point.reason != DOUBTFUL), key=lambda point: -point.length)
+    empty = sorted(
+        (point for point in asked if point.reason in (UNSETTLED, NONE_AT_ALL)), key=lambda point: -point.length
+    )
     asked = [point for point in asked if point.length >= least or (empty and point is empty[0])]
     conflicts = [point for point in conflicts if point.length >= least or not point.reason.startswith("label")]
     repairs = rank_points((point for point in repairs if REPAIR_SHARE * point.length >= least), most=MOST_REPAIRS)

@@ -70,7 +70,7 @@ def trace_contours(
     for warning in found.findings["warnings"]:
         log.warning("%s: %s", sheet.name, warning)
     tolerance_px = TOLERANCE_PX if options.tolerance_px is None else options.tolerance_px * scale
-    layers = contour_layers(found, control, traced, tolerance_px) + (wet if options.finds_water else [])
+    layers = contour_layers(found, control, traced, sheet, tolerance_px) + (wet if options.finds_water else [])
     contours, *others = (_shrunk(layer, scale) for layer in layers)
     if sheet.georeference.transform.determinant > 0:  # the map is the sheet's mirror image, so left is right
         contours = replace(contours, geometries=shapely.reverse(contours.geometries))

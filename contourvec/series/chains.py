@@ -18,7 +18,7 @@ from contourvec.series.spool import is_empty
 
 MOST_ASIDE_PX = 8.0  # An end is cut back by its miss, up to this, so that a link slants across the edge.
 OF_ELEVATION = ("elev", "elev_from", "elev_auto", "elev_guess", "confidence", "confidence_1")
-OURS = (*OF_ELEVATION, "unit", "type", "bridged", "width_px", "vertices", "sheet")
+OURS = (*OF_ELEVATION, "unit", "type", "bridged", "ink", "width_px", "vertices", "sheet")
 MERGED = "merged"
 """The field for those of the user's numbers and dates in which the pieces differ, and that one cell cannot hold."""
 SEPARATOR = "; "

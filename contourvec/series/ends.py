@@ -11,6 +11,7 @@ from scipy.linalg import null_space
 from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array
+from contourvec.elevation.editing.setting_aside import is_set_aside
 from contourvec.io.vector.layers import Layer
 
 HEADING_PX = 8.0  # An end's direction is taken over this length.
@@ -48,7 +49,7 @@ class Ends:
     def of(cls, lines: Layer, pixel: float, crs: CRS | None) -> Self:
         """As those of one sheet, whose pixels have this side."""
         shapes, count = lines.geometries, 2 * len(lines)
-        is_open = ~shapely.is_closed(shapes) & (shapely.length(shapes) > 0)
+        is_open = ~shapely.is_closed(shapes) & (shapely.length(shapes) > 0) & ~is_set_aside(lines)
         is_index = lines.fields.get("type", np.full(len(lines), "")) == "index"
         tips, inner = _near_ends(shapes, 0), _near_ends(shapes, HEADING_PX * pixel)
         sheet, pixels, is_settled = np.zeros(count, int), np.full(count, pixel), np.zeros(count, bool)

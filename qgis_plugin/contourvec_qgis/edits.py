@@ -8,6 +8,7 @@ from qgis.core import QgsFeature, QgsGeometry, QgsPointXY, QgsRectangle, QgsVect
 
 from .sheet import Refusal, value_of
 
+NOT_A_CONTOUR = "not a contour"
 UNCONFIRMED = 2.0  # an end counts as this much further off if no two elevations vouch for it
 
 
@@ -59,8 +60,14 @@ def set_fields(layer: QgsVectorLayer, feature_id: int, values: dict[str, Any]) -
 def set_elevation(layer: QgsVectorLayer, line: QgsFeature, elev: float) -> None:
     # With `elev_auto` empty it counts as typed, even if it only confirms what was there.
     set_fields(layer, line.id(), {"elev": elev, "elev_auto": None})
+    if value_of(line, "type") == NOT_A_CONTOUR:
+        set_fields(layer, line.id(), {"type": None})
     if QgsWkbTypes.hasZ(layer.wkbType()):
         layer.changeGeometry(line.id(), _shape(layer, _vertices(line), elev))
+
+
+def refuse(layer: QgsVectorLayer, line: QgsFeature) -> None:
+    set_fields(layer, line.id(), {"type": NOT_A_CONTOUR, "elev": None, "elev_auto": None})
 
 
 def join(layer: QgsVectorLayer, one: End, other: End) -> int:

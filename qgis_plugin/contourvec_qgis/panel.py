@@ -24,6 +24,7 @@ COMMANDS = (
     ("Join (J)", Reviewing.join, Key.Key_J),
     ("Split (S)", Reviewing.split, Key.Key_S),
     ("Delete (X)", Reviewing.delete, Key.Key_X),
+    ("Not a contour (O)", Reviewing.refuse, Key.Key_O),
     ("Dangle (E)", Reviewing.next_dangle, Key.Key_E),
     ("Undo (U)", Reviewing.undo, Key.Key_U),
     ("Redo (Y)", Reviewing.redo, Key.Key_Y),

@@ -18,7 +18,7 @@ from .solving import Solving
 
 # In the sheet's grains, each of about 5 px of a scan whose contours are 2 px wide.
 VIEW, JOIN_REACH, ON_LINE, GAP = 65, 15, 2, 0.3
-ABOUT_ELEVATION = re.compile("height|^label")
+ABOUT_ELEVATION = re.compile("height|^label|^perhaps not a contour")
 ELEVATION = re.compile(r"-?\d+([.,]\d{1,2})?")  # 1,240 could be either a thousand or a decimal
 
 
@@ -115,6 +115,14 @@ class Reviewing(QObject):
             if is_answer:
                 edits.set_fields(self.sheet.review, self.place.id, {"done": 1})
         self._after(f"Set to {text}.", go_on=is_answer)
+
+    def refuse(self) -> None:
+        line, is_answer = self._chosen(), self._is_asked_of_line()
+        with self._step("Not a contour", "review"):
+            edits.refuse(self._contours, line)
+            if is_answer:
+                edits.set_fields(self.sheet.review, self.place.id, {"done": 1})
+        self._after("Not a contour. Solve again to set aside the lines that look like it.", go_on=is_answer)
 
     def mark_done(self) -> None:
         """Or as open again."""
@@ -286,6 +294,10 @@ class Reviewing(QObject):
 def described(line: QgsFeature) -> str:
     elev, guess, confidence = (value_of(line, name) for name in ("elev", "elev_guess", "confidence"))
     kind, unit = value_of(line, "type") or "contour", value_of(line, "unit") or ""
+    if kind == edits.NOT_A_CONTOUR:
+        return kind
+    if elev is None and value_of(line, "elev_from") == "set aside":
+        return "set aside, as it looks like a line that is not a contour"
     if elev is None:
         return f"{kind}, no elevation" + ("" if guess is None else f", perhaps {guess:g} {unit}".rstrip())
     is_typed = elev != value_of(line, "elev_auto")

@@ -14,12 +14,14 @@ from contourvec.elevation.assigning import conclude
 from contourvec.elevation.editing.contour_layer import Frame
 from contourvec.elevation.editing.edits import Edits
 from contourvec.elevation.editing.figures import Figures
+from contourvec.elevation.editing.setting_aside import SET_ASIDE, lines_beside
 from contourvec.elevation.editing.strays import find_strays
 from contourvec.elevation.editing.updating import Update, solve_afresh, update_solution
 from contourvec.elevation.evidence.control import Control, as_depths
 from contourvec.elevation.evidence.guide import Guide, read_guide
 from contourvec.elevation.evidence.unary import labelled_vertices
 from contourvec.elevation.fields import elevation_fields
+from contourvec.elevation.questions import with_other_inks
 from contourvec.geometry.paths import densify, owners_at
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import nearest_vertices
@@ -53,6 +55,8 @@ class SheetLines:
     """The labels and the spot heights."""
     given: Array
     """(n, 3): more known elevations, in map coordinates."""
+    inks: Array
+    is_set_aside: Array
 
     @cached_property
     def frame(self) -> Frame:
@@ -67,6 +71,7 @@ class SheetLines:
     def is_edited(self) -> bool:
         edits, has_new_figures = self.edits, any(each.is_new.any() for each in self.figures.values())
         is_changed = edits.is_mended | edits.is_newly_typed | np.isnan(edits.confidence)
+        is_changed = np.where(self.is_set_aside, edits.elev_from != SET_ASIDE, is_changed)
         return bool(is_changed.any() or has_new_figures or len(self.given))
 
     def guide_under(self, path: str) -> Guide:
@@ -77,9 +82,11 @@ class SheetLines:
         nodes = 2 * np.arange(len(shapes))[:, None] + np.outer(~shapely.is_closed(shapes), (0, 1))
         every = densify([shapely.get_coordinates(shape) for shape in shapes], nodes)
         middles = every.points[(every.offsets[:-1] + every.offsets[1:]) // 2]
-        crossed = find_strays(every, shapes, ~edits.was_sure | edits.is_mended)
-        is_contour = crossed == 0
+        crossed, is_in = np.zeros(len(every), int), ~self.is_set_aside
+        crossed[is_in] = find_strays(every.select(is_in), shapes[is_in], (~edits.was_sure | edits.is_mended)[is_in])
+        is_contour, gone = is_in & (crossed == 0), every.select(self.is_set_aside & (edits.elev_from != SET_ASIDE))
         lines, edits = (every, edits) if is_contour.all() else (every.select(is_contour), edits.select(is_contour))
+        edits = replace(edits, is_emptied=edits.is_emptied | lines_beside(lines, gone) & ~edits.is_typed)
 
         before, control = self._controls(lines, edits, middles[is_contour], options, guide)
         update = _solve(lines, edits, before, control)
@@ -94,7 +101,8 @@ class SheetLines:
                 0, f"{len(strays)} of its lines cross the contours, and are set aside; see them in the layer review"
             )
         used = {"labels": np.isfinite(found.labels_used), "spots": np.isfinite(found.spots_used)}
-        return Solved(fields, used, [found.questions, found.conflicts + strays], found.findings)
+        asked = with_other_inks(found.questions, found.contours, self.inks[is_contour])
+        return Solved(fields, used, [asked, found.conflicts + strays], found.findings)
 
     def _controls(
         self, lines: Lines, edits: Edits, middles: Array, options: Options, guide: Guide | None
@@ -135,6 +143,7 @@ class SheetLines:
             values = np.full(len(is_contour), empty)
             values[is_contour] = of_contours[name]
             fields[name] = np.where(is_typed, typed, values)
+        fields["elev_from"][self.is_set_aside] = SET_ASIDE
         return fields
 
 

@@ -1,6 +1,7 @@
 """Assign elevations to a layer that a user has corrected or brought, sheet by sheet. All of the user's stays."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +22,7 @@ from contourvec.elevation.editing.reviewed import (
     still_dangle,
     without_rows,
 )
+from contourvec.elevation.editing.setting_aside import SET_ASIDE, is_refused, set_aside
 from contourvec.elevation.editing.sheets import Sheets
 from contourvec.elevation.evidence.guide import Guide, NotCoveredError
 from contourvec.elevation.verdict import range_and_shares
@@ -49,8 +51,8 @@ def reassign(drawing: Drawing, given: Array, options: Options) -> tuple[list[Lay
     Of several sheets, one that has no edit and that no option bears on is left as it is.
     """
     edits = edits_in(drawing.contours, drawing.path, drawing.field)
-    sheets = Sheets.of(drawing.contours, edits)
-    parts, review = _divide(drawing, edits, sheets, given), drawing.companions.get("review", NO_POINTS)
+    sheets, aside = Sheets.of(drawing.contours, edits), set_aside(drawing.contours, edits)
+    parts, review = _divide(drawing, edits, sheets, given, aside), drawing.companions.get("review", NO_POINTS)
     of_review, guides, solved = sheets.of_points(review), _guides(parts, options.guide), {}
     for number, (part, own) in enumerate(zip(parts, _own_options(parts, options, drawing.path), strict=True)):
         is_due = len(parts) == 1 or part.is_edited or guides[number] or own != Options() or review is NO_POINTS
@@ -65,11 +67,22 @@ def reassign(drawing: Drawing, given: Array, options: Options) -> tuple[list[Lay
     companions = _companions(drawing, sheets, parts, solved)
     counts = {"with_height": int(np.isfinite(fields["elev"]).sum()), "typed": int(edits.is_typed.sum())}
     findings = solved[0].findings if len(parts) == 1 else _of_all(sheets, parts, solved, companions.get("labels"))
-    findings |= range_and_shares(shapely.length(sheets.lines), fields["elev"], fields["confidence"])
+    findings |= range_and_shares(
+        shapely.length(sheets.lines)[~aside], fields["elev"][~aside], fields["confidence"][~aside]
+    )
+    counts["set_aside"] = int(aside.sum())
+    findings["warnings"][:0] = _of_set_aside(aside, is_refused(drawing.contours), edits)
     return [_with_new_elevations(drawing.contours, fields, sheets), *companions.values()], counts | findings
 
 
-def _divide(drawing: Drawing, edits: Edits, sheets: Sheets, given: Array) -> list[SheetLines]:
+def _of_set_aside(aside: Array, refused: Array, edits: Edits) -> Iterator[str]:
+    if count := np.count_nonzero(aside & ~refused & (edits.elev_from != SET_ASIDE)):
+        yield f"{count} more lines look like one that is not a contour, and are set aside; type an elevation to undo"
+    if count := np.count_nonzero(refused & edits.is_typed):
+        yield f"{count} lines are marked as not a contour, but keep their typed elevation; empty elev, or change type"
+
+
+def _divide(drawing: Drawing, edits: Edits, sheets: Sheets, given: Array, aside: Array) -> list[SheetLines]:
     figures = {}
     for name in VALUE_FIELDS:
         layer = drawing.companions.get(name, NO_POINTS)
@@ -83,6 +96,8 @@ def _divide(drawing: Drawing, edits: Edits, sheets: Sheets, given: Array) -> lis
             edits.select(sheets.number == number),
             {name: found.select(sheet == number) for name, (found, sheet) in figures.items()},
             given[is_covered],
+            texts_in(drawing.contours, "ink")[sheets.number == number],
+            aside[sheets.number == number],
         )
         for number, is_covered in enumerate(sheets.cover(given[:, :2]))
     ]

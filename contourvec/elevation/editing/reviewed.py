@@ -10,7 +10,15 @@ import shapely
 from contourvec._core.arrays import Array
 from contourvec.elevation.editing.contour_layer import Frame, texts_in
 from contourvec.elevation.fields import DANGLE, DOUBTFUL_JOIN
-from contourvec.elevation.questions import ABOUT_ELEVATIONS, DOUBTFUL, MOST_POINTS, NONE_AT_ALL, UNSETTLED, worth_a_look
+from contourvec.elevation.questions import (
+    ABOUT_ELEVATIONS,
+    DOUBTFUL,
+    MOST_POINTS,
+    NONE_AT_ALL,
+    OTHER_INK,
+    UNSETTLED,
+    worth_a_look,
+)
 from contourvec.io.vector.layers import Layer, revise
 from contourvec.io.vector.review_points import ReviewPoint, ranked_layer
 
@@ -52,7 +60,7 @@ def revision_of(earlier: Layer, groups: list[list[ReviewPoint]], shapes: Array, 
 
     def subjects(point: shapely.Point, reason: str) -> set[tuple[int, str]]:
         """A question lies on its line, and has none once that is deleted. A label may stand beside its own."""
-        matter = UNSETTLED if reason in (DOUBTFUL, NONE_AT_ALL) else reason
+        matter = UNSETTLED if reason in (DOUBTFUL, NONE_AT_ALL, OTHER_INK) else reason
         found = lines.query_nearest(point, max_distance=STILL_THERE_PX if matter == UNSETTLED else None)
         return {(line, matter) for line in found}
 
@@ -105,7 +113,7 @@ def revised_review(earlier: Layer, revisions: Iterable[tuple[Array, Revision, La
 def is_out_of_date(review: Layer, shapes: Array, frame: Frame) -> bool:
     """Whether a line that it asks about has been deleted, or an end joined."""
     points, reasons = shapely.transform(review.geometries, frame.to_pixels), texts_in(review, "reason").astype(str)
-    is_lost = np.isin(reasons, (UNSETTLED, DOUBTFUL)) & ~_lie_on(points, shapes)
+    is_lost = np.isin(reasons, (UNSETTLED, DOUBTFUL, OTHER_INK)) & ~_lie_on(points, shapes)
     is_lost |= (reasons == DANGLE) & ~_lie_on(points, shapely.boundary(shapes))
     is_kept = is_written_in(review, _our_fields(review)) | (review.fields.get("done", 0) == 1)
     return bool((is_lost & ~is_kept).any())

@@ -15,12 +15,12 @@ log = logging.getLogger(__name__)
 BROKEN = "edited"
 """The seal of a layer that had been edited when we changed it."""
 
-# All that the releases with no seals wrote, as a Shapefile cuts them.
+# All that we write, as a Shapefile cuts them.
 _OUR_FIELDS = {
     *("fid", "sheet", "elev", "elev_from", "elev_auto", "elev_guess", "unit", "type", "confidence", "bridged"),
     *("vertices", "text", "value", "angle", "used", "legibility", "reason", "rank", "length", "done", "area_px"),
     *("width_px", "from_node", "to_node", "style", "node", "kind", "degree", "direction", "order", "position"),
-    *("group", "strokes"),
+    *("group", "strokes", "ink"),
 }
 
 Columns = Mapping[str, Sequence[Any]]
@@ -67,5 +67,6 @@ def _shows_work(columns: Columns) -> bool:
         or differ("elev", "elev_auto")
         or differ("value", "text", lambda value: f"{value:g}" if isinstance(value, int | float) else value)
         or ("sheet" in columns and not all(columns["sheet"]))
+        or "not a contour" in columns.get("type", ())
         or any(columns.get("done", ()))
     )

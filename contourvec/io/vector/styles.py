@@ -21,6 +21,7 @@ REASONS = {
     # The legend's entry: how its reasons begin, and its marker.
     "no elevation": ("height not settled|no height on", "circle", MAGENTA),
     "elevation in doubt": ("height in doubt", "circle", ORANGE),
+    "perhaps not a contour": ("perhaps not", "circle", GREY),
     "label disagrees": ("label -?[0-9]", "triangle", RED),
     "labels outvoted": ("label values", "star", RED),
     "given elevation does not fit": ("given height", "pentagon", RED),
@@ -28,6 +29,7 @@ REASONS = {
     "dangles": ("loose end", "square", BLUE),
     "doubtful join": ("doubtful join", "diamond", BLUE),
 }
+SET_ASIDE = """("type" IS 'not a contour' OR ("elev_from" IS 'set aside' AND "elev" IS NULL))"""
 MARKER_MM = 5.0  # wide enough to show the line within it
 
 
@@ -66,7 +68,7 @@ def _default(layer: Layer) -> str | None:
 
 
 def _editing(layer: Layer) -> str | None:
-    if layer.name == "contours" and {"elev", "elev_auto", "confidence", "type"} <= layer.fields.keys():
+    if layer.name == "contours" and {"elev", "elev_from", "elev_auto", "confidence", "type"} <= layer.fields.keys():
         return _editing_contours()
     if layer.name == "review" and {"reason", "rank", "done"} <= layer.fields.keys():
         return _editing_review()
@@ -80,6 +82,8 @@ def _map_contours(layer: Layer) -> str:
         Rule("supplementary", "\"type\" = 'supplementary'", qml.line(BROWN, 0.18, "dash")),
     ]
     typed = "type" in layer.fields
+    if {"elev", "elev_from"} <= layer.fields.keys():
+        rules = _with_set_aside(rules)
     renderer = qml.by_rules(rules) if typed else qml.single(qml.line(BROWN, 0.2))
     return qml.style(renderer, _elevations(BROWN, typed=typed) if "elev" in layer.fields else None)
 
@@ -100,7 +104,14 @@ def _editing_contours() -> str:
         Rule("doubtful", is_doubtful, qml.stacked(qml.line(YELLOW, 1.1), coloured())),
         Rule("no elevation", '"elev" IS NULL', qml.line(MAGENTA, 0.6)),
     ]
-    return qml.style(qml.by_rules(rules), _elevations(BLACK, typed=True))
+    return qml.style(qml.by_rules(_with_set_aside(rules)), _elevations(BLACK, typed=True))
+
+
+def _with_set_aside(rules: list[Rule]) -> list[Rule]:
+    rules = [
+        Rule(name, test if test == "ELSE" else f"{test} AND NOT {SET_ASIDE}", symbol) for name, test, symbol in rules
+    ]
+    return [*rules, Rule("not a contour", SET_ASIDE, qml.line(GREY, 0.25, "dot"))]
 
 
 def _editing_review() -> str:
