@@ -47,5 +47,5 @@ def test_true_spot_heights_do_no_harm(traced, tmp_path):
     table = np.column_stack([on_the_map(cells[:, ::-1] + 0.5), truth.terrain[tuple(cells.T)]])
     np.savetxt(tmp_path / "spots.csv", table, "%.1f", ",", header="x,y,elev", comments="")
     plain, helped = (agreement(each, truth) for each in (result, vectorized(truth.rgb, heights=tmp_path / "spots.csv")))
-    gain = helped.elev_right - plain.elev_right  # what was empty before is seldom all right
-    assert gain > -0.01 and helped.elev_wrong < plain.elev_wrong + max(0.003, 0.1 * gain)
+    gain = helped.elev_right - plain.elev_right  # a line is given when it is right three times in four
+    assert gain > -0.01 and helped.elev_wrong < plain.elev_wrong + max(0.003, gain / 3)
