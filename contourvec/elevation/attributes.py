@@ -95,7 +95,9 @@ def heed_labels(
     is_open = np.broadcast_to(is_open, len(lines))
     used, owner = np.full(len(vertex), np.nan), owners(lines)
     conflicts: dict[int, ReviewPoint] = {}
-    placed = [(number, control.labels[number], owner[vertex[number]]) for number in np.flatnonzero(vertex >= 0)]
+    placed = [
+        (number, control.labels[number], owner[vertex[number]]) for number in np.flatnonzero(vertex >= 0).tolist()
+    ]
     all_misread: dict[tuple[int, float], float] = defaultdict(lambda: 1.0)
     for _, label, line in placed:
         all_misread[line, label.value] *= 1 - label.probabilities[label.value]
