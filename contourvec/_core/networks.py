@@ -42,6 +42,7 @@ def _session(name: str) -> onnxruntime.InferenceSession:
     settings = onnxruntime.SessionOptions()
     settings.intra_op_num_threads = 1  # callers run one tile on each core, which scales better
     settings.log_severity_level = 3
+    settings.enable_mem_pattern = False  # or each shape of tile gets a block of its own
     weights = weights_of(name)
     try:
         return onnxruntime.InferenceSession(weights, settings, providers=["CPUExecutionProvider"])
