@@ -41,6 +41,7 @@ def layers_to_edit():
     lines = np.array([shapely.LineString([(0, y), (900, y)]) for y in range(900, -1, -100)])
     elev = np.array([*range(-100, 250, 50), 250, 300, np.nan])
     fields = {"elev": elev, "elev_auto": np.where(elev == 300, 350, elev), "type": np.full(10, "index", object)}
+    fields["elev_from"] = np.array(["inferred"] * 9 + [None], object)
     fields["confidence"] = np.array([1] * 7 + [0.8, 0.8, 0.2])
     review = ranked_layer([ReviewPoint(np.array([90.0 * n + 45, 50]), reason, 1) for n, reason in enumerate(REASONS)])
     review.fields["done"][-1] = 1

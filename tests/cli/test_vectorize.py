@@ -159,7 +159,7 @@ def test_an_option_that_does_not_apply_is_not_ignored_in_silence(option, value):
 @pytest.mark.skipif(not hasattr(os, "sysconf"), reason="the size of the memory is not known")
 def test_a_sheet_that_may_outgrow_the_memory_gets_a_warning(monkeypatch):
     monkeypatch.setattr(pipeline, "BYTES_PER_PIXEL", 1e10)
-    assert "432000 GB" in run_lines("a.tif", "-o", "a.gpkg").stderr
+    assert "need 432000.4 GB" in run_lines("a.tif", "-o", "a.gpkg").stderr
 
 
 def test_saved_settings_give_the_same_bytes_from_another_folder(folder, monkeypatch):
