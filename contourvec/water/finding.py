@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from contourvec._core.arrays import Array
+from contourvec.contours.filtering.features import SAMPLES, looks_at
 from contourvec.geometry.paths import cut, densify, means
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import nearest_vertices
@@ -22,6 +23,7 @@ EVERY = 8  # of the contours' vertices, one is looked at
 ON_LINE_PX, RIM_PX = 1.5, 20.0
 LEAST_SPACING_PX = 30  # contours lie closer on a glacier, or on land that is merely tinted
 SHORTEST_PX, MOUTH_PX = 15, 12.0
+BLUEST_BLACK, MOST_BLUE_DENSITY = -0.45, 0.42
 SEA_PX = 140_000  # so large a water may be the sea
 
 
@@ -48,7 +50,7 @@ def find_water(sheet: Sheet, contours: Lines, face: shapely.Geometry, scale: flo
     ridge, water = see_water(sheet, own, own_face, (land if len(land) else anywhere) / zoom)
     areas = shapely.transform(split_off_rivers(outline_water(water, own_face)), lambda xy: xy * zoom)
     streams = trace_streams(ridge, method)
-    streams = replace(streams, points=streams.points * zoom)
+    streams = without_black(replace(streams, points=streams.points * zoom), sheet, scale)
 
     inner = shapely.buffer(areas, -2 * ON_SHORE_PX, quad_segs=2)
     crossed = np.array([np.count_nonzero(shapely.contains_xy(each, land)) for each in inner], int)
@@ -59,6 +61,17 @@ def find_water(sheet: Sheet, contours: Lines, face: shapely.Geometry, scale: flo
     level = areas[~is_river]
     shores = [shore_of(area, face, SEA_PX * zoom**2) for area in level]
     return Waters(_on_land(streams, contours, face, level), areas[is_river], level, shores)
+
+
+def without_black(streams: Lines, sheet: Sheet, scale: float) -> Lines:
+    """A navy black has the hue of a dull blue. But it takes much blue light too, which no blue ink does."""
+    if not len(streams):
+        return streams
+    along = streams.offsets[:-1, None] + streams.counts[:, None] * (np.arange(SAMPLES) + 0.5) // SAMPLES
+    warmth, _, darkness, _ = looks_at(sheet, scale, streams.points[along.astype(int)], np.ones(len(streams))).T
+    is_black = (warmth > BLUEST_BLACK) & (np.exp(darkness) * (1 + warmth / 2) > MOST_BLUE_DENSITY)
+    network = networks_of(streams)  # whole ones go, since a stream may run under a road for a while
+    return streams.select(np.bincount(network, streams.lengths * (is_black - 0.5))[network] < 0)
 
 
 def _on_land(streams: Lines, contours: Lines, face: shapely.Geometry, level: Array) -> Lines:

@@ -14,6 +14,9 @@ import rasterio
 import shapely
 
 from benchmarks.water import overlaps
+from contourvec.geometry.paths import densify
+from contourvec.io.raster import open_sheet
+from contourvec.water.finding import without_black
 from tests.drawings import read, run, save, save_vectors
 from tests.generated import CLEAN, SIZE, on_the_map, sheet, vectorized
 from training.generator import CRS, make_sheet
@@ -129,3 +132,12 @@ def test_our_water_and_the_users_go_along_to_another_file(command, extension):
     if command != "export":
         result().write(f"second.{extension}", overwrite=True)
         assert read(*place("second", "streams_edited"))[0] == [ditch]
+
+
+def test_a_road_in_navy_black_is_no_stream():
+    page, xs = np.full((200, 400, 3), 245, np.uint8), np.arange(20.0, 380)
+    paths = [np.column_stack([xs, top + 20 * np.sin(xs / 30)]) for top in (50, 150)]
+    for path, colour in zip(paths, (BLUE, (35, 40, 70)), strict=True):
+        cv2.polylines(page, [np.int32(path)], False, colour, 2)
+    kept = without_black(densify(paths, np.arange(4)), open_sheet(page), 1.0)
+    assert len(kept) == 1 and kept.points[:, 1].max() < 100

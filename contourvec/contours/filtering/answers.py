@@ -28,7 +28,7 @@ def ink_colours(lines: Lines, sheet: Sheet, ink_map: InkMap) -> Array:
     weight = segments.counts * (ink_map.strength(xy).mean(axis=1) ** 4 + 1e-6)
     warmth, redness, darkness = (
         np.bincount(segments.line, weight * look) / np.bincount(segments.line, weight)
-        for look in looks_at(sheet, ink_map, xy, np.ones(len(xy))).T[:3]
+        for look in looks_at(sheet, ink_map.auxiliary.scale, xy, np.ones(len(xy))).T[:3]
     )
     density = np.linalg.solve(OPPONENTS, np.exp(darkness) * [np.ones(len(lines)), warmth, redness]).T
     rgb = np.rint(PAPER * np.exp(-GAIN * density)).clip(1, 255).astype(np.uint8)

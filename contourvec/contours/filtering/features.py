@@ -72,7 +72,7 @@ def features_of(segments: LineSegments, sheet: Sheet, ink_map: InkMap, is_sure: 
     own = {
         name: ink_map.auxiliary.at(name, xy).mean(axis=1) for name in ("hidden", "dashed", "index", "label", "width")
     }
-    looks = looks_at(sheet, ink_map, xy, own["width"])
+    looks = looks_at(sheet, ink_map.auxiliary.scale, xy, own["width"])
     has_enough = is_sure is not None and counts @ is_sure > FEWEST_SURE_SHARE * counts.sum()
     is_example = (
         is_sure if is_sure is not None and has_enough else _plainest(segments, strength.mean(axis=1), looks, ink_map)
@@ -148,10 +148,10 @@ def _forks(lines: Lines) -> Array:
     return np.asarray((squareness * (hits >= 0) * (lines.degrees.ravel() == 1)).reshape(-1, 2).sum(axis=1))
 
 
-def looks_at(sheet: Sheet, ink_map: InkMap, xy: Array, width: Array) -> Array:
+def looks_at(sheet: Sheet, working_scale: float, xy: Array, width: Array) -> Array:
     """(segments, LOOKS)"""
-    scale = min(Fraction(ink_map.auxiliary.scale).limit_denominator(), Fraction(1))  # enlarging shows no more colour
-    cells = (xy.reshape(-1, 2) * float(scale) / ink_map.auxiliary.scale).astype(int)
+    scale = min(Fraction(working_scale).limit_denominator(), Fraction(1))  # enlarging shows no more colour
+    cells = (xy.reshape(-1, 2) * float(scale) / working_scale).astype(int)
     opponents, tile = np.empty((len(cells), 3)), cells // TILE_PX @ (1, 1 << 16)
     order = np.argsort(tile, kind="stable")
     for here in np.split(order, np.flatnonzero(np.diff(tile[order])) + 1):
