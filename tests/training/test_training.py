@@ -144,7 +144,8 @@ def test_a_table_network_comes_out_with_the_shipped_features(name, sheets):
     names, shipped_names = (
         json.loads(each.get_modelmeta().custom_metadata_map[FEATURE_NAMES]) for each in (new, shipped)
     )
-    assert names == shipped_names and new.get_outputs()[0].shape[1:] == shipped.get_outputs()[0].shape[1:]
+    assert sorted(names) == sorted(shipped_names)  # They are fed by name.
+    assert new.get_outputs()[0].shape[1:] == shipped.get_outputs()[0].shape[1:]
 
 
 @pytest.mark.parametrize("name", NETWORKS)
