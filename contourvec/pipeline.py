@@ -51,7 +51,7 @@ LATER_SETTINGS = (
     "z",
     "to_crs",
 )
-BYTES_AT_LEAST, BYTES_PER_PIXEL = 400e6, 6  # of the working grid; the peak on a sheet that is dense with contours
+BYTES_AT_LEAST, BYTES_PER_PIXEL = 400e6, 8  # of the working grid; the peak on a sheet that is dense with contours
 
 
 def vectorize(
