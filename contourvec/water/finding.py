@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from contourvec._core.arrays import Array
-from contourvec.contours.filtering.features import SAMPLES, looks_at
+from contourvec.contours.filtering.features import SAMPLES, colours_at
 from contourvec.geometry.paths import cut, densify, means
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import nearest_vertices
@@ -68,7 +68,7 @@ def without_black(streams: Lines, sheet: Sheet, scale: float) -> Lines:
     if not len(streams):
         return streams
     along = streams.offsets[:-1, None] + streams.counts[:, None] * (np.arange(SAMPLES) + 0.5) // SAMPLES
-    warmth, _, darkness, _ = looks_at(sheet, scale, streams.points[along.astype(int)], np.ones(len(streams))).T
+    warmth, _, darkness = colours_at(sheet, scale, streams.points[along.astype(int)]).T
     is_black = (warmth > BLUEST_BLACK) & (np.exp(darkness) * (1 + warmth / 2) > MOST_BLUE_DENSITY)
     network = networks_of(streams)  # whole ones go, since a stream may run under a road for a while
     return streams.select(np.bincount(network, streams.lengths * (is_black - 0.5))[network] < 0)

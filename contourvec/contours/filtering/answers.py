@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array
-from contourvec.contours.filtering.features import MOST_EXAMPLES, LineSegments, looks_at
+from contourvec.contours.filtering.features import MOST_EXAMPLES, LineSegments, colours_at, examples_of
 from contourvec.contours.ink_map import InkMap
 from contourvec.extract.features import INKED, OPPONENTS
 from contourvec.geometry.polylines import Lines
@@ -28,7 +28,7 @@ def ink_colours(lines: Lines, sheet: Sheet, ink_map: InkMap) -> Array:
     weight = segments.counts * (ink_map.strength(xy).mean(axis=1) ** 4 + 1e-6)
     warmth, redness, darkness = (
         np.bincount(segments.line, weight * look) / np.bincount(segments.line, weight)
-        for look in looks_at(sheet, ink_map.auxiliary.scale, xy, np.ones(len(xy))).T[:3]
+        for look in colours_at(sheet, ink_map.auxiliary.scale, xy).T
     )
     density = np.linalg.solve(OPPONENTS, np.exp(darkness) * [np.ones(len(lines)), warmth, redness]).T
     rgb = np.rint(PAPER * np.exp(-GAIN * density)).clip(1, 255).astype(np.uint8)
@@ -57,9 +57,7 @@ def _compare(inks: Array, lengths: Array, is_contour: Array) -> tuple[Array, Arr
     looks = np.hstack([opponents[:, 1:] / darkness, np.log(darkness)])
     if not (weight := lengths * (is_contour & has_ink)).any():
         return looks / USUAL_SPREAD, has_ink, np.full(len(looks), np.inf)
-    examples = looks[
-        np.searchsorted(np.cumsum(weight), weight.sum() * (np.arange(MOST_EXAMPLES) + 0.5) / MOST_EXAMPLES)
-    ]
+    examples = examples_of(looks, weight)
     spread = np.hypot(examples.std(axis=0), USUAL_SPREAD)
     away = KDTree(examples / spread).query(looks / spread, k=[int(ALIKE_SHARE * MOST_EXAMPLES)])[0][:, 0]
     return looks / spread, has_ink, away

@@ -72,7 +72,7 @@ def features_of(segments: LineSegments, sheet: Sheet, ink_map: InkMap, is_sure: 
     own = {
         name: ink_map.auxiliary.at(name, xy).mean(axis=1) for name in ("hidden", "dashed", "index", "label", "width")
     }
-    looks = looks_at(sheet, ink_map.auxiliary.scale, xy, own["width"])
+    looks = np.column_stack([colours_at(sheet, ink_map.auxiliary.scale, xy), np.log(own["width"] + 0.02)])
     has_enough = is_sure is not None and counts @ is_sure > FEWEST_SURE_SHARE * counts.sum()
     is_example = (
         is_sure if is_sure is not None and has_enough else _plainest(segments, strength.mean(axis=1), looks, ink_map)
@@ -148,8 +148,8 @@ def _forks(lines: Lines) -> Array:
     return np.asarray((squareness * (hits >= 0) * (lines.degrees.ravel() == 1)).reshape(-1, 2).sum(axis=1))
 
 
-def looks_at(sheet: Sheet, working_scale: float, xy: Array, width: Array) -> Array:
-    """(segments, LOOKS)"""
+def colours_at(sheet: Sheet, working_scale: float, xy: Array) -> Array:
+    """(n, 3): the warmth, the redness and the logarithm of the darkness, of (n, SAMPLES, 2) points on lines."""
     scale = min(Fraction(working_scale).limit_denominator(), Fraction(1))  # enlarging shows no more colour
     cells = (xy.reshape(-1, 2) * float(scale) / working_scale).astype(int)
     opponents, tile = np.empty((len(cells), 3)), cells // TILE_PX @ (1, 1 << 16)
@@ -161,15 +161,17 @@ def looks_at(sheet: Sheet, working_scale: float, xy: Array, width: Array) -> Arr
         opponents[here] = opponents_at(rgb, rows, cols)
     samples = opponents.reshape(-1, SAMPLES, 3)
     darkness = samples[..., :1].clip(INKED)
-    colours = np.median(np.dstack([(samples[..., 1:] / darkness).clip(-4, 4), np.log(darkness)]), axis=1)
-    return np.column_stack([colours, np.log(width + 0.02)])
+    return np.asarray(np.median(np.dstack([(samples[..., 1:] / darkness).clip(-4, 4), np.log(darkness)]), axis=1))
+
+
+def examples_of(looks: Array, weight: Array) -> Array:
+    """MOST_EXAMPLES of these rows, in proportion to their weight."""
+    shares = weight.sum() * (np.arange(MOST_EXAMPLES) + 0.5) / MOST_EXAMPLES
+    return np.asarray(looks[np.searchsorted(np.cumsum(weight), shares)])
 
 
 def _likeness(looks: Array, counts: Array, is_example: Array) -> Features:
-    weight = counts * is_example
-    examples = looks[
-        np.searchsorted(np.cumsum(weight), weight.sum() * (np.arange(MOST_EXAMPLES) + 0.5) / MOST_EXAMPLES)
-    ]
+    examples = examples_of(looks, counts * is_example)
     low, usual, high = np.quantile(examples, [0.2, 0.5, 0.8], axis=0)
     spread = (high - low) / 1.7 + LEAST_SPREAD
     features: Features = {}
