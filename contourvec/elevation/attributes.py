@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from contourvec._core.arrays import Array
 from contourvec.contours.summits import LOST_RING_ODDS, MOST_LOST_RINGS
@@ -51,15 +52,11 @@ def contours_of(
     line, length = np.flatnonzero(~is_supplementary)[segments.line], segments.counts
     of_lines, confidence = commonest(line, level, length, sure, count)
     if is_supplementary.any() and len(segments):
-        of_lines[is_supplementary], confidence[is_supplementary] = _middles_of_bands(
+        of_lines[is_supplementary], confidence[is_supplementary] = _within_bands(
             lines.select(is_supplementary), segments, solution, sure
         )
     guess = interval.elevations(of_lines) if interval else np.full(count, np.nan)
     confidence = confidence * np.isfinite(guess)
-    if interval and interval.step and interval.supplementary and 2 * interval.supplementary < interval.step:
-        # Several may lie in one band, and only a label tells which this is.
-        guess[is_supplementary] = np.floor(guess[is_supplementary] / interval.supplementary) * interval.supplementary
-        confidence[is_supplementary] *= interval.supplementary / (interval.step - interval.supplementary)
     is_index = np.bincount(line, length * solution.graph.relief.index_logit, count) > 0
     if interval and not interval.change and solution.problem.period > 1:
         is_index = np.where(confidence >= MIN_CONFIDENCE, of_lines % solution.problem.period == 0, is_index)
@@ -179,18 +176,20 @@ def heed_spots(solution: Solution, sure: Array, count: int) -> Array:
     return used
 
 
-def _middles_of_bands(supplementary: Lines, segments: Segments, solution: Solution, sure: Array) -> tuple[Array, Array]:
+def _within_bands(supplementary: Lines, segments: Segments, solution: Solution, sure: Array) -> tuple[Array, Array]:
+    """The level of each, counted from the ordinary contours on either hand, and how sure that is."""
     vertices = np.arange(0, len(supplementary.points), RAY_EVERY)
     rays = Rays.cast(supplementary, vertices, segments.lines)
     seen = rays.hit >= 0
-    segment, line = (
-        segments.at(rays.hit[seen]),
-        np.broadcast_to(owners_at(supplementary, vertices)[:, None], seen.shape)[seen],
-    )
-    middle = solution.levels[0][segment] + solution.levels[1][segment] * rays.side_hit[seen] / 2
-    is_possible = (middle > 0) | (
-        solution.levels[0][sure >= MIN_CONFIDENCE] < 0
-    ).any()  # as for the others, a label must say so
-    return commonest(
-        line, middle, 1 / (rays.distance[seen] + NEAR_RAY_PX), sure[segment] * is_possible, len(supplementary)
-    )
+    segment, start = segments.at(rays.hit[seen]), vertices[np.nonzero(seen)[0]]
+    line, steps = owners_at(supplementary, start), np.ones(len(start))
+    parts = max(solution.interval.lines_to_a_band if solution.interval else 0, 1) + 1
+    if parts > 2:
+        ways = shapely.linestrings(np.stack([supplementary.points[start], segments.lines.points[rays.hit[seen]]], 1))
+        crossed, way = shapely.STRtree(ways).query(supplementary.geometries(), predicate="intersects")
+        steps += np.bincount(way[crossed != line[way]], minlength=len(steps))
+    level = solution.levels[0][segment] + solution.levels[1][segment] * rays.side_hit[seen] * steps / parts
+    # As for the others, a label must say that any lies below zero.
+    is_possible = (steps < parts) & ((level > 0) | (solution.levels[0][sure >= MIN_CONFIDENCE] < 0).any())
+    weight = 1 / (rays.distance[seen] + NEAR_RAY_PX)
+    return commonest(line, level.round(6), weight, sure[segment] * is_possible, len(supplementary))

@@ -38,6 +38,11 @@ class Interval:
             return np.asarray(self.datum + level * self.step).round(6)
         return np.interp(level, np.arange(len(self.steps)), self.steps, np.nan, np.nan)
 
+    @property
+    def lines_to_a_band(self) -> int:
+        """How many supplementary lines may lie between two ordinary ones; 0 if none is known of."""
+        return round(self.step / self.supplementary) - 1 if self.step and self.supplementary else 0
+
     def is_supplementary(self, elev: Array) -> Array:
         """Whether each is the elevation of a supplementary line."""
         is_on_step = is_multiple(elev, self.supplementary) if self.supplementary else np.zeros(np.shape(elev), bool)

@@ -36,6 +36,7 @@ class Settling:
 
     _between: Sequence[Label] = ()
     """The labels of supplementary lines that do not look so."""
+    _lines_to_a_band = 0
 
     def __init__(self, sheet: Sheet, traced: Tracing) -> None:
         self._sheet = sheet
@@ -48,6 +49,7 @@ class Settling:
         if not len(solution.segments):
             return solution
         self._between = labels_between(solution, control.labels)
+        self._lines_to_a_band = solution.interval.lines_to_a_band if solution.interval else 0
         control = replace(drop_false_spots(control, solution), unit=solution.unit)
         interval, period = solution.interval, solution.problem.period
         for done in FINISHING_PROGRESS:
@@ -66,7 +68,7 @@ class Settling:
         return solution
 
     def _take(self, traced: Tracing) -> None:
-        is_supplementary = find_supplementary(traced.lines, traced.ink_map)
+        is_supplementary = find_supplementary(traced.lines, traced.ink_map, self._lines_to_a_band)
         labelled = labelled_vertices(traced.lines, self._between)
         is_supplementary[owners_at(traced.lines, labelled[labelled >= 0])] = True
         order = np.argsort(is_supplementary, kind="stable")

@@ -201,6 +201,16 @@ def test_on_a_worn_print_a_line_that_looks_a_little_dashed_is_not_supplementary(
     assert np.flatnonzero(find_supplementary(lines, ink_map)).tolist() == expected
 
 
+@pytest.mark.parametrize(("to_a_band", "expected"), [(0, []), (4, [3, 4, 5])])
+def test_faint_dashes_side_by_side_are_supplementary_on_a_sheet_that_is_known_to_have_such(to_a_band, expected):
+    dashed = np.full((140, 330), 255 * 0.03, np.uint8)
+    dashed[69:88] = 255 * 0.2
+    planes = {"dashed": dashed, "hidden": np.full_like(dashed, 40)}
+    ink_map = InkMap(None, None, AuxiliaryOutputs(planes, 1.0, None), None)
+    lines = densify(rows(10), np.arange(20).reshape(-1, 2))
+    assert np.flatnonzero(find_supplementary(lines, ink_map, to_a_band)).tolist() == expected
+
+
 def test_a_number_that_both_readers_took_counts_once():
     marked, bare = (
         Spot(np.array([x, 0.0]), has_mark, False, {500.0: 0.9}) for x, has_mark in ((20, True), (320, False))

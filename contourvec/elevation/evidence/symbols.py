@@ -13,8 +13,10 @@ from contourvec.elevation.solver.uphill import bend_logits
 from contourvec.geometry.paths import means, normals, owners, owners_at, rings
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import nearest_vertices
+from contourvec.geometry.surfaces import weighted_median
 
 DASHED, DASHED_IF_GAPPY, GAPPY = 0.5, 0.28, 0.1  # in the middle of a long dash, the network sees no gap
+STANDS_OUT, CHANCE_DASHES_PX = 1.5, 20.0  # times the sheet's usual look; and so much line may look dashed by chance
 MOST_DASHED = 0.6  # of a sheet, or of a line's neighbours
 WEAR_MARGIN = (
     2.0  # on a worn print every line looks a little dashed, so one must stand out from the solid ones beside it
@@ -46,10 +48,18 @@ class Relief:
     """The same, going by the shape of its line."""
 
 
-def find_supplementary(lines: Lines, ink_map: InkMap) -> Array:
-    """Dashed lines between solid ones. Where dashed lines lie side by side, they are ordinary contours."""
+def find_supplementary(lines: Lines, ink_map: InkMap, to_a_band: int = 0) -> Array:
+    """Dashed lines between solid ones. Where dashed lines lie side by side, they are ordinary contours.
+
+    But the sheet may be known to draw so many `to_a_band`. Then a slighter sign will do, as among streets, whose own
+    gaps hide the dashes.
+    """
     looks_dashed, gaps = (means(lines, ink_map.auxiliary.at(name, lines.points)) for name in ("dashed", "hidden"))
-    beyond_solid = looks_dashed - np.where(gaps > GAPPY, DASHED_IF_GAPPY, DASHED)
+    least = DASHED_IF_GAPPY
+    if to_a_band and len(lines):
+        usual = weighted_median(looks_dashed, lines.counts)
+        least = np.minimum(least, STANDS_OUT * usual + CHANCE_DASHES_PX / lines.counts)
+    beyond_solid = looks_dashed - np.where(gaps > GAPPY, least, DASHED)
     dashed = beyond_solid > 0
     if not dashed.any() or lines.lengths[dashed].sum() > MOST_DASHED * lines.lengths.sum():
         return np.zeros(len(lines), bool)
@@ -62,7 +72,7 @@ def find_supplementary(lines: Lines, ink_map: InkMap) -> Array:
     alike, total = (np.bincount(line, votes, len(lines)) for votes in (dashed[beside], None))
     wear = np.bincount(line, looks_dashed[beside] * ~dashed[beside], len(lines)) / (total - alike).clip(1)
     wear = wear.clip(max=MOST_LOCAL_WEAR * np.average(looks_dashed, weights=lines.counts * ~dashed))
-    return np.asarray((beyond_solid > WEAR_MARGIN * wear) & (alike <= MOST_DASHED * total))
+    return np.asarray((beyond_solid > WEAR_MARGIN * wear) & ((alike <= MOST_DASHED * total) | (to_a_band > 1)))
 
 
 def describe_relief(lines: Lines, ink_map: InkMap) -> tuple[Relief, Rays]:
