@@ -53,7 +53,7 @@ def trace_contours(
     waters = Waters()
     if options.finds_water:
         progress("finding water", 0)
-        waters = find_water(sheet, traced.lines, traced.neatline, scale, options.method)
+        waters = find_water(sheet, traced.lines, traced.neatline, scale, options.method, progress)
         traced = replace(
             traced, lines=traced.lines.select(~are_shores(traced.lines, np.r_[waters.level, waters.rivers]))
         )

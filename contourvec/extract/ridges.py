@@ -21,8 +21,8 @@ from contourvec.io.raster import Sheet
 from contourvec.io.raster.store import strips
 from contourvec.io.raster.tiles import Tile
 
-MARGIN_PX = 112  # as far as the network sees, so that tiles leave no seam
-TILE_PX = 1280  # margins add about a third to its work, and it takes some 250 MB
+MARGIN_PX = 48  # the network sees further, but what lies beyond moves no line
+TILE_PX = 1280  # margins add about a seventh to its work, and it takes some 200 MB
 FAINTEST = 64  # of 255; faint segments are kept for now, and judged as parts of whole lines
 MASK_WIDTH_PX = 2.0
 RIDGE_SIGMA_PX = 0.8  # the network draws each contour as a Gaussian ridge

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from contourvec._core.arrays import Array
+from contourvec._core.progress import Progress, silent
 from contourvec.contours.filtering.features import SAMPLES, colours_at
 from contourvec.geometry.paths import cut, densify, means
 from contourvec.geometry.polylines import Lines
@@ -39,7 +40,9 @@ class Waters:
     """Of each of those."""
 
 
-def find_water(sheet: Sheet, contours: Lines, face: shapely.Geometry, scale: float, method: str) -> Waters:
+def find_water(
+    sheet: Sheet, contours: Lines, face: shapely.Geometry, scale: float, method: str, progress: Progress = silent
+) -> Waters:
     """`scale` is working pixels to a pixel of the sheet."""
     if sheet.is_grey or face.is_empty:
         return Waters()
@@ -48,6 +51,7 @@ def find_water(sheet: Sheet, contours: Lines, face: shapely.Geometry, scale: flo
     own_face, land = shapely.transform(face, lambda xy: xy / zoom), contours.points[::EVERY]
     anywhere = np.random.default_rng(0).uniform(face.bounds[:2], face.bounds[2:], (100, 2))
     ridge, water = see_water(sheet, own, own_face, (land if len(land) else anywhere) / zoom)
+    progress("finding water", 0.7)
     areas = shapely.transform(split_off_rivers(outline_water(water, own_face)), lambda xy: xy * zoom)
     streams = trace_streams(ridge, method)
     streams = without_black(replace(streams, points=streams.points * zoom), sheet, scale)

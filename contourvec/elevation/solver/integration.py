@@ -15,6 +15,7 @@ TOLERANCES = (1.0, 0.55, 0.3, 0.17, 0.12, 0.12)  # in levels, round by round: a 
 FADING = 0.8  # a power below 1 lets a faded tie come back
 UNARY_TOLERANCE = 4.0  # times that of pairwise terms, since a unary term has to pull a whole region in
 TWISTED_LINK = 0.1  # a link between segments with opposite uphill sides is a wrong join
+SETTLED, FEW_UNSETTLED = 0.1, 0.003  # in levels; a share of the segments, which later moves will see to
 TETHER = 1e-7  # holds a region that has no unary term where it is
 
 
@@ -31,7 +32,9 @@ def integrate(pairwise: PairwiseTerms, uphill: Array, start: Array, unary: Unary
         hold = pull / (1 + ((level[at] - wanted) / (UNARY_TOLERANCE * tolerance)) ** 2) ** 2
         push = np.bincount(other, weight * rise, count) - np.bincount(one, weight * rise, count)
         force = push + np.bincount(at, hold * wanted, count) + TETHER * start
-        level = solve_laplacian(pairs, weight, np.bincount(at, hold, count) + TETHER, force)
+        before, level = level, solve_laplacian(pairs, weight, np.bincount(at, hold, count) + TETHER, force)
+        if np.count_nonzero(np.abs(level - before) > SETTLED) <= FEW_UNSETTLED * count:
+            break
     return np.asarray(level - _fraction(pairwise, level))
 
 
