@@ -31,6 +31,7 @@ class Bench:
     work: Path
     size: int
     real_sheets: list[Path]
+    masks: list[Path]
 
     def __post_init__(self) -> None:
         self.scan, self.mask = dense_sheet(self.work, self.size)
@@ -57,7 +58,12 @@ class Bench:
 
 
 def thinning(bench: Bench) -> None:
-    mask = read_mask(bench.mask)
+    for path in (bench.mask, *bench.masks):
+        _time_thinning(path)
+
+
+def _time_thinning(path: Path) -> None:
+    mask = read_mask(path)
     levels = mask.astype(np.uint8) * np.uint8(255)
     contenders = {
         f"contourvec.thin, {thread_count()} threads": (lambda: contourvec.thin(mask), 9),
@@ -68,7 +74,9 @@ def thinning(bench: Bench) -> None:
     best = {name: min(timeit.repeat(call, number=1, repeat=times)) for name, (call, times) in contenders.items()}
     ours = next(iter(best.values()))
     rows = ([name, f"{seconds * 1000:.1f}", f"{seconds / ours:.2f}"] for name, seconds in best.items())
-    print_table("Thinning (target: skeletonize takes 30 times as long)", ["", "best time, ms", "times ours"], rows)
+    print_table(
+        f"Thinning {path.name} (target: skeletonize takes 30 times as long)", ["", "best time, ms", "times ours"], rows
+    )
 
 
 def contours(bench: Bench) -> None:
@@ -143,10 +151,11 @@ def main() -> None:
     parser.add_argument("--work", type=Path, required=True, help="where the generated sheets are kept")
     parser.add_argument("--size", type=int, default=6000, help="the sheet's side in pixels")
     parser.add_argument("--sheets", nargs="+", type=Path, default=[], help="real scans to time too, with their DEMs")
+    parser.add_argument("--masks", nargs="+", type=Path, default=[], help="thresholded scans to thin too")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
-    bench = Bench(arguments.work, arguments.size, arguments.sheets)
+    bench = Bench(arguments.work, arguments.size, arguments.sheets, arguments.masks)
     print_hardware()
     with rasterio.open(bench.scan) as scan:
         length = int(scan.tags()["LINE_PX"])

@@ -17,7 +17,7 @@ from benchmarks.tables import print_table
 from contourvec._core.arrays import Array
 from contourvec.result import Result
 from training.generator import GeneratedSheet, Style, make_sheet
-from training.water.examples import water_sheet
+from training.water.examples import water_style
 
 SIZE = 700
 ON_LINE_PX = 1.5
@@ -26,7 +26,7 @@ KINDS: dict[str, Callable[[int], GeneratedSheet]] = {
     "Clean, with coasts, rivers, marshes, and blue names and grids": lambda seed: make_sheet(
         seed, SIZE, replace(Style(), hydrography=True, waters=True)
     ),
-    "Any style, worn and faded too": lambda seed: water_sheet(seed, SIZE),
+    "Any style, worn and faded too": lambda seed: make_sheet(seed, SIZE, water_style(seed)),
 }
 
 

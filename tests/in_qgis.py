@@ -117,7 +117,15 @@ def scenes():
     yield "bad window", run("vectorize", INPUT=sheet, WINDOW="9000,0,10,10", OUTPUT=path("never.gpkg"))
     yield (
         "guided",
-        run("vectorize", INPUT=sheet, GUIDE=sheet, DEPTHS=True, WINDOW="9000,0,1,1", OUTPUT=path("never.gpkg")),
+        run(
+            "vectorize",
+            INPUT=sheet,
+            GUIDE=sheet,
+            DEPTHS=True,
+            NO_WATER=True,
+            WINDOW="9000,0,1,1",
+            OUTPUT=path("never.gpkg"),
+        ),
     )
     yield "cancelled", run("vectorize", Log(cancel_on_progress=True), INPUT=sheet, OUTPUT=path("never.gpkg"))
 

@@ -196,8 +196,8 @@ def test_a_layer_s_own_file_is_changed_only_if_it_is_what_the_user_sees(seen, fo
         assert [row["elev_from"] for row in read(folder / name, "mine")[1]] == ["given"] * 3
 
 
-def test_a_guide_and_depths_are_passed_on_only_if_given(seen):
-    assert "--guide=" in seen["guided"]["commands"][0] and "--depths" in seen["guided"]["commands"][0]
+def test_a_guide_depths_and_no_water_are_passed_on_only_if_given(seen):
+    assert all(flag in seen["guided"]["commands"][0] for flag in ("--guide=", "--depths", "--no-water"))
     assert not any(flag in seen["heights"]["commands"][0] for flag in ("--guide", "--depths"))
 
 

@@ -107,6 +107,7 @@ class Vectorize(_LayerTool):
         self.add(vector("CLIP", "Keep only what is inside", Holding.TypeVectorPolygon, optional=True))
         self.add(
             core.QgsProcessingParameterColor("INK", "Find the lines by this colour", None, False, optional=True),
+            core.QgsProcessingParameterBoolean("NO_WATER", "Leave out streams and water", False),
             _choice("METHOD", "Thinning method", METHODS.split()),
             core.QgsProcessingParameterCrs("CRS", "The sheet's CRS, if its file has none", optional=True),
             core.QgsProcessingParameterString("WINDOW", "Only this part: left,top,width,height in px", optional=True),
@@ -127,6 +128,7 @@ class Vectorize(_LayerTool):
             "ink": ink.name() if ink.isValid() else None,
             "crs": crs.toWkt() if crs.isValid() else None,
             "report": self.parameterAsFileOutput(values, "REPORT", context) or None,
+            "no-water": self.parameterAsBoolean(values, "NO_WATER", context) or None,
             "progress": True,
         }
         return [self.file(values, "INPUT", context)], options | self.common_options(values, context)
