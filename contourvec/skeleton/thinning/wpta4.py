@@ -18,7 +18,6 @@ PrePass = Literal["guarded", "literal", "none"]
 
 TILE = 64  # more than the 13 px that a change can travel in one iteration
 TILES_PER_THREAD = 1500  # fewer are done before another thread has woken
-PACKING_ROWS = 256  # a band that stays in the processor's cache while it is transposed
 ALL, NONE, ONE, LAST = np.uint64(2**64 - 1), np.uint64(0), np.uint64(1), np.uint64(63)
 NORTH, SOUTH, EAST, WEST = range(4)
 
@@ -63,34 +62,15 @@ def _pack(mask: Mask) -> Array:
     words = -(-columns // 64)
     plane = np.zeros((words + 2, -(-rows // TILE) * TILE + 2), np.uint64)
 
-    def pack_band(top: int) -> None:
-        packed = np.packbits(mask[top : top + PACKING_ROWS], axis=1, bitorder="little")
-        band = np.zeros((len(packed), words * 8), np.uint8)
-        band[:, : packed.shape[1]] = packed
-        plane[1:-1, top + 1 : top + 1 + len(band)] = band.view("<u8").T
-
-    _by_bands(pack_band, mask)
+    packed = np.zeros((rows, words * 8), np.uint8)
+    packed[:, : -(-columns // 8)] = np.packbits(mask, axis=1, bitorder="little")
+    plane[1:-1, 1 : 1 + rows] = packed.view("<u8").T
     return plane
 
 
 def _unpack(plane: Array, shape: tuple[int, ...]) -> Mask:
-    mask = np.empty(shape, np.uint8)
-
-    def unpack_band(top: int) -> None:
-        band = mask[top : top + PACKING_ROWS]
-        words = np.ascontiguousarray(plane[1:-1, top + 1 : top + 1 + len(band)].T, "<u8")
-        band[:] = np.unpackbits(words.view(np.uint8), axis=1, count=shape[1], bitorder="little")
-
-    _by_bands(unpack_band, mask)
-    return mask.view(np.bool_)
-
-
-def _by_bands(step: Callable[[int], None], mask: Array) -> None:
-    tops = range(0, len(mask), PACKING_ROWS)
-    if mask.size > TILES_PER_THREAD * TILE**2:
-        map_tiles(step, tops)
-    else:
-        list(map(step, tops))
+    words = np.ascontiguousarray(plane[1:-1, 1 : 1 + shape[0]].T, "<u8")
+    return np.unpackbits(words.view(np.uint8), axis=1, count=shape[1], bitorder="little").view(np.bool_)
 
 
 def _tiles_near(unsettled: Mask, stride: int) -> Array:
