@@ -22,6 +22,11 @@ def means(lines: Lines, values: Array) -> Array:
     return np.asarray(np.add.reduceat(values, lines.offsets[:-1]) / lines.counts) if len(lines) else np.zeros(0)
 
 
+def spread_over(starts: Array, counts: Array, samples: int) -> Array:
+    """(n, samples) vertices: the middles of so many equal parts of each run of `counts` vertices."""
+    return np.asarray(starts[:, None] + counts[:, None] * (2 * np.arange(samples) + 1) // (2 * samples))
+
+
 def rings(lines: Lines) -> Array:
     return np.asarray(lines.nodes[:, 0] == lines.nodes[:, 1])
 

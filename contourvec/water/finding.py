@@ -10,7 +10,7 @@ import shapely
 from contourvec._core.arrays import Array
 from contourvec._core.progress import Progress, silent
 from contourvec.contours.filtering.features import SAMPLES, colours_at
-from contourvec.geometry.paths import cut, densify, means
+from contourvec.geometry.paths import cut, densify, means, spread_over
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.rays import nearest_vertices
 from contourvec.io.raster import Sheet
@@ -71,8 +71,8 @@ def without_black(streams: Lines, sheet: Sheet, scale: float) -> Lines:
     """A navy black has the hue of a dull blue. But it takes much blue light too, which no blue ink does."""
     if not len(streams):
         return streams
-    along = streams.offsets[:-1, None] + streams.counts[:, None] * (np.arange(SAMPLES) + 0.5) // SAMPLES
-    warmth, _, darkness = colours_at(sheet, scale, streams.points[along.astype(int)]).T
+    along = spread_over(streams.offsets[:-1], streams.counts, SAMPLES)
+    warmth, _, darkness = colours_at(sheet, scale, streams.points[along]).T
     is_black = (warmth > BLUEST_BLACK) & (np.exp(darkness) * (1 + warmth / 2) > MOST_BLUE_DENSITY)
     network = networks_of(streams)  # whole ones go, since a stream may run under a road for a while
     return streams.select(np.bincount(network, streams.lengths * (is_black - 0.5))[network] < 0)
@@ -89,13 +89,16 @@ def _on_land(streams: Lines, contours: Lines, face: shapely.Geometry, level: Arr
     on_contour = means(streams, (nearest_vertices(contours, streams.points, ON_LINE_PX)[0] < ON_LINE_PX) * 1.0)
     network = networks_of(streams)
     length, shared = (np.bincount(network, streams.lengths * share)[network] for share in (1, on_contour))
-    return _reach_shores(streams.select((shared < MOSTLY * length) & (length > SHORTEST_PX)), water)
+    streams = streams.select((shared < MOSTLY * length) & (length > SHORTEST_PX))
+    return _reach(streams, shapely.GeometryCollection([water, face.boundary]))
 
 
-def _reach_shores(streams: Lines, level: shapely.Geometry) -> Lines:
-    shapely.prepare(level)
-    tips = shapely.points(streams.tips())
-    ends = np.flatnonzero((streams.degrees.ravel() == 1) & shapely.dwithin(level, tips, MOUTH_PX))
-    links = shapely.get_coordinates(shapely.shortest_line(tips[ends], level)).reshape(-1, 2, 2)
+def _reach(streams: Lines, rim: shapely.Geometry) -> Lines:
+    """Carry on to a shore or the neatline each stream that stops just short of it."""
+    ends = np.flatnonzero(streams.degrees.ravel() == 1)
+    shapely.prepare(rim)
+    links = shapely.shortest_line(rim, shapely.points(streams.tips()[ends]))
+    is_short = (shapely.length(links) > 0) & (shapely.length(links) <= MOUTH_PX)
+    ends, paths = ends[is_short], shapely.get_coordinates(links[is_short]).reshape(-1, 2, 2)[:, ::-1]
     nodes = np.column_stack([streams.nodes.ravel()[ends], streams.unused_node + np.arange(len(ends))])
-    return streams.merged(densify(links, nodes))
+    return streams.merged(densify(paths, nodes))

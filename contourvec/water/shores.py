@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from contourvec._core.arrays import Array
+from contourvec.geometry.paths import spread_over
 from contourvec.geometry.polylines import Lines
 
 ON_SHORE_PX = 3.0
@@ -33,5 +34,5 @@ def are_shores(lines: Lines, areas: Array) -> Array:
     """Whether each line is only the outline of one of these waters, which passes for a contour."""
     banks = shapely.union_all(shapely.boundary(areas))
     shapely.prepare(banks)
-    samples = lines.offsets[:-1, None] + (np.linspace(0.05, 0.95, 10) * lines.counts[:, None]).astype(int)
+    samples = spread_over(lines.offsets[:-1], lines.counts, 10)
     return np.asarray(shapely.dwithin(banks, shapely.points(lines.points[samples]), ON_SHORE_PX).mean(axis=1) > MOSTLY)

@@ -5,6 +5,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
 
 from contourvec._core.arrays import Array, Bytes
+from contourvec.extract.auxiliary import sample
 from contourvec.extract.centring import centre
 from contourvec.extract.line_layer import LineLayer
 from contourvec.geometry.paths import densify, means, owners, owners_at
@@ -74,5 +75,4 @@ def close_gaps(lines: Lines) -> Lines:
 
 
 def _support(lines: Lines, ridge: Bytes) -> Array:
-    cols, rows = np.minimum(lines.points.astype(int), np.array(ridge.shape[::-1]) - 1).T
-    return np.asarray((means(lines, ridge[rows, cols] / 255) - SOLID) * lines.lengths)
+    return np.asarray((means(lines, sample(ridge, lines.points)) - SOLID) * lines.lengths)

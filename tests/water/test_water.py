@@ -73,6 +73,12 @@ def test_the_dashes_are_one_stream_that_runs_down_to_the_sea_and_the_grid_is_non
     assert shapely.distance(shapely.get_point(stream, -1), result().pixel_layers["water"].geometries).min() < 2
 
 
+def test_a_stream_runs_right_up_to_the_neatline():
+    traced = vectorized(coast()[:, :650]).pixel_layers
+    (stream,) = traced["streams"].geometries
+    assert shapely.get_point(stream, 0).distance(traced["neatline"].geometries[0].boundary) < 1e-6
+
+
 def test_the_streams_of_a_generated_sheet_are_found():
     found, true, right, traced = overlaps(vectorized(sheet().rgb), sheet())[0]
     assert true > SIZE / 2 and found > 0.9 * true and right > 0.9 * traced

@@ -14,7 +14,7 @@ from contourvec.contours.pieces import pruned_paths
 from contourvec.contours.tracing import Tracing, join_pieces, trace_pieces
 from contourvec.elevation.evidence.segments import Segments
 from contourvec.extract.ridges import line_layer_by_network
-from contourvec.geometry.paths import normals
+from contourvec.geometry.paths import normals, spread_over
 from contourvec.geometry.polylines import Lines
 from contourvec.io.raster import open_sheet
 from contourvec.ocr.labels import Label, labels_near, read_labels
@@ -46,7 +46,7 @@ class Traced:
 
     def truth_of(self, segments: Segments) -> tuple[Array, Array]:
         """The level and the uphill side of each segment; NaN and 0 where it follows no one contour."""
-        vertices = segments.starts[:, None] + (segments.counts[:, None] * np.linspace(0.1, 0.9, 5)).astype(int)
+        vertices = spread_over(segments.starts, segments.counts, 5)
         away, nearest = KDTree(self.contours.points).query(segments.lines.points[vertices])
         level = np.repeat(self.elev, self.contours.counts)[nearest] / self.interval
         usual = np.median(level, axis=1)

@@ -13,7 +13,7 @@ from contourvec.contours.pieces import dangles_of
 from contourvec.extract.calibration import read_scaled
 from contourvec.extract.features import BACKGROUND_PX, INKED, opponents_at
 from contourvec.extract.rivals import INK_SPREAD
-from contourvec.geometry.paths import normals, owners_at, rings
+from contourvec.geometry.paths import normals, owners_at, rings, spread_over
 from contourvec.geometry.polylines import Lines, unit
 from contourvec.geometry.rays import obstacles_of
 from contourvec.io.raster import Sheet
@@ -62,7 +62,7 @@ class LineSegments:
     @property
     def vertices(self) -> Array:
         """(segments, SAMPLES)"""
-        return np.asarray(self.starts[:, None] + self.counts[:, None] * (np.arange(SAMPLES) + 0.5) // SAMPLES, int)
+        return spread_over(self.starts, self.counts, SAMPLES)
 
 
 def features_of(segments: LineSegments, sheet: Sheet, ink_map: InkMap, is_sure: Array | None) -> Features:

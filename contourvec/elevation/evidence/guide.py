@@ -14,6 +14,7 @@ from contourvec._core.arrays import Array
 from contourvec._core.text import cause_of
 from contourvec.elevation.evidence.segments import Segments
 from contourvec.errors import ContourvecError
+from contourvec.geometry.paths import spread_over
 from contourvec.geometry.surfaces import weighted_median
 from contourvec.io.georef.crs import is_on_earth, reproject
 from contourvec.io.raster.rasters import GDAL_ERRORS, gdal_settings, offline, open_raster
@@ -50,7 +51,7 @@ class Guide:
 
     def along(self, segments: Segments, grid: Array | None = None) -> Array:
         """The mean for each segment."""
-        vertices = segments.starts[:, None] + (segments.counts[:, None] * np.linspace(0.1, 0.9, 5)).astype(int)
+        vertices = spread_over(segments.starts, segments.counts, 5)
         return np.asarray(self.at(segments.lines.points[vertices.ravel()], grid).reshape(-1, 5).mean(axis=1))
 
 
