@@ -13,9 +13,10 @@ from contourvec.elevation.evidence.surface import surface_through
 from contourvec.elevation.evidence.unary import readings_on
 from contourvec.elevation.interval import Interval
 from contourvec.elevation.questions import DOUBTFUL, UNSETTLED, worth_a_look
+from contourvec.elevation.settling import assign
 from contourvec.elevation.solver.confidence import MIN_CONFIDENCE, judge
 from contourvec.elevation.solver.dissent import disputed_segments
-from contourvec.elevation.solver.solving import build_problem, labels_between
+from contourvec.elevation.solver.solving import build_problem, labels_between, solve
 from contourvec.geometry.paths import densify
 from contourvec.geometry.untangling import separate_lines
 from contourvec.io.vector.layer_set import LayerSet
@@ -90,6 +91,16 @@ def test_labelled_supplementary_lines_do_not_overrule_the_margin():
     assert {each.value for each in labels_between(solution, labels)} == {300, 1100}
 
 
+def test_the_supplementary_lines_of_a_band_are_counted_off():
+    paths = rows(10)
+    ordinary, between = paths[:3] + paths[7:], paths[3:7]
+    labels = labels_on([100, 125, 150, 0, 0, 0, 0, 175, 200, 225], (100, 125, 150, 175, 200))
+    control, graph = Control(labels=labels), graph_of(ordinary)
+    solution = solve(graph, control, Interval("margin", 25, supplementary=5))
+    contours = assign(densify(ordinary + between, np.arange(20).reshape(-1, 2)), solution, control).contours
+    assert contours.elev[6:].tolist() == [155, 160, 165, 170]
+
+
 @pytest.mark.parametrize(("values", "is_disputed"), [((200, 220), True), ((200, 520), False)])
 def test_a_slope_is_disputed_by_readings_that_agree_with_one_another(values, is_disputed):
     """It has been counted downward from 130, and the labels say that it rises from 200."""
@@ -104,6 +115,7 @@ def test_a_slope_is_disputed_by_readings_that_agree_with_one_another(values, is_
 def test_the_readings_of_a_plain_doubt_a_count_that_has_drifted():
     rng, lines = np.random.default_rng(0), densify([ring(500, 500, 60)], np.zeros((1, 2), int))
     spots = [label(*xy, 160 + rng.normal(0, 3)) for xy in rng.uniform(250, 750, (20, 2))] + [label(420, 420, 960)]
+    spots += [label(480 + 15 * n, 440, 20, 0.5) for n in range(3)]  # which vouch for each other
     segments = Segments.of(lines)
     level = np.full(len(segments), 16)
     surface = surface_through(readings_on(segments, [], spots, np.empty((0, 3))), Interval("", 10), segments, level)

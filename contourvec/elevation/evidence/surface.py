@@ -7,6 +7,7 @@ ground about it. Among mountains it tells little, and the surface is too vague t
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from contourvec._core.arrays import Array
@@ -18,11 +19,12 @@ from contourvec.geometry.surfaces import local_mean, weighted_median
 FEWEST_READINGS, MOST_READINGS = 8, 250
 RANGE_PX, NUGGET = 4000.0, 0.01  # of the exponential covariance
 MAD_TO_SPREAD = 1.5
-MISREAD_SPREADS, MISREAD_LEVELS = 4.0, 4.5
+MISREAD_SPREADS, MISREAD_LEVELS, NEIGHBOURS = 4.0, 4.5, 12
 LEAST_SPREAD, MOST_SPREAD = 0.4, 2.0  # in levels
 REACH = 4  # levels on either side
-LINE_LOGIT, LINE_PX = 1.0, 200.0
+LINE_LOGIT, LINE_PX = 1.5, 200.0
 RELIEF_PX = 120.0
+MISCOUNT = 1.0  # as a variance; so much relief may be no more than that
 FLAT_SHEET = (0.5, 0.9), (0, 1)  # by the share of its lines at which the surface tells anything
 
 
@@ -37,7 +39,9 @@ class Surface:
         at = np.flatnonzero(self.spread < MOST_SPREAD)
         level = np.rint(self.level) + np.arange(-REACH, REACH + 1)[:, None]
         cost = self._cost(level)[:, at]
-        weight = (cost.max(axis=0) - cost) * (LINE_LOGIT * self._flatness(segments) * segments.counts[at] / LINE_PX)
+        # A line is one witness however short it is, and a long one is several.
+        share = segments.counts / np.minimum(segments.lines.counts[segments.line], LINE_PX)
+        weight = (cost.max(axis=0) - cost) * (LINE_LOGIT * self._flatness(segments) * share[at])
         none = np.zeros(cost.size, int)
         terms = UnaryTerms(
             np.tile(at, len(level)), none, 2 * level[:, at].ravel().astype(int), weight.ravel(), none - 1
@@ -59,36 +63,41 @@ class Surface:
 
 
 def surface_through(readings: Readings, interval: Interval, segments: Segments, level: Array) -> Surface | None:
-    """By kriging. A reading that the others do not predict is left out."""
+    """By kriging. A reading that is far from most of those round it is left out."""
     readings = readings.likeliest()
-    if len(readings.value) > MOST_READINGS:  # So many need no help.
+    if not FEWEST_READINGS <= len(readings.value) <= MOST_READINGS:  # So many need no help.
         return None
-    while len(readings.value) >= FEWEST_READINGS:
-        values = interval.levels(readings.value)
-        mean = weighted_median(values, readings.trust)
-        precision = np.linalg.inv(_covariance(readings.xy, readings.xy) + NUGGET * np.eye(len(values)))
-        pull = precision @ (values - mean)
-        misses = np.abs(pull) / np.sqrt(precision.diagonal())  # of each from all the others, on one scale
-        scale = MAD_TO_SPREAD * weighted_median(misses, readings.trust)
-        limit = np.maximum(MISREAD_SPREADS * scale, MISREAD_LEVELS * np.sqrt(precision.diagonal()))
-        if (misses <= limit).all():
-            if scale * np.sqrt(NUGGET) > MOST_SPREAD / 2:
-                return None
-            near = _covariance(segments.middles, readings.xy)
-            spread = scale * np.sqrt(1 + NUGGET - ((near @ precision) * near).sum(axis=1))
-            return Surface(mean + near @ pull, np.sqrt(spread**2 + LEAST_SPREAD**2 + _relief(segments, level)))
-        worst = (misses / limit).argmax()
-        if readings.kind[worst] == GIVEN:  # It wins over the others.
-            return None
-        readings = readings[np.arange(len(values)) != worst]
-    return None
+    values = interval.levels(readings.value)
+    is_stray = _are_strays(readings, values)
+    if (readings.kind[is_stray] == GIVEN).any() or (~is_stray).sum() < FEWEST_READINGS:  # The user's own win.
+        return None
+    readings, values = readings[~is_stray], values[~is_stray]
+    mean = weighted_median(values, readings.trust)
+    precision = np.linalg.inv(_covariance(readings.xy, readings.xy) + NUGGET * np.eye(len(values)))
+    pull = precision @ (values - mean)
+    misses = np.abs(pull) / np.sqrt(precision.diagonal())  # of each from all the others, on one scale
+    scale = MAD_TO_SPREAD * weighted_median(misses, readings.trust)
+    if scale * np.sqrt(NUGGET) > MOST_SPREAD / 2:
+        return None
+    near = _covariance(segments.middles, readings.xy)
+    spread = scale * np.sqrt(1 + NUGGET - ((near @ precision) * near).sum(axis=1))
+    return Surface(mean + near @ pull, np.sqrt(spread**2 + LEAST_SPREAD**2 + _relief(segments, level)))
+
+
+def _are_strays(readings: Readings, values: Array) -> Array:
+    """Against a median, since false readings come in clusters, as among dunes, and would vouch for each other."""
+    near = KDTree(readings.xy).query(readings.xy, k=min(NEIGHBOURS, len(values)))[1]
+    misses = np.abs(values - [weighted_median(values[some], readings.trust[some] ** 2) for some in near])
+    usual = MAD_TO_SPREAD * weighted_median(misses, readings.trust)
+    return np.asarray(misses > max(MISREAD_SPREADS * usual, MISREAD_LEVELS))
 
 
 def _relief(segments: Segments, level: Array) -> Array:
     """The variance of the levels round each segment. A sheet may have its readings on the plain, and hills beside."""
     xy, counts = segments.middles, segments.counts
     mean, square = (local_mean(xy, values, counts, RELIEF_PX, at=xy) for values in (level * 1.0, level**2.0))
-    return np.asarray((square - mean**2).clip(0))
+    variance = (square - mean**2).clip(0)
+    return np.asarray(variance**2 / (variance + MISCOUNT))
 
 
 def _covariance(one: Array, other: Array) -> Array:
