@@ -36,10 +36,10 @@ class Recipe(NamedTuple):
 # In the order of training: each of the last four learns from the faults of those before it.
 RECIPES = {
     "lines": Recipe(train_lines, 1600, 4000),
-    "spots": Recipe(partial(train_lettering, "spots"), 1200, 3000),
-    "digits": Recipe(partial(train_lettering, "digits"), 1200, 3000),
+    "spots": Recipe(partial(train_lettering, "spots"), 4000, 6000),
+    "digits": Recipe(partial(train_lettering, "digits"), 4000, 12_000),
     "words": Recipe(partial(train_lettering, "words"), 1, 3000),
-    "water": Recipe(train_water, 600, 4500),
+    "water": Recipe(train_water, 2000, 20_000),
     "gaps": Recipe(train_gaps, 300, 5000),
     "contours": Recipe(train_classifier, 300, 3000),
     "adjacency": Recipe(train_adjacency, 63, 3000),

@@ -6,6 +6,7 @@ import numpy as np
 
 from contourvec._core.arrays import Array
 from contourvec.extract.line_layer import LineLayer
+from contourvec.geometry.paths import spread_over
 from contourvec.geometry.polylines import Lines
 from contourvec.geometry.reduction import feature_points
 from contourvec.geometry.widths import widths_at
@@ -82,8 +83,7 @@ def _through_blobs(lines: Lines, blob_at: Array, blobs: Array, is_dot: Array, in
 
 
 def _widths(lines: Lines, ink: LineLayer) -> Array:
-    share = (np.arange(WIDTH_SAMPLES) + 0.5) / WIDTH_SAMPLES
-    index = lines.offsets[:-1, None] + (lines.counts[:, None] * share).astype(int)
+    index = spread_over(lines.offsets[:-1], lines.counts, WIDTH_SAMPLES)
     widths = widths_at(ink.mask, lines.points[index.ravel(), ::-1] * ink.scale).reshape(index.shape)
     middle = np.sort(widths, axis=1)[:, WIDTH_SAMPLES // 4 : -(WIDTH_SAMPLES // 4)]
     return np.asarray(np.round(middle.mean(axis=1, dtype=float) / ink.scale, 1))

@@ -96,9 +96,9 @@ class Compositor:
         printed = number.replace("1", "I") if hand.font != PEN and chance(rng, 0.4) else number
         image = letter(printed + suffix, hand, height)
         length, centre = image.shape[1] / FINE, self._room(image)
-        radius = height * rng.uniform(0.28, 0.55)
-        is_dot = chance(rng, 0.5)
-        gap = (0.2 * height if is_dot else radius) + height * between(rng, 0.1, 2 if chance(rng, 0.4) else 0.8)
+        radius = height * rng.uniform(0.28, 0.62)
+        is_dot = chance(rng, 0.45)
+        gap = (0.2 * height if is_dot else radius) + height * between(rng, 0.05, 2 if chance(rng, 0.4) else 0.6)
         mark = centre + _beside(rng, length / 2 + gap, height / 2 + gap) if chance(rng, 0.82) else None
         text = Text(number, "spot", centre, rng.normal(0, 0.06 if hand.font == PEN else 0.02), length, height, mark)
         clear = 1.2 * chance(rng, 0.6 if plate is self.press.plates["relief"] else 0.15)
@@ -113,7 +113,7 @@ class Compositor:
         black, pen = self.press.plates["black"], self.press.pen()
         image = letter(number, engraved_hand(rng) if chance(rng, 0.4) else self._hand(), height)
         length, centre, radius = image.shape[1] / FINE, self._room(image), height * rng.uniform(0.35, 0.6)
-        gap = radius + height * rng.uniform(0.15, 2)
+        gap = radius + height * rng.uniform(0.15, 2.4)
         mark = centre + _beside(rng, length / 2 + gap, height / 2 + gap)
         text = Text(number, "spot", centre, 0, length, height, mark)
         if not self._print(text, image, self.press.plate(black=1, relief=1), clear=1.2 * chance(rng, 0.6)):
@@ -220,11 +220,11 @@ class Compositor:
 
     def _mark(self, plate: Plate, place: Array, height: float, radius: float, is_dot: bool) -> None:
         rng = self.press.rng
-        pen = max(0.8, height * rng.uniform(0.06, 0.14))
+        pen = max(0.8, height * rng.uniform(0.06, 0.16))
         if is_dot:
             plate.fill(circle(place, max(0.9, height * rng.uniform(0.08, 0.27))))
             return
-        shape = rng.choice(["x", "+", "triangle", "square", "ring"], p=[0.45, 0.05, 0.32, 0.1, 0.08])
+        shape = rng.choice(["x", "+", "triangle", "square", "ring"], p=[0.38, 0.04, 0.42, 0.09, 0.07])
         if shape in ("x", "+"):
             corners = box(place, 1.7 * radius, rng.uniform(1.6, 2.1) * radius, np.pi / 4 * (shape == "+"))
             plate.lines([corners[[0, 2]], corners[[1, 3]]], pen)
@@ -289,26 +289,28 @@ class Compositor:
         if chance(rng, 0.25):
             return thin_hand(rng) if chance(rng, 0.6) else engraved_hand(rng)
         hand = random_hand(rng, digits_only=True)
+        if chance(rng, 0.25):  # the narrow, upright grotesque of many national surveys
+            return replace(hand, stretch=rng.uniform(0.55, 0.85), slant=0, tracking=rng.uniform(0, 0.1), wobble=0)
         return replace(hand, stretch=between(rng, 0.65, 1.35), slant=min(hand.slant, 0.35) * chance(rng, 0.6))
 
     def _elevation(self) -> str:
         rng = self.press.rng
         digits = rng.choice([1, 2, 3, 4, 5], p=[0.02, 0.11, 0.42, 0.42, 0.03])
-        whole = str(rng.integers(10 ** (digits - 1), min(10**digits, 15000)))
+        whole = str(int(between(rng, 10 ** (digits - 1), min(10**digits, 15000))))  # most begin with a 1
         if digits < 5 and chance(rng, 0.25 if digits < 4 else 0.08):
             return f"{whole}{rng.choice(['.', ','])}{rng.integers(10)}" + str(rng.integers(10)) * chance(rng, 0.1)
         return whole
 
     def _word(self) -> str:
         rng = self.press.rng
-        letters = "абвгдежзиклмнопрстубчшыяаео" if chance(rng, 0.2) else string.ascii_lowercase + "aeosilbg"
-        word = "".join(rng.choice(list(letters), rng.integers(2, 8))).title()
-        return word.upper() if chance(rng, 0.35) else word
+        letters = "абвгдежзиклмнопрстубчшыяаео" if chance(rng, 0.3) else string.ascii_lowercase + "aeosilbg"
+        word = "".join(rng.choice(list(letters), rng.integers(2, 8)))
+        return str(rng.choice([word.upper(), word.title(), f"{word[:4]}."], p=[0.3, 0.4, 0.3]))
 
 
 def _beside(rng: Generator, across: float, down: float) -> Array:
     """A point on the edge of a box; most often on the left, where a mark usually stands."""
-    side = rng.choice(["left", "right", "over"], p=[0.48, 0.17, 0.35])
+    side = rng.choice(["left", "right", "over"], p=[0.42, 0.25, 0.33])
     if side == "over":
         return np.array([rng.uniform(-1, 1) * across, rng.choice([-1, 1]) * down])
     return np.array([across if side == "right" else -across, np.clip(rng.normal(0.1, 0.5), -1, 1) * down])

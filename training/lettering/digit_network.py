@@ -80,7 +80,8 @@ def _strip(sheet: LetteredSheet, text: Text, rng: Generator) -> tuple[np.ndarray
         scale = rng.choice([1, 1.5, 2]) if text.height < SMALL_PX else 1
         length, height = np.divide(strip_size(scale * text.length * between(rng, 0.85, 1.25)), scale)
     else:
-        length, height = spot_strip_size(text.length * between(rng, 0.85, 1.2), text.height)
+        most = 1.2 if chance(rng, 0.7) else 1.7  # the finder may take the mark for a digit
+        length, height = spot_strip_size(text.length * between(rng, 0.85, most), text.height)
     height = max(height * np.exp(rng.normal(0, 0.15)), 1.25 * text.height)
     along, spare = np.array([np.cos(angle), np.sin(angle)]), max(length - text.length, 0) / 2
     if len(number) > 2 and chance(rng, 0.04):
