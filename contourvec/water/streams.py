@@ -14,7 +14,7 @@ from contourvec.skeleton.graph import prune_lines, skeleton_paths
 from contourvec.skeleton.thinning import thin
 from contourvec.water.crossings import networks_of
 
-FAINTEST = 60  # of 255
+FAINTEST = 45  # of 255
 WIDTH_PX, SPUR_PX, LOOP_PX, SPECK_PX = 3.0, 12.0, 50.0, 5.0
 HEADING_STEPS = 12
 GAP_PX = 50.0  # straight ahead, to another end; it is less at an angle, and less to the side of a stream

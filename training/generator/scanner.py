@@ -72,6 +72,8 @@ def print_sheet(
 def _water_tint(rng: Generator, style: Style) -> Colour:
     if not style.hydrography:
         return hue(rng, (185, 215), (0.1, 0.45), (0.75, 1))
+    if style.faded_sea:
+        return hue(rng, (40, 110), (0, 0.25), (0.92, 1)) if chance(rng, 0.65) else (1, 1, 1)
     if style.waters:
         if chance(rng, 0.35):  # a fine screen that has faded to all but grey
             return hue(rng, (150, 215), (0.03, 0.09), (0.91, 0.99))

@@ -54,6 +54,8 @@ class Style:
     """Adds branching streams, marshes, and more lakes in more tints."""
     waters: bool = False
     """With `hydrography`: coasts, rivers between two banks, dull inks, and more blue that is no water."""
+    faded_sea: bool = False
+    """With `waters`: there is a coast, but the water's tint has yellowed, or was never printed."""
     built_up: bool = False
     """A grid of streets covers much of the sheet, and the ground is graded to them."""
     region: str = "none"

@@ -23,9 +23,9 @@ def print_waters(press: Press, terrain: Array, lake: Mask, valleys: list[Array])
     """Returns the open water, with the `lake` that is printed already."""
     rng, blue = press.rng, press.plates["blue"]
     depth = np.full(terrain.shape, -1, np.float32)
-    if chance(rng, 0.35):
+    if chance(rng, 0.35) and not press.style.faded_sea:
         depth = np.maximum(depth, ponds(press, terrain))
-    if chance(rng, 0.3):
+    if chance(rng, 0.3) or press.style.faded_sea:
         depth = np.maximum(depth, _sea(press))
     depth = cv2.GaussianBlur(np.where(lake, -1, depth).astype(np.float32), (0, 0), 2)
     standing = lake | (depth > 0)

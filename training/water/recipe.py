@@ -75,10 +75,10 @@ def train_water(job: Job) -> None:
 
 def _loss(network: WaterNetwork, examples: Sequence[Example], rng: Generator) -> Tensor:
     seen, truth = zip(*(_crop(examples[at], rng) for at in rng.integers(len(examples), size=BATCH)), strict=True)
-    ridge, water, known = (batch_of(truth) / 255).split(1, dim=1)
+    ridge, water, known, known_water = (batch_of(truth) / 255).split(1, dim=1)
     ridge_logits, water_logits = (logits.float() for logits in network(batch_of(seen)))
     misfit = partial(functional.binary_cross_entropy_with_logits, reduction="none")
-    water, known_water = (functional.avg_pool2d(plane, 2) for plane in (water, known))
+    water, known_water = (functional.avg_pool2d(plane, 2) for plane in (water, known_water))
     # A pond is nearly all shore, and would count for nothing beside the sea.
     is_shore = functional.max_pool2d(water, 7, 1, 3) + functional.max_pool2d(-water, 7, 1, 3)
     # Streams are few pixels, and one that is lost is worse than a stray stroke, which is pruned.
@@ -118,7 +118,7 @@ def _overlaps(network: WaterNetwork, examples: Sequence[Example]) -> dict[str, f
         true = truth[:2]
         near_true, near_found = (functional.max_pool2d(mask.float(), 3, 1, 1) > 0 for mask in (true, found))
         masks = (found & near_true, found, true & near_found, true)
-        counts += np.column_stack([(mask & truth[2]).sum((1, 2)).numpy() for mask in masks])
+        counts += np.column_stack([(mask & truth[2:]).sum((1, 2)).numpy() for mask in masks])
     correctness, completeness = (counts[:, ::2] / counts[:, 1::2].clip(1)).T
     f1 = 2 * correctness * completeness / (correctness + completeness).clip(1e-9)
     return {"F1 streams": f1[0], "F1 water": f1[1]}
