@@ -17,7 +17,7 @@ from contourvec.io.raster import Sheet
 from contourvec.water.areas import are_rivers, outline_water, split_off_rivers
 from contourvec.water.crossings import networks_of
 from contourvec.water.network import see_water
-from contourvec.water.shores import MOSTLY, ON_SHORE_PX, Shore, shore_of
+from contourvec.water.shores import MOSTLY, ON_SHORE_PX, Shore, share_on_coast, shore_of
 from contourvec.water.streams import trace_streams
 
 EVERY = 8  # of the contours' vertices, one is looked at
@@ -87,9 +87,9 @@ def _on_land(streams: Lines, contours: Lines, face: shapely.Geometry, level: Arr
     if not len(streams):
         return streams
     on_contour = means(streams, (nearest_vertices(contours, streams.points, ON_LINE_PX)[0] < ON_LINE_PX) * 1.0)
-    network = networks_of(streams)
-    length, shared = (np.bincount(network, streams.lengths * share)[network] for share in (1, on_contour))
-    streams = streams.select((shared < MOSTLY * length) & (length > SHORTEST_PX))
+    network, shares = networks_of(streams), (1, on_contour, share_on_coast(streams, contours))
+    length, shared, coastal = (np.bincount(network, streams.lengths * share)[network] for share in shares)
+    streams = streams.select((shared < MOSTLY * length) & (coastal < length / 2) & (length > SHORTEST_PX))
     return _reach(streams, shapely.GeometryCollection([water, face.boundary]))
 
 

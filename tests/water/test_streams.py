@@ -9,7 +9,7 @@ from contourvec.geometry.paths import densify
 from contourvec.water.areas import outline_water, split_off_rivers
 from contourvec.water.crossings import networks_of
 from contourvec.water.flow import flows_backwards
-from contourvec.water.shores import are_shores
+from contourvec.water.shores import are_shores, share_on_coast
 from contourvec.water.streams import trace_streams
 from tests.elevation.test_solver import elevations, label, ring, rows
 
@@ -53,6 +53,11 @@ def test_a_lake_keeps_its_island_and_gives_up_its_river():
     river, lake = split_off_rivers(outline_water(plane, shapely.box(0, 0, 800, 400)))
     assert len(lake.interiors) == 1 and lake.area == pytest.approx(np.pi * (120**2 - 20**2), rel=0.02)
     assert river.area == pytest.approx(12 * 440, rel=0.05) and river.distance(lake) < 1e-6
+
+
+def test_a_line_at_the_foot_of_all_the_contours_is_a_coast_and_one_between_them_is_not():
+    blue = lines([(30, 80), (600, 80)], [(30, 121), (600, 121)], [(300, 105), (300, 150)])
+    assert share_on_coast(blue, lines(*rows(5))).tolist() == [1, 0, 0]
 
 
 def test_only_a_line_that_follows_a_shore_is_taken_for_it():

@@ -19,10 +19,10 @@ from contourvec.geometry.surfaces import local_mean, weighted_median
 FEWEST_READINGS, MOST_READINGS = 8, 250
 RANGE_PX, NUGGET = 4000.0, 0.01  # of the exponential covariance
 MAD_TO_SPREAD = 1.5
-MISREAD_SPREADS, MISREAD_LEVELS, NEIGHBOURS = 4.0, 4.5, 12
+MISREAD_SPREADS, MISREAD_LEVELS, NEIGHBOURS = 4.0, 5.0, 12
 LEAST_SPREAD, MOST_SPREAD = 0.4, 2.0  # in levels
 REACH = 4  # levels on either side
-LINE_LOGIT, LINE_PX = 1.5, 200.0
+LINE_LOGIT, LINE_PX = 2.0, 200.0
 RELIEF_PX = 120.0
 MISCOUNT = 1.0  # as a variance; so much relief may be no more than that
 FLAT_SHEET = (0.5, 0.9), (0, 1)  # by the share of its lines at which the surface tells anything
@@ -39,8 +39,9 @@ class Surface:
         at = np.flatnonzero(self.spread < MOST_SPREAD)
         level = np.rint(self.level) + np.arange(-REACH, REACH + 1)[:, None]
         cost = self._cost(level)[:, at]
-        # A line is one witness however short it is, and a long one is several.
-        share = segments.counts / np.minimum(segments.lines.counts[segments.line], LINE_PX)
+        # A line is one witness however short it is. The parts of a long one lean on the same few readings.
+        length = segments.lines.counts[segments.line]
+        share = segments.counts / length * np.sqrt((length / LINE_PX).clip(min=1))
         weight = (cost.max(axis=0) - cost) * (LINE_LOGIT * self._flatness(segments) * share[at])
         none = np.zeros(cost.size, int)
         terms = UnaryTerms(
@@ -89,7 +90,7 @@ def _are_strays(readings: Readings, values: Array) -> Array:
     near = KDTree(readings.xy).query(readings.xy, k=min(NEIGHBOURS, len(values)))[1]
     misses = np.abs(values - [weighted_median(values[some], readings.trust[some] ** 2) for some in near])
     usual = MAD_TO_SPREAD * weighted_median(misses, readings.trust)
-    return np.asarray(misses > max(MISREAD_SPREADS * usual, MISREAD_LEVELS))
+    return np.asarray(misses > np.maximum(MISREAD_SPREADS * usual, MISREAD_LEVELS * readings.trust))
 
 
 def _relief(segments: Segments, level: Array) -> Array:
