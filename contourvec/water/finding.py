@@ -21,7 +21,7 @@ from contourvec.water.shores import MOSTLY, ON_SHORE_PX, Shore, share_on_coast, 
 from contourvec.water.streams import trace_streams
 
 EVERY = 8  # of the contours' vertices, one is looked at
-ON_LINE_PX, RIM_PX = 1.5, 20.0
+ON_LINE_PX = 1.5
 LEAST_SPACING_PX = 30  # contours lie closer on a glacier, or on land that is merely tinted
 SHORTEST_PX, MOUTH_PX = 15, 12.0
 BLUEST_BLACK, MOST_BLUE_DENSITY = -0.45, 0.42
@@ -59,8 +59,6 @@ def find_water(
     inner = shapely.buffer(areas, -2 * ON_SHORE_PX, quad_segs=2)
     crossed = np.array([np.count_nonzero(shapely.contains_xy(each, land)) for each in inner], int)
     areas = areas[EVERY * crossed * LEAST_SPACING_PX <= shapely.area(areas)]
-    # On a tinted sheet, a strip of bare margin within the face is bluer than the land.
-    areas = areas[shapely.intersects(areas, face.buffer(-RIM_PX * zoom))]
     is_river = are_rivers(areas)
     level = areas[~is_river]
     shores = [shore_of(area, face, SEA_PX * zoom**2) for area in level]

@@ -10,7 +10,7 @@ LEAST_DARKNESS = 0.25
 
 
 def measure_inks(land: Bytes) -> InkProfile:
-    """From (n, 3) pixels. The sea may fill most of a sheet, so these must be of the land.
+    """From (n, 3) pixels. The sea may fill most of a sheet, so these must be of the land or the margin.
 
     Some sheets' black is as blue as others' streams. Blue ink takes little blue light, and black takes all three.
     """

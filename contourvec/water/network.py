@@ -16,7 +16,7 @@ from contourvec.io.raster.tiles import Tile, tiles
 from contourvec.water.inks import measure_inks
 
 TILE_PX, MARGIN_PX = 896, 48
-PATCH_PX, PATCHES = 96, 150
+PATCH_PX, PATCHES, MARGIN_SHARE = 96, 150, 0.3
 
 
 def see_water(sheet: Sheet, scale: Fraction, face: shapely.Geometry, land: Array) -> tuple[Bytes, Bytes]:
@@ -26,7 +26,7 @@ def see_water(sheet: Sheet, scale: Fraction, face: shapely.Geometry, land: Array
     """
     rows, cols = (side + -side % CELL_PX for side in working_shape(sheet, scale))
     ridge, water = np.zeros((rows, cols), np.uint8), np.zeros((rows // 2, cols // 2), np.uint8)
-    inks = _inks_at(sheet, scale, land)
+    inks = inks_at(sheet, scale, face, land)
 
     def fill(tile: Tile) -> None:
         box = shapely.box(tile.left, tile.top, tile.left + tile.width, tile.top + tile.height)
@@ -43,8 +43,14 @@ def see_water(sheet: Sheet, scale: Fraction, face: shapely.Geometry, land: Array
     return ridge, water
 
 
-def _inks_at(sheet: Sheet, scale: Fraction, land: Array) -> InkProfile:
+def inks_at(sheet: Sheet, scale: Fraction, face: shapely.Geometry, land: Array) -> InkProfile:
+    """The margin shows the paper too. Where all the land is tinted yellow, bare paper would pass for blue."""
     corners = np.unique((land // PATCH_PX).astype(int), axis=0) * PATCH_PX
     corners = corners[np.random.default_rng(0).permutation(len(corners))[:PATCHES]]
+    round_face = face.convex_hull.buffer(PATCH_PX / 2, join_style="mitre").boundary
+    steps = np.linspace(0, 1, round(MARGIN_SHARE * len(corners)), endpoint=False)
+    outside = (shapely.get_coordinates(round_face.interpolate(steps, normalized=True)) - PATCH_PX / 2).astype(int)
+    is_on_sheet = ((outside >= 0) & (outside + PATCH_PX <= working_shape(sheet, scale)[::-1])).all(axis=1)
+    corners = np.vstack([corners, outside[is_on_sheet]])
     patches = [read_scaled(sheet, scale, top, left, PATCH_PX, PATCH_PX) for left, top in corners.tolist()]
     return measure_inks(np.reshape(patches, (-1, 3))[::7])

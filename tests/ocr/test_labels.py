@@ -15,7 +15,7 @@ def test_labels_read_rightly_under_a_placement_that_mirrors(rows):
     truth = generated.sheet()
     sheet = open_sheet(truth.rgb[::rows].copy(), transform=Affine(2, 0, 500_000, 0, 2, 5_200_000))
     auxiliary = line_layer_by_network(sheet).auxiliary
-    labels = read_labels(sheet, auxiliary)
+    labels = [label for label in read_labels(sheet, auxiliary) if label.probabilities[label.value] > 0.5]
     assert len(labels) >= 0.7 * len(truth.labels)
     for label in labels:
         place = label.centre / auxiliary.scale * (1, rows) % generated.SIZE

@@ -4,6 +4,7 @@ import json
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache
 
 import cv2
@@ -17,6 +18,7 @@ from benchmarks.water import overlaps
 from contourvec.geometry.paths import densify
 from contourvec.io.raster import open_sheet
 from contourvec.water.finding import without_black
+from contourvec.water.network import inks_at
 from tests.drawings import read, run, save, save_vectors
 from tests.generated import CLEAN, SIZE, on_the_map, sheet, vectorized
 from training.generator import CRS, make_sheet
@@ -138,6 +140,15 @@ def test_our_water_and_the_users_go_along_to_another_file(command, extension):
     if command != "export":
         result().write(f"second.{extension}", overwrite=True)
         assert read(*place("second", "streams_edited"))[0] == [ditch]
+
+
+def test_the_paper_of_a_sheet_that_is_tinted_all_over_is_measured_in_its_margin():
+    page = np.full((700, 700, 3), (240, 225, 205), np.uint8)
+    page[150:550, 150:550] = 243, 212, 165
+    page[350] = BLUE
+    land = np.random.default_rng(0).uniform(200, 470, (200, 2))
+    inks = inks_at(open_sheet(page), Fraction(1), shapely.box(150, 150, 550, 550), land)
+    assert inks.paper == (240, 225, 205)
 
 
 def test_a_road_in_navy_black_is_no_stream():
