@@ -91,6 +91,14 @@ def test_labelled_supplementary_lines_do_not_overrule_the_margin():
     assert {each.value for each in labels_between(solution, labels)} == {300, 1100}
 
 
+def test_many_spot_heights_overrule_a_few_labels_that_suit_half_the_interval():
+    """Line n is at 100 + 10 n, and the labels of 160 stand on the wrong one."""
+    labels = [label(x, 100 + 14 * n, value, 0.99) for n, value in ((5, 150), (7, 160)) for x in (100, 300, 500)]
+    spots = [label(x, 107 + 14 * n, value) for n, value in ((4, 148), (5, 152)) for x in range(60, 600, 70)]
+    spots += [label(x, 107 + 14 * n, 105 + 10 * n) for n in (0, 1, 2, 8, 9, 10) for x in (200, 400)]
+    assert elevations(rows(12), labels=labels, spots=spots).findings["interval"] == 10
+
+
 def test_the_supplementary_lines_of_a_band_are_counted_off():
     paths = rows(10)
     ordinary, between = paths[:3] + paths[7:], paths[3:7]

@@ -70,10 +70,12 @@ def solve(graph: AdjacencyGraph, control: Control, interval: Interval | None = N
     by_interval = cache(partial(solve_with, control=control))
     solution = by_interval(interval) if interval else best_by(alone.readings[alone.readings.kind != SPOT])
     # Other numbers pass for spot heights, and some pairs of those suit any interval: they settle it only if most hold.
-    if control.spots and not interval and not (solution and _spots_are_true(solution, MOST_HOLD)):
+    # But the few labels of a plain may suit half its interval too.
+    is_outnumbered = len(control.spots) > len(control.labels)
+    if control.spots and not interval and (is_outnumbered or not (solution and _spots_are_true(solution, MOST_HOLD))):
         other = best_by(alone.readings)
         if other and other is not solution and _spots_are_true(other, MOST_HOLD):
-            solution = _clear_winner([solution, other]) if solution else other
+            solution = _clear_winner([solution, other]) if solution and not is_outnumbered else other
     if solution is None:
         found = interval_by_guide(segments, levels[0], group, control) if control.guide else None
         control = replace(control, unit=found[1]) if found else control
