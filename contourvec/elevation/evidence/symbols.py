@@ -55,7 +55,7 @@ def find_supplementary(lines: Lines, ink_map: InkMap, to_a_band: int = 0) -> Arr
     gaps hide the dashes.
     """
     looks_dashed, gaps = (means(lines, ink_map.auxiliary.at(name, lines.points)) for name in ("dashed", "hidden"))
-    least = DASHED_IF_GAPPY
+    least = np.full(len(lines), DASHED_IF_GAPPY)
     if to_a_band and len(lines):
         usual = weighted_median(looks_dashed, lines.counts)
         least = np.minimum(least, STANDS_OUT * usual + CHANCE_DASHES_PX / lines.counts)
